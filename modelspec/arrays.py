@@ -1,0 +1,58 @@
+"""Array types, and the grouping helpers that every layer needs."""
+
+from __future__ import annotations
+
+from itertools import pairwise
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Ints: TypeAlias = NDArray[np.int64]
+Mask: TypeAlias = NDArray[np.bool_]
+
+
+def indices(mask: NDArray[Any]) -> Ints:
+    return np.flatnonzero(mask).astype(np.int64, copy=False)
+
+
+def mask_of(members: Ints, size: int) -> Mask:
+    mask = np.zeros(size, dtype=np.bool_)
+    mask[members] = True
+    return mask
+
+
+def totals(group: Ints, values: NDArray[Any], count: int) -> Floats:
+    """The sum of the values in each of `count` groups."""
+    return np.bincount(group, weights=values, minlength=count).astype(np.float64, copy=False)
+
+
+def by_group(group: Ints, count: int) -> tuple[Ints, Ints]:
+    """Positions in stable group order, and where each group starts among them (count + 1)."""
+    starts = np.zeros(count + 1, dtype=np.int64)
+    np.cumsum(np.bincount(group, minlength=count), out=starts[1:])
+    # NumPy sorts 16-bit keys by radix, in linear time.
+    keys = group.astype(np.uint16) if count <= 1 << 16 else group
+    return np.argsort(keys, kind="stable").astype(np.int64, copy=False), starts
+
+
+def split_by_group(group: Ints, count: int) -> list[Ints]:
+    """The positions that belong to each group."""
+    order, starts = by_group(group, count)
+    return [order[begin:end] for begin, end in pairwise(starts.tolist())]
+
+
+def ranges(starts: Ints, lengths: Ints) -> Ints:
+    """The concatenation of range(start, start + length) for each pair."""
+    offsets = np.repeat(starts - (np.cumsum(lengths) - lengths), lengths)
+    return offsets + np.arange(len(offsets), dtype=np.int64)
+
+
+def first_seen_codes(values: NDArray[Any]) -> tuple[Ints, Ints]:
+    """Number the distinct values in order of appearance: each one's code, each code's first row."""
+    _, first, inverse = np.unique(values, return_index=True, return_inverse=True)
+    order = np.argsort(first, kind="stable")
+    rank = np.empty(len(order), dtype=np.int64)
+    rank[order] = np.arange(len(order))
+    return rank[inverse], first[order].astype(np.int64, copy=False)

@@ -1,0 +1,1 @@
+"""The built-in solvers: a folder for each kind of model, and the MILP adapters."""
