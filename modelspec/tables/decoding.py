@@ -31,9 +31,9 @@ _NOT_WESTERN = (
     r"|(?<![A-Za-zÀ-ÿ])[À-ÖØ-öø-ÿ]{3}(?![A-Za-zÀ-ÿ])"
     r"|[^\x00-\x7f\xa0]{5}"
     r"|[ÂÃ][^\x00-\x7fÀ-ÿ]|â€"  # UTF-8 mixed in
-    r"|[¡-¬¯-³µ¶¸-¾¿×÷‚„†‡ˆ‰‹˜›](?<=[^\W\d].)[^\W\d]"  # a sign inside a word
+    r"|[¡-¬¯-³µ¶¸-¾¿×÷‚„‰‹›](?<=[^\W\d].)[^\W\d]"  # a sign inside a word
     r"|[£¥³¹¼¾][^\W\d]{2}|[^\W\d]{3}[³¹¾¿]"  # Polish and Slovak letters at a word's edge
-    r"|[ƒ¤¦¨¯¸ˆ˜Ÿ]|[a-z][ŠŽŒ]"  # common bytes in DOS, Mac and East Asian code pages
+    r"|[ƒ¤¦¨¯¸ˆ˜Ÿ†‡]|[a-z][ŠŽŒ]"  # common bytes in DOS, Mac and East Asian code pages
 )
 _ADVICE = (
     'save it as UTF-8, or for a table name its encoding after the path, as in `encoding "cp1250"`'

@@ -8,9 +8,9 @@ import numpy as np
 
 from modelspec.arrays import Ints, indices, ranges
 from modelspec.errors import Location, ModelError, Problems
-from modelspec.tables.dialect import declared_separator, guess_separator
+from modelspec.tables.dialect import declared_separator, guess_separator, without_markdown
 from modelspec.tables.header import HEAD_ROWS, Row, find_header, report_titles
-from modelspec.tables.limits import check_shape
+from modelspec.tables.limits import check_cells, check_shape
 from modelspec.tables.names import canonical_name, tidy
 from modelspec.tables.numerals import Notation
 from modelspec.tables.spans import Buffer, Offsets, SpanCells
@@ -24,7 +24,8 @@ _HEAD_COLUMNS = 64
 def read_delimited(
     text: str, source: str, decimal: str | None, expected: Set[str], problems: Problems
 ) -> Table:
-    separator, text = declared_separator(text)
+    check_cells(text.count("\n"), Location(source))
+    separator, text = declared_separator(without_markdown(text))
     separator = separator or guess_separator(text, expected)
     buffer = Buffer(text)
     split = split_cells(buffer, separator, source)
@@ -45,7 +46,7 @@ def read_delimited(
 
     starts, ends = _rectangle(split, rows, len(names))
     cells = [SpanCells(buffer, *spans) for spans in zip(starts.T, ends.T, strict=True)]
-    may_hold_commas = separator == ";" or ('"' if separator == "," else ",") in text
+    may_hold_commas = separator != "," or '"' in text
     notation = Notation(decimal, semicolons=separator == ";", may_hold_commas=may_hold_commas)
     locate = grid_locator(source, names, header.number, split.lines[rows])
     return Table(source, names, cells, locate, notation, problems.warnings)

@@ -11,11 +11,19 @@ from modelspec.tables import numerals
 from modelspec.tables.header import HEAD_ROWS, Row, find_header
 from modelspec.tables.names import tidy
 
-# Text never holds it, so it leaves each line in one piece.
+# Text does not hold it, so it leaves each line in one piece.
 NO_SEPARATOR = "\x01"
 # In order of preference, since the rarer a sign is in ordinary text, the more it says.
 _SEPARATORS = "\t;,|"
 _LONGEST_LINE = 2000
+
+
+def without_markdown(text: str) -> str:
+    """Blank the code fence and the `|---|` rule of a pasted table, keeping the line numbers."""
+    if text.startswith("```") and (inside := text.rstrip()).endswith("\n```"):
+        text = inside[inside.index("\n") : -3]
+    rule = re.match(r"\n*+\|[^\n]*+\n(\|[ :|]*+--[ :|-]*+)\n", text)
+    return text[: rule.start(1)] + text[rule.end(1) :] if rule else text
 
 
 def declared_separator(text: str) -> tuple[str | None, str]:
@@ -52,7 +60,7 @@ def _is_number_column(lines: list[str]) -> bool:
     return "," not in heading and numerals.UNREADABLE not in forms
 
 
-def _fit(lines: list[str], separator: str, expected: Set[str]) -> tuple[int, ...]:
+def _fit(lines: list[str], separator: str, expected: Set[str]) -> tuple[float, ...]:
     """How well the separator explains the lines: larger is better, and empty is not at all."""
     rows = _split(lines, separator)
     if not rows:
@@ -61,17 +69,15 @@ def _fit(lines: list[str], separator: str, expected: Set[str]) -> tuple[int, ...
     header, body = rows[titles], rows[titles:]
     matches = header.matches(expected)
     numbers = sum(row.numeric for row in body)
-    is_list = titles and separator == ";" and not (matches or numbers) and _spaced(lines)
+    # A space follows the sign in prose and in lists, such as `weld; paint` under one heading.
+    sample = "\n".join(lines)
+    spaced = sample.count(separator + " ") / sample.count(separator)
+    is_list = titles and separator == ";" and spaced == 1 and not (matches or numbers)
     if len(header.cells) < 2 or is_list:
         return ()
     split = sum(len(row.cells) > 1 for row in body)
     even = sum(len(row.cells) == len(header.cells) for row in body)
-    return matches, split, even, numbers, not _spaced(lines, separator)
-
-
-def _spaced(lines: list[str], separator: str = ";") -> bool:
-    """Whether a space always follows the sign, as it does in prose and in lists."""
-    return all(line.count(separator) == line.count(separator + " ") for line in lines)
+    return matches, split, even, numbers, -spaced
 
 
 def _split(lines: list[str], separator: str) -> list[Row]:

@@ -33,7 +33,7 @@ class Row:
         return len(forms) - forms.count(numerals.UNREADABLE)
 
     def matches(self, expected: Set[str]) -> int:
-        return len(expected.intersection(map(column_key, self.filled[:50]))) if expected else 0
+        return len(expected & set(map(column_key, self.filled[:50]))) if expected else 0
 
 
 def find_header(rows: Sequence[Row], expected: Set[str]) -> int:
@@ -64,16 +64,15 @@ def _looks_like_titles(
     above: Sequence[Row], row: Row, below: Sequence[Row], expected: Set[str]
 ) -> bool:
     """Whether `row` is a better header than the first of the rows above it."""
-    first = above[0]
     widest = max(len(title.filled) for title in above)
     wider = len(row.filled) > widest
     set_apart = _gap(above, row, below)
     if not (wider or set_apart or widest == 1):
         return False
-    matches, matches_above = row.matches(expected), first.matches(expected)
+    matches, matches_above = row.matches(expected), above[0].matches(expected)
     if matches > matches_above:
         return wider or set_apart or (len(above) <= 2 and bool(below))
-    if matches < matches_above or not below or _is_corner_row(first, row):
+    if matches < matches_above or not below or any(_is_corner_row(other, row) for other in above):
         return False
     if matches:
         return wider

@@ -13,7 +13,8 @@ INVISIBLE = "\u00ad\u200b\u200e\u200f\u202a\u202b\u202c\u202d\u202e\u2060\ufeff"
 BLANKS = " \t\n\r\v\f\x85\u2028\u2029" + WIDE_SPACES + INVISIBLE
 
 _PLAIN_SPACING = {**dict.fromkeys(map(ord, WIDE_SPACES), " "), **dict.fromkeys(map(ord, INVISIBLE))}
-_WHOLE_WITH_ZEROS = re.compile(r"(0|-?[1-9][0-9]*)\.0+")
+# Three zeros stay, since 1.000 may be a thousand.
+_WHOLE_WITH_ZEROS = re.compile(r"(0|-?[1-9][0-9]*)\.00?")
 # Above this a float no longer tells neighbouring whole numbers apart.
 _LARGEST_WHOLE = 2.0**53
 
@@ -53,8 +54,10 @@ def _spelling(value: object) -> str:
         return ""
     if isinstance(value, bool | np.bool_):
         return "true" if value else "false"
-    if isinstance(value, float | np.floating) and abs(value) <= _LARGEST_WHOLE and value % 1 == 0:
-        return str(int(value))
+    if isinstance(value, float | np.floating):
+        number = float(value)
+        is_whole = number.is_integer() and abs(number) <= _LARGEST_WHOLE
+        return str(int(number) if is_whole else value)
     if isinstance(value, datetime.timedelta):
         return _clock(value)
     return str(value)

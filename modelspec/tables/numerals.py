@@ -34,7 +34,7 @@ FORM_COUNT = 9
 CURRENCIES = "$€£¥₹₩₽₺₪"
 _TRUTHS = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
 _LONGEST = 400
-_SIGNS = {ord("−"): "-", ord("–"): "-", ord("’"): "'", ord("％"): "%"}
+_SIGNS = str.maketrans("−–’－＋．，％￥", "--'-+.,%¥")
 _PARTS = re.compile(r"([+-]?)([\d.,' ]*[\d.,])(?:[eE]([+-]?\d{1,4}))? ?(%?)")
 _GROUPED = re.compile(r"(?!0)\d{1,3}([.,' ])\d{3}(?:\1\d{3})*|(?!0)\d{1,2}(?:,\d\d)+,\d{3}")
 _NOT_A_NUMBER = (math.nan, UNREADABLE)
@@ -101,6 +101,7 @@ class Notation:
     decimal: str | None = None
     # Programs separate cells with semicolons where the comma is the decimal mark.
     semicolons: bool = False
+    # False spares a search of the other columns for decimal commas.
     may_hold_commas: bool = True
     # Only a file can be given `decimal ","`, and a model's own text always uses the point.
     in_file: bool = True
@@ -140,7 +141,7 @@ class Notation:
             elsewhere = forms_in_table() if self.semicolons else set()
             if elsewhere & {COMMA, POINT, GROUPED_POINT} != {COMMA}:
                 refused.append(COMMA_OR_GROUP)
-        if POINT_OR_GROUP in seen and self.may_hold_commas:
+        if POINT_OR_GROUP in seen and (self.may_hold_commas or COMMA in seen):
             marks = forms_in_table() & {COMMA, POINT, GROUPED_POINT}
             if COMMA in marks or COMMA_OR_GROUP in seen or (self.semicolons and not marks):
                 refused.append(POINT_OR_GROUP)
@@ -194,8 +195,8 @@ def _advice(text: str) -> str:
         return "; write a finite number, or leave the cell empty"
     if text.startswith(("#", "=")):
         return "; repair the formula in the spreadsheet, and save its value"
-    if text.startswith("(") and text.endswith(")"):
-        return "; write a negative number with a minus sign"
+    if re.fullmatch(r"\(.*\d.*\)|[\d.,]+-", text[:_LONGEST]):
+        return "; write a negative number with a minus sign in front"
     if re.match(r"\d+:\d\d|\d{4}-\d\d-\d\d|\d\d?/\d\d?/\d\d", text):
         return "; it looks like a date or a time"
     if re.fullmatch(r"[\d.]+e\+?\d+", word[:_LONGEST]):

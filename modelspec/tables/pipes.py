@@ -15,7 +15,7 @@ from modelspec.tables.table import Table
 
 _QUOTES = '"“”„'
 _QUOTED = r'"((?:[^"\\]|\\.|"")*+)"|[“”„]([^“”"]*+)[“”"]'
-_RULE = r"\s*\|(?:\s*:?-+:?\s*[|+])*\s*:?-+:?\s*\|?\s*(?:#.*)?"
+_RULE = r"\s*+\|(?:\s*+:?-++:?\s*+[|+]?)++\s*+(?:#.*)?"
 
 
 @dataclass(frozen=True)
@@ -92,12 +92,13 @@ def _split(line: Location) -> _Line:
 
 
 def _is_comment(text: str, at: int) -> bool:
-    """`# note` starts a comment. `#3` does too, unless a `|` follows and makes it a cell."""
+    """A `#` after the last `|` starts a comment, as does `# this | that` at the end of a row."""
     if text[at] != "#":
         return False
     if text.find("|", at) < 0:
         return True
-    return text[at + 1] in BLANKS and text[_skip_blanks(text, at + 1)] != "|"
+    follows_a_cell = text.find("|") < text.rfind("|", 0, at)
+    return follows_a_cell and text[at + 1] in BLANKS and not text.rstrip().endswith("|")
 
 
 def _bare_cell(text: str, at: int) -> tuple[str, int]:

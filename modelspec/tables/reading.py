@@ -7,7 +7,6 @@ from pathlib import Path
 
 from modelspec.errors import Location, ModelError, Problems
 from modelspec.tables.decoding import decode
-from modelspec.tables.delimited import read_delimited
 from modelspec.tables.files import read_bytes
 from modelspec.tables.names import column_key
 from modelspec.tables.table import Table
@@ -44,4 +43,6 @@ def read_table(
         raise ModelError(
             "this is a web page or XML; save the table as CSV or xlsx", Location(source)
         )
+    from modelspec.tables.delimited import read_delimited
+
     return read_delimited(text, source, decimal, expected, problems)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from modelspec.arrays import Ints, Mask, indices
 from modelspec.errors import Location, ModelError
-from modelspec.tables.limits import check_cells
+from modelspec.tables.limits import check_cells, check_shape
 from modelspec.tables.names import BLANKS
 from modelspec.tables.spans import Buffer, Offsets
 
@@ -32,12 +32,14 @@ class Split:
 
 def split_cells(buffer: Buffer, separator: str, source: str) -> Split:
     is_end = buffer.bytes == _LINE_END
-    line_count = np.count_nonzero(is_end)
+    line_count = int(np.count_nonzero(is_end))
     is_end |= buffer.bytes == ord(separator)
     has_quotes = b'"' in buffer.data
     if has_quotes:
         is_end &= ~_inside_quotes(buffer, separator, source)
-    check_cells(int(np.count_nonzero(is_end)), Location(source))
+    cell_count = int(np.count_nonzero(is_end))
+    check_cells(cell_count, Location(source))
+    check_shape(1, cell_count // line_count, Location(source))
     ends = np.flatnonzero(is_end).astype(np.int32)
     starts = np.zeros_like(ends)
     starts[1:] = ends[:-1] + 1
@@ -73,7 +75,7 @@ def _inside_quotes(buffer: Buffer, separator: str, source: str) -> Mask:
 
 
 def _enclosing_quotes(buffer: Buffer, separator: str, source: str) -> list[int]:
-    """The quotes around cells, where some are padded with spaces or stand in text, as in 5" nail."""
+    """The quotes around cells, where some are padded or stand in text, as in 5" nail."""
     border = re.escape(separator) + r"\n"
     padding = "[" + " \t".replace(separator, "") + "]*+"
     cell = rf'(?<![^{border}]){padding}(")(?:[^"]++|"")*+(?:("){padding}(?=([{border}])?))?'

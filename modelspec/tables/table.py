@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from modelspec.arrays import Floats, Ints, Mask, indices
 from modelspec.errors import Diagnostic, Location, ModelError, quoted, suggestion
 from modelspec.tables.cells import Cells, Fault
-from modelspec.tables.names import canonical_name, column_key, underscored
+from modelspec.tables.names import canonical_name, column_key, tidy, underscored
 from modelspec.tables.numerals import Notation, forms_among, shortened
 
 # The place of a data row (None for the header), or of the cell at a position in that row.
@@ -20,6 +20,7 @@ Locator: TypeAlias = Callable[[int | None, int | None], Location]
 Array = TypeVar("Array", bound=NDArray[Any])
 
 _SHOWN_CELLS = 5
+_TOTALS = {"total", "totals", "grand_total", "sum", "summe", "gesamt", "totaal", "totale", "合计"}
 
 
 class Column:
@@ -91,7 +92,8 @@ class Column:
         value = self._cells.value(row)
         if isinstance(value, Fault):
             return value.reason
-        return self._notation.explain(canonical_name(value), form)
+        text = tidy(value) if isinstance(value, str) else canonical_name(value)
+        return self._notation.explain(text, form)
 
     def _refusal(self, rows: Ints, reason: Callable[[int], str]) -> ModelError:
         return refusal(rows, reason, self.where, "cells of this column cannot be read")
@@ -128,6 +130,8 @@ class Table:
         for column in self.columns:
             self._by_key.setdefault(column.key, []).append(column)
         self._check_header()
+        if notation.in_file and len(self) > 1:
+            self.warnings += self._totals_warning(cells)
 
     def __len__(self) -> int:
         return len(self.columns[0]) if self.columns else 0
@@ -155,6 +159,14 @@ class Table:
     def where(self, row: int | None = None) -> Location:
         """The place of a 0-based data row, numbered as the user sees it. None is the header."""
         return self._locate(row, None)
+
+    def _totals_warning(self, cells: Sequence[Cells]) -> tuple[Diagnostic, ...]:
+        last = len(self) - 1
+        label = next(filter(None, (canonical_name(column.value(last)) for column in cells)), "")
+        if column_key(label.rstrip(":")) not in _TOTALS:
+            return ()
+        message = f"the row `{label}` is read like any other; delete it if it only sums them up"
+        return (Diagnostic(message, self.where(last), "warning"),)
 
     def _check_header(self) -> None:
         problems = []

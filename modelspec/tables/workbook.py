@@ -20,7 +20,7 @@ from openpyxl.utils.escape import unescape
 from modelspec.errors import Location, ModelError, Problems, quoted, suggestion
 from modelspec.tables.cells import Fault, ValueCells, is_blank
 from modelspec.tables.header import HEAD_ROWS, Row, find_header, report_titles
-from modelspec.tables.limits import check_bytes, check_cells, check_shape
+from modelspec.tables.limits import MAX_SHEET_CELLS, check_bytes, check_cells
 from modelspec.tables.names import canonical_name, fold
 from modelspec.tables.numerals import Notation, shortened
 from modelspec.tables.table import Table, grid_locator
@@ -28,7 +28,7 @@ from modelspec.tables.table import Table, grid_locator
 _MOST_ROWS = 1_048_576
 # Real sheets pack to about a tenth. Only an archive made to do harm comes near this.
 _MOST_INFLATION = 200
-_SMALL_PART = 1_000_000
+_ALWAYS_UNPACKED = 1_000_000
 _UNCOMPUTED = Fault(
     "=", "the formula here has no saved value; open the workbook, recalculate it and save it"
 )
@@ -64,7 +64,7 @@ def read_workbook(
 def _table(sheet: _Sheet, decimal: str | None, expected: Set[str], problems: Problems) -> Table:
     numbers = list(sheet.rows)
     width = max(map(len, sheet.rows.values()))
-    check_shape(len(numbers), width, Location(sheet.source))
+    check_cells(len(numbers) * width, Location(sheet.source), MAX_SHEET_CELLS)
     for values in sheet.rows.values():
         values.extend([None] * (width - len(values)))
     head = [Row(row, list(map(canonical_name, sheet.rows[row]))) for row in numbers[:HEAD_ROWS]]
@@ -87,10 +87,10 @@ def _fill_merged(sheet: _Sheet, header_row: int, width: int, problems: Problems)
     covered = 0
     for block in sheet.merged:
         left, top, right, bottom = (edge or 0 for edge in range_boundaries(block))
-        if top <= header_row or top not in sheet.rows or left > width:
+        if top <= header_row or top not in sheet.rows or left > min(width, right):
             continue
         covered += max(0, bottom - top + 1) * max(1, right - left + 1)
-        check_cells(covered, Location(sheet.source))
+        check_cells(covered, Location(sheet.source), MAX_SHEET_CELLS)
         value = sheet.rows[top][left - 1]
         for row in range(top, bottom + 1):
             if row in sheet.rows:
@@ -107,7 +107,7 @@ def _fill_merged(sheet: _Sheet, header_row: int, width: int, problems: Problems)
 
 def _load(data: bytes, source: str, wanted: str | None, problems: Problems) -> _Sheet:
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        _check_archive(archive, Location(source))
+        _check_archive(archive, len(data), Location(source))
         with closing(_open(data, formulas=False)) as book:
             several = len(book.worksheets) > 1
             candidates = _candidates(book.worksheets, wanted, Location(source))
@@ -125,7 +125,7 @@ def _open(data: bytes, *, formulas: bool) -> Any:
     return load_workbook(io.BytesIO(data), read_only=True, data_only=not formulas, keep_links=False)
 
 
-def _check_archive(archive: zipfile.ZipFile, location: Location) -> None:
+def _check_archive(archive: zipfile.ZipFile, size: int, location: Location) -> None:
     """Judge the archive by its stated sizes, past which zipfile never unpacks."""
     parts = archive.infolist()
     names = {part.filename for part in parts}
@@ -133,7 +133,7 @@ def _check_archive(archive: zipfile.ZipFile, location: Location) -> None:
         raise ModelError("this is not an xlsx workbook; save the table as xlsx or CSV", location)
     unpacked = sum(part.file_size for part in parts)
     check_bytes(unpacked, "the workbook unpacks to", location)
-    if unpacked > _SMALL_PART + _MOST_INFLATION * sum(part.compress_size for part in parts):
+    if unpacked > _ALWAYS_UNPACKED + _MOST_INFLATION * size:
         raise ModelError(
             f"the workbook unpacks to more than {_MOST_INFLATION} times its size, which is the"
             " limit; save the table as CSV",
@@ -200,7 +200,7 @@ def _rows(worksheet: Any, source: str) -> Iterator[tuple[int, tuple[Any, ...]]]:
     count = 0
     for number, cells in enumerate(worksheet.iter_rows(), 1):
         count += len(cells)
-        check_cells(count, Location(source))
+        check_cells(count, Location(source), MAX_SHEET_CELLS)
         if number > _MOST_ROWS:
             raise ModelError(f"the sheet has more than {_MOST_ROWS:,} rows", Location(source))
         if cells:
