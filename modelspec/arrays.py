@@ -45,7 +45,7 @@ def split_by_group(group: Ints, count: int) -> list[Ints]:
 
 def ranges(starts: Ints, lengths: Ints) -> Ints:
     """The concatenation of range(start, start + length) for each pair."""
-    offsets = np.repeat(starts - (np.cumsum(lengths) - lengths), lengths)
+    offsets: Ints = np.repeat(starts - (np.cumsum(lengths) - lengths), lengths)
     return offsets + np.arange(len(offsets), dtype=np.int64)
 
 

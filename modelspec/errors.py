@@ -49,6 +49,11 @@ class Diagnostic:
         head = f"{self.location}: {self.severity}: {self.message}"
         return "\n    ".join([head, *self.location.excerpt()])
 
+    def to_dict(self) -> dict[str, str | int | None]:
+        place = self.location
+        where = {key: getattr(place, key, None) for key in ("file", "line", "column", "field")}
+        return {"severity": self.severity, "message": self.message, **where}
+
 
 class ModelError(ValueError):
     """Bad input. `diagnostics` holds every problem found, each with its place."""

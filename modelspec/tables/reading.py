@@ -11,6 +11,18 @@ from modelspec.tables.files import read_bytes
 from modelspec.tables.names import column_key
 from modelspec.tables.table import Table
 
+_ZIP_MARK = b"PK\x03\x04"
+
+
+def sheet_names(path: Path) -> list[str]:
+    """The sheets of a workbook; none if the file is text."""
+    data = read_bytes(path)
+    if not data.startswith(_ZIP_MARK):
+        return []
+    from modelspec.tables.workbook import list_sheets
+
+    return list_sheets(data, str(path))
+
 
 def read_table(
     path: Path,
@@ -26,7 +38,7 @@ def read_table(
         raise ModelError(f'`decimal` is "." or ",", not "{decimal}"', Location(source))
     data = read_bytes(path)
     expected = frozenset(map(column_key, expect))
-    if data.startswith(b"PK\x03\x04"):
+    if data.startswith(_ZIP_MARK):
         if encoding is not None:
             raise ModelError("a workbook needs no `encoding`; leave it out", Location(source))
         from modelspec.tables.workbook import read_workbook

@@ -8,7 +8,7 @@ import re
 import warnings
 import zipfile
 from collections.abc import Hashable, Iterator, Set
-from contextlib import closing
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -46,10 +46,24 @@ def read_workbook(
     data: bytes, source: str, sheet: str | None, decimal: str | None, expected: Set[str]
 ) -> Table:
     problems = Problems()
+    with _refusing_damage(source):
+        found = _load(data, source, sheet, problems)
+    return _table(found, decimal, expected, problems)
+
+
+def list_sheets(data: bytes, source: str) -> list[str]:
+    with _refusing_damage(source), zipfile.ZipFile(io.BytesIO(data)) as archive:
+        _check_archive(archive, len(data), Location(source))
+        with closing(_open(data, formulas=False)) as book:
+            return list(book.sheetnames)
+
+
+@contextmanager
+def _refusing_damage(source: str) -> Iterator[None]:
     try:
         # openpyxl warns about styles and extensions, which have no bearing on values.
         with warnings.catch_warnings(action="ignore"):
-            found = _load(data, source, sheet, problems)
+            yield
     except ModelError:
         raise
     except Exception as error:
@@ -58,7 +72,6 @@ def read_workbook(
             f"the workbook is damaged ({shortened(str(error))}); open it and save it again",
             Location(source),
         ) from None
-    return _table(found, decimal, expected, problems)
 
 
 def _table(sheet: _Sheet, decimal: str | None, expected: Set[str], problems: Problems) -> Table:

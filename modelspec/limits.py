@@ -1,0 +1,18 @@
+"""Ceilings on a model's size, far above real use, checked before the memory is taken."""
+
+from __future__ import annotations
+
+from modelspec.errors import Location, ModelError
+
+MAX_STATEMENT_CHARACTERS = 1_000_000
+MAX_NESTING = 100
+MAX_EXPRESSION_SIZE = 20_000
+MAX_RANGE = 1_000_000
+MAX_OPTIONS = 20_000_000
+MAX_GROUPS = 20_000_000
+MAX_MAGNITUDE = 1e100
+
+
+def require_at_most(count: float, limit: int, what: str, location: Location | None) -> None:
+    if count > limit:
+        raise ModelError(f"this makes {count:,.0f} {what}; the limit is {limit:,}", location)

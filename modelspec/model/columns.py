@@ -1,0 +1,213 @@
+"""Columns of names, and the options and groups that are made of them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from modelspec.arrays import Floats, Ints, Mask, split_by_group, totals
+from modelspec.model.digest import Ids, name_ids, row_ids
+from modelspec.tables import fold
+
+
+class Frozen:
+    """Base of the model's dataclasses: their arrays are read-only."""
+
+    def __post_init__(self) -> None:
+        for value in vars(self).values():
+            if isinstance(value, np.ndarray):
+                value.flags.writeable = False
+
+
+class NameIndex:
+    """Finds a name whatever its letter case, unless two names differ only by case."""
+
+    def __init__(self, names: Iterable[str] = ()) -> None:
+        self.names: list[str] = []
+        self._exact: dict[str, int] = {}
+        self._folded: dict[str, list[int]] = {}
+        for name in names:
+            self.add(name)
+
+    def add(self, name: str) -> int:
+        position = self._exact[name] = len(self.names)
+        self._folded.setdefault(fold(name), []).append(position)
+        self.names.append(name)
+        return position
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._exact
+
+    def spellings(self, name: str) -> list[str]:
+        return [self.names[position] for position in self._folded.get(fold(name), ())]
+
+    def find(self, name: str) -> int:
+        """The name's position, or -1."""
+        if name in self._exact:
+            return self._exact[name]
+        matches = self._folded.get(fold(name), ())
+        return matches[0] if len(matches) == 1 else -1
+
+    def find_all(self, names: Sequence[str]) -> Ints:
+        return np.fromiter(map(self.find, names), dtype=np.int64, count=len(names))
+
+
+@dataclass(frozen=True, eq=False)
+class Names(Frozen):
+    """A column of names: `labels[codes[row]]`, where a code of -1 means none."""
+
+    codes: Ints
+    labels: tuple[str, ...]
+
+    def __getitem__(self, row: int) -> str | None:
+        code = self.codes[row]
+        return self.labels[code] if code >= 0 else None
+
+    def take(self, rows: Ints) -> Names:
+        return Names(self.codes[rows], self.labels)
+
+    def to_list(self) -> list[str | None]:
+        labels = [*self.labels, None]
+        return [labels[code] for code in self.codes.tolist()]
+
+    def translated(self, per_label: Ints) -> Ints:
+        """Each row's entry of `per_label`, and -1 where there is no name."""
+        return np.append(per_label, -1)[self.codes]
+
+    @cached_property
+    def index(self) -> NameIndex:
+        return NameIndex(self.labels)
+
+    def ids(self) -> Ids:
+        return name_ids([*self.labels, ""])[self.codes]
+
+
+@dataclass(frozen=True, eq=False)
+class NamedRows(Frozen):
+    """Rows that are told apart by a name in each of some columns."""
+
+    size: int
+    columns: Mapping[str, Names]
+
+    def __len__(self) -> int:
+        return self.size
+
+    @cached_property
+    def ids(self) -> Ids:
+        start = np.zeros(self.size, dtype=np.uint64)
+        return row_ids(start, *(column.ids() for column in self.columns.values()))
+
+    def names_of(self, row: int) -> dict[str, str | None]:
+        return {key: column[row] for key, column in self.columns.items()}
+
+    def describe(self, row: int) -> str:
+        named = self.names_of(row).items()
+        return ", ".join(f"{key} {name}" for key, name in named if name is not None)
+
+    def name_lists(self, rows: Ints) -> list[list[str | None]]:
+        columns = [column.take(rows).to_list() for column in self.columns.values()]
+        return (
+            [list(names) for names in zip(*columns, strict=True)] if columns else [[] for _ in rows]
+        )
+
+    def locate(self, codes: Sequence[Ints], count: int) -> Ints:
+        """For `count` queries, given as codes in each column, the row that matches or -1."""
+        if not self.size:
+            return np.full(count, -1, dtype=np.int64)
+        start = np.zeros(count, dtype=np.uint64)
+        wanted = row_ids(start, *codes)
+        keys, order = self._sorted_keys
+        found = order[np.minimum(np.searchsorted(keys, wanted), self.size - 1)]
+        for column, query in zip(self.columns.values(), codes, strict=True):
+            found = np.where((found >= 0) & (column.codes[found] == query), found, -1)
+        return found
+
+    def find(self, name_lists: Sequence[Sequence[str | None]]) -> Ints:
+        """The row with each list of names, or -1."""
+        codes = []
+        for position, column in enumerate(self.columns.values()):
+            wanted = [names[position] for names in name_lists]
+            found = column.index.find_all([name or "" for name in wanted])
+            named = np.array([name is not None for name in wanted], dtype=np.bool_)
+            codes.append(np.where(named & (found < 0), -2, np.where(named, found, -1)))
+        return self.locate(codes, len(name_lists))
+
+    @cached_property
+    def _sorted_keys(self) -> tuple[Ids, Ints]:
+        start = np.zeros(self.size, dtype=np.uint64)
+        keys = row_ids(start, *(column.codes for column in self.columns.values()))
+        order = np.argsort(keys)
+        return keys[order], order
+
+
+@dataclass(frozen=True, eq=False)
+class Options(NamedRows):
+    """The things a plan may choose. A column a role; its labels are all that role's entities."""
+
+    def describe(self, row: int) -> str:
+        return ":".join(name for name in self.names_of(row).values() if name is not None)
+
+    def describe_all(self, options: Iterable[int], most: int = 8) -> str:
+        listed = list(options)
+        more = f", and {len(listed) - most} more" if len(listed) > most else ""
+        return "{" + ", ".join(map(self.describe, listed[:most])) + more + "}"
+
+    def rows(self, options: Ints, roles: Sequence[str] = ()) -> list[dict[str, str | None]]:
+        """The options as plan rows; a role of `roles` that the model lacks is None."""
+        blank = dict.fromkeys(roles)
+        return [
+            blank | dict(zip(self.columns, names, strict=True))
+            for names in self.name_lists(options)
+        ]
+
+    def codes(self, role: str) -> Ints:
+        """Each option's entity in this role, or -1 where it has none."""
+        column = self.columns.get(role)
+        return column.codes if column else np.full(self.size, -1, dtype=np.int64)
+
+    def entities(self, role: str) -> tuple[str, ...]:
+        return self.columns[role].labels if role in self.columns else ()
+
+
+@dataclass(frozen=True, eq=False)
+class Groups(NamedRows):
+    """Disjoint sets of options, a column a key. Option `members[i]` is in `group[i]`.
+
+    `members` ascends. A group may be empty.
+    """
+
+    members: Ints
+    group: Ints
+
+    def sums(self, values: Floats | Mask) -> Floats:
+        """The total in each group of a value for each member."""
+        return totals(self.group, values, self.size)
+
+    @cached_property
+    def sizes(self) -> Ints:
+        return np.bincount(self.group, minlength=self.size).astype(np.int64, copy=False)
+
+    @cached_property
+    def positions(self) -> list[Ints]:
+        """For each group, where its options stand in `members`."""
+        return split_by_group(self.group, self.size)
+
+    def spread(self, option_count: int) -> Ints:
+        """The group of every option, or -1."""
+        group_of = np.full(option_count, -1, dtype=np.int64)
+        group_of[self.members] = self.group
+        return group_of
+
+
+def groups_by_role(options: Options, roles: Sequence[str], members: Ints) -> Groups:
+    """The members grouped by their entities in these roles. No group is empty."""
+    key = np.zeros(len(members), dtype=np.int64)
+    for role in roles:
+        key = key * (len(options.entities(role)) + 1) + options.codes(role)[members] + 1
+    _, first, group = np.unique(key, return_index=True, return_inverse=True)
+    present = [role for role in roles if role in options.columns]
+    columns = {role: options.columns[role].take(members[first]) for role in present}
+    return Groups(len(first), columns, members, group.astype(np.int64, copy=False))

@@ -1,0 +1,23 @@
+"""Matroids and other independence systems over the elements 0 to size - 1."""
+
+from modelspec.model.matroids.base import Circuits, IndependenceSystem, IndependentSet
+from modelspec.model.matroids.direct_sum import DirectSum
+from modelspec.model.matroids.graphic import Graphic
+from modelspec.model.matroids.laminar import Laminar, Partition, Uniform
+from modelspec.model.matroids.linear import Linear
+from modelspec.model.matroids.listed import ListedSets
+from modelspec.model.matroids.oracle import Oracle
+
+__all__ = [
+    "Circuits",
+    "DirectSum",
+    "Graphic",
+    "IndependenceSystem",
+    "IndependentSet",
+    "Laminar",
+    "Linear",
+    "ListedSets",
+    "Oracle",
+    "Partition",
+    "Uniform",
+]

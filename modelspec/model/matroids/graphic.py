@@ -1,0 +1,122 @@
+"""The graphic matroid: sets of edges with no cycle."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from itertools import count
+
+import numpy as np
+
+from modelspec.arrays import Ints, indices
+from modelspec.model.matroids.base import Circuits, IndependenceSystem, IndependentSet
+
+
+class Graphic(IndependenceSystem):
+    """Element e is the edge between nodes `tails[e]` and `heads[e]`, or is free if they are -1."""
+
+    name = "graphic matroid"
+
+    def __init__(self, tails: Ints, heads: Ints) -> None:
+        super().__init__(tails >= 0)
+        self.tails, self.heads = tails, heads
+        self.node_count = int(max(tails.max(initial=-1), heads.max(initial=-1))) + 1
+        self._ends: list[tuple[int, int]] = list(zip(tails.tolist(), heads.tolist(), strict=True))
+
+    def empty(self) -> _Forest:
+        return _Forest(self._ends)
+
+    def circuits(self, independent: Ints) -> Circuits:
+        root, depth, parent, parent_edge = self._rooted(independent)
+        outside = self.support.copy()
+        outside[independent] = False
+        edges = indices(outside)
+        edges = edges[root[self.tails[edges]] == root[self.heads[edges]]]
+        circuit_of = np.full(self.size, -1, dtype=np.int64)
+        circuit_of[edges] = open_circuits = np.arange(len(edges))
+        one, other = self.tails[edges], self.heads[edges]
+        circuits, members = [open_circuits[:0]], [open_circuits[:0]]
+        # All the tree paths are walked at once, the deeper end climbing until the two meet.
+        while (apart := one != other).any():
+            open_circuits, one, other = open_circuits[apart], one[apart], other[apart]
+            deeper = depth[one] >= depth[other]
+            one, other = np.where(deeper, one, other), np.where(deeper, other, one)
+            circuits.append(open_circuits)
+            members.append(parent_edge[one])
+            one = parent[one]
+        return Circuits(len(edges), circuit_of, np.concatenate(circuits), np.concatenate(members))
+
+    def _rooted(self, independent: Ints) -> Ints:
+        """Rows: each node's root, depth, parent, and edge to its parent."""
+        forest = self.empty()
+        for edge in independent.tolist():
+            forest.add(edge)
+        table: dict[int, tuple[int, int, int, int]] = {}
+        for root in range(self.node_count):
+            if root not in table:
+                for node, (parent, edge) in forest.tree_from(root).items():
+                    depth = table[parent][1] + 1 if edge >= 0 else 0
+                    table[node] = (root, depth, parent, edge)
+        rows = [table[node] for node in range(self.node_count)]
+        return np.array(rows, dtype=np.int64).reshape(-1, 4).T
+
+
+class _Forest(IndependentSet):
+    """Nodes carry the label of their tree. Joining relabels the smaller tree."""
+
+    def __init__(self, ends: list[tuple[int, int]]) -> None:
+        self._ends = ends
+        self._neighbours: defaultdict[int, dict[int, int]] = defaultdict(dict)
+        self._label: dict[int, int] = {}
+        self._tree_size: dict[int, int] = {}
+        self._fresh_labels = count(-1, -1)
+
+    def tree_from(self, root: int) -> dict[int, tuple[int, int]]:
+        """The nodes of the root's tree, parents first, each with its parent and the edge to it."""
+        reached = {root: (root, -1)}
+        queue = [root]
+        for node in queue:
+            for edge, neighbour in self._neighbours[node].items():
+                if neighbour not in reached:
+                    reached[neighbour] = (node, edge)
+                    queue.append(neighbour)
+        return reached
+
+    def _tree(self, node: int) -> int:
+        return self._label.get(node, node)
+
+    def _relabel(self, root: int, label: int) -> None:
+        old, nodes = self._tree(root), self.tree_from(root)
+        self._label.update(dict.fromkeys(nodes, label))
+        self._tree_size[old] = self._tree_size.get(old, 1) - len(nodes)
+        self._tree_size[label] = self._tree_size.get(label, int(label >= 0)) + len(nodes)
+        if not self._tree_size[old]:
+            del self._tree_size[old]
+
+    def can_add(self, element: int) -> bool:
+        tail, head = self._ends[element]
+        return tail < 0 or self._label.get(tail, tail) != self._label.get(head, head)
+
+    def add(self, element: int) -> None:
+        small, large = self._ends[element]
+        if small < 0:
+            return
+        if self._tree_size.get(self._tree(small), 1) > self._tree_size.get(self._tree(large), 1):
+            small, large = large, small
+        self._relabel(small, self._tree(large))
+        self._neighbours[small][element], self._neighbours[large][element] = large, small
+
+    def remove(self, element: int) -> None:
+        tail, head = self._ends[element]
+        if tail >= 0:
+            del self._neighbours[tail][element], self._neighbours[head][element]
+            self._relabel(tail, next(self._fresh_labels))
+
+    def rivals(self, element: int) -> list[int]:
+        tail, node = self._ends[element]
+        reached, path = self.tree_from(tail), []
+        while node != tail and node in reached:
+            node, edge = reached[node]
+            path.append(edge)
+        return path
+
+    exchanges = rivals

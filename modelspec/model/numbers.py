@@ -1,0 +1,58 @@
+"""Tolerances, and how numbers are shown."""
+
+from __future__ import annotations
+
+from typing import TypeVar
+
+import numpy as np
+
+from modelspec.arrays import Floats
+
+TOLERANCE = 1e-9
+OPTIMAL_GAP = 1e-6
+EPSILON = float(np.finfo(np.float64).eps)
+
+Number = TypeVar("Number", float, Floats)
+
+
+def slack(limit: Number) -> Number:
+    """How far a limit or a time may be passed and still hold."""
+    if isinstance(limit, np.ndarray):
+        return TOLERANCE * np.maximum(1.0, np.abs(limit))
+    return TOLERANCE * max(1.0, abs(limit))
+
+
+def relative_gap(objective: float, bound: float) -> float:
+    return abs(bound - objective) / max(abs(objective), 1e-9)
+
+
+def meets(objective: float, bound: float) -> bool:
+    """Whether a bound this close proves the objective optimal."""
+    return relative_gap(objective, bound) <= OPTIMAL_GAP or abs(bound - objective) <= TOLERANCE
+
+
+def decimal_scale(values: Floats, most_places: int = 6) -> float | None:
+    """The least power of ten that makes all the values whole, up to their rounding error."""
+    for places in range(most_places + 1):
+        scale = float(10**places)
+        # The first few values rule out most scales without a pass over all of them.
+        if all(_nearly_whole(part * scale) for part in (values[:64], values)):
+            return scale
+    return None
+
+
+def _nearly_whole(values: Floats) -> bool:
+    size = np.abs(values)
+    close = np.abs(values - np.rint(values)) <= 8 * EPSILON * size
+    return bool(np.all(close & (size < 1e12)))
+
+
+def show(value: float) -> str:
+    """Up to ten significant digits, with none of the noise of binary fractions."""
+    return (
+        f"{value + 0.0:.0f}" if float(value).is_integer() and abs(value) < 1e15 else f"{value:.10g}"
+    )
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
