@@ -1,0 +1,180 @@
+"""Agents, tasks and the other entities: their names, their attributes, and finding them."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+
+from modelspec.arrays import Ints, first_seen_codes, indices
+from modelspec.errors import Location, ModelError, Problems, quoted, suggestion
+from modelspec.language.syntax import Word
+from modelspec.limits import MAX_RANGE, require_at_most
+from modelspec.model.columns import NameIndex, Names
+from modelspec.tables import Column, Table, canonical_name
+
+ROLES = ("agent", "task", "device", "resource", "client", "product", "event")
+
+_MOST_REPORTED = 10
+
+
+class Entities:
+    """The entities of one role. Undeclared ones are gathered from the tables that mention them."""
+
+    def __init__(self, role: str, declared_at: Location | None = None) -> None:
+        self.role = role
+        self.declared_at = declared_at
+        self.index = NameIndex()
+        self.table: Table | None = None
+        self.key_column: Column | None = None
+
+    def __len__(self) -> int:
+        return len(self.index.names)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(self.index.names)
+
+    def named(self, codes: Ints) -> Names:
+        return Names(codes, self.names)
+
+    def column(self, name: str) -> Column | None:
+        """An attribute column. Its row r belongs to entity r."""
+        return self.table.find(name) if self.table is not None else None
+
+    def where(self, entity: int) -> Location | None:
+        return self.key_column.where(entity) if self.key_column is not None else self.declared_at
+
+    def unknown(self, name: str) -> str:
+        """Why a name was not found."""
+        if spellings := self.index.spellings(name):
+            return f"`{name}` could be the {self.role}s {quoted(spellings)}; spell it exactly"
+        if not len(self):
+            return f"no {self.role} `{name}`: the model has no {self.role}s"
+        return f"no {self.role} `{name}`{suggestion(name, self.index.names)}"
+
+    def find(self, word: Word) -> int:
+        found = self.index.find(canonical_name(word.text))
+        if found < 0:
+            raise ModelError(self.unknown(word.text), word.location)
+        return found
+
+    def find_all(self, words: Sequence[Word]) -> list[int]:
+        problems, found = Problems(), []
+        for word in words:
+            with problems.collecting():
+                found.append(self.find(word))
+        problems.raise_errors()
+        return found
+
+    def read(
+        self, column: Column, problems: Problems, *, introduce: bool = False, optional: bool = False
+    ) -> Ints:
+        """Each row's entity, or -1. Unknown names are errors, and so are empty cells by default."""
+        codes, labels = column.names()
+        if not optional:
+            for row in indices(codes < 0)[:_MOST_REPORTED].tolist():
+                problems.error(f"the {self.role} is missing", column.where(row))
+        found = self.read_labels(
+            labels, lambda label: column.where(int(np.argmax(codes == label))), problems, introduce
+        )
+        return Names(codes, labels).translated(found)
+
+    def read_labels(
+        self,
+        labels: Sequence[str],
+        where: Callable[[int], Location],
+        problems: Problems,
+        introduce: bool,
+    ) -> Ints:
+        if introduce and self.declared_at is None:
+            self._introduce(labels, where, problems)
+        found = self.index.find_all(labels)
+        unknown = indices(found < 0).tolist()
+        for label in unknown[:_MOST_REPORTED]:
+            problems.error(self.unknown(labels[label]), where(label))
+        if len(unknown) > _MOST_REPORTED:
+            more = len(unknown) - _MOST_REPORTED
+            problems.error(
+                f"and {more:,} more unknown {self.role}s", where(unknown[_MOST_REPORTED])
+            )
+        return found
+
+    def _introduce(
+        self, labels: Sequence[str], where: Callable[[int], Location], problems: Problems
+    ) -> None:
+        warned = False
+        for position, label in enumerate(labels):
+            if label in self.index:
+                continue
+            spellings = self.index.spellings(label)
+            if not spellings:
+                self.index.add(label)
+            elif not warned:
+                warned = True
+                problems.warn(
+                    f"`{label}` is read as the {self.role} `{spellings[0]}`; if they are two, "
+                    f"declare both under `{self.role}s`",
+                    where(position),
+                )
+
+
+def entities_from_list(
+    role: str, items: Sequence[Word | tuple[Word, Word]], at: Location, problems: Problems
+) -> Entities:
+    entities = Entities(role, at)
+    for item in items:
+        first = item if isinstance(item, Word) else item[0]
+        names = [canonical_name(item.text)] if isinstance(item, Word) else _range(*item)
+        for name in names:
+            if not name or name in entities.index:
+                why = f"`{name}` is listed twice" if name else "a name cannot be empty"
+                problems.error(why, first.location)
+                break
+            entities.index.add(name)
+        require_at_most(len(entities), MAX_RANGE, f"{role}s", first.location)
+    return entities
+
+
+def _range(first: Word, last: Word) -> Iterator[str]:
+    """`1..20`, or the same after a prefix, as in `t01..t20`."""
+    low, high = (re.fullmatch(r"([^0-9.]*)([0-9]{1,15})", word.text) for word in (first, last))
+    if not low or not high or low[1] != high[1]:
+        raise ModelError("a range is like `1..20` or `t1..t20`", first.location)
+    start, stop = int(low[2]), int(high[2])
+    if stop < start:
+        raise ModelError("this range runs backwards", first.location)
+    require_at_most(stop - start + 1, MAX_RANGE, "names", first.location)
+    return (f"{low[1]}{number:0{len(low[2])}}" for number in range(start, stop + 1))
+
+
+def entities_from_table(
+    role: str, table: Table, at: Location, key: Column | None = None
+) -> Entities:
+    entities = Entities(role, at)
+    if key is None:
+        candidates = (table.find(name) for name in ("name", role, "id"))
+        key = next((column for column in candidates if column is not None), table.columns[0])
+    entities.table, entities.key_column = table, key
+    codes, labels = key.names()
+    problems = Problems()
+    for row in indices(codes < 0)[:_MOST_REPORTED].tolist():
+        problems.error(f"this {role} has no name", key.where(row))
+    for row, first in repeated_rows(codes):
+        if codes[row] >= 0:
+            problems.error(
+                f"`{labels[codes[row]]}` is already in row {key.where(first).line}", key.where(row)
+            )
+    problems.raise_errors()
+    entities.index = NameIndex(labels)
+    return entities
+
+
+def repeated_rows(keys: Ints) -> list[tuple[int, int]]:
+    """The first few rows whose key came before, each with the row where it first stands."""
+    if np.all(np.diff(keys) > 0) or np.all(np.diff(np.sort(keys)) > 0):
+        return []
+    codes, first = first_seen_codes(keys)
+    repeats = indices(first[codes] != np.arange(len(keys)))[:_MOST_REPORTED]
+    return list(zip(repeats.tolist(), first[codes[repeats]].tolist(), strict=True))

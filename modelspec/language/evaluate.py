@@ -1,0 +1,200 @@
+"""Evaluate resolved expressions a column at a time.
+
+A branch that a row does not take is not evaluated for it, so `1 / x if x > 0 else 0` is safe.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import reduce
+
+import numpy as np
+
+from modelspec.arrays import Floats, Ints, Mask, indices
+from modelspec.errors import Diagnostic, ModelError, Problems, suggestion
+from modelspec.language.functions import NUMERIC
+from modelspec.language.matching import contained, equal
+from modelspec.language.matrices import Matrix
+from modelspec.language.nodes import OPTION, Frame, Node
+from modelspec.language.values import Cells, Numbers, Patchwork, Value
+from modelspec.limits import MAX_MAGNITUDE
+from modelspec.model.columns import NameIndex
+from modelspec.model.numbers import show
+
+_MOST_REPORTED = 5
+
+
+def evaluate(node: Node, frame: Frame, lenient: bool = False) -> Value:
+    """The node's value in each row. With `lenient`, an empty cell makes the row's value missing."""
+    if node.identity in frame.known:
+        return frame.known[node.identity]
+    if node.read is not None:
+        return _leaf(node, frame, lenient)
+    if node.op in NUMERIC:
+        return _numeric(node, frame, lenient)
+    if node.op == "if":
+        return _conditional(node, frame, lenient)
+    if node.op in ("and", "or"):
+        return _logical(node, frame, lenient)
+    if node.op == "default":
+        return _default(node, frame, lenient)
+    if node.op == "lookup":
+        return _lookup(node, frame, lenient)
+    return _matching(node, frame, lenient)
+
+
+def numbers(node: Node, frame: Frame, lenient: bool = False) -> Floats:
+    values = evaluate(node, frame, lenient).numbers(node.location)
+    huge = np.abs(values) > MAX_MAGNITUDE
+    if huge.any():
+        row = int(huge.argmax())
+        raise ModelError(
+            f"this is {show(values[row])}{frame.describe(row)}; the limit is {MAX_MAGNITUDE:g}",
+            node.location,
+        )
+    return values
+
+
+def require(holds: Mask, values: Floats, what: str, node: Node, frame: Frame) -> None:
+    """Refuse the first row where a condition on the node's values fails, as in `must be ≥ 0`."""
+    if not holds.all():
+        row = int(holds.argmin())
+        raise ModelError(
+            f"{what}, but it is {show(values[row])}{frame.describe(row)}", node.location
+        )
+
+
+def _leaf(node: Node, frame: Frame, lenient: bool) -> Value:
+    assert node.read is not None
+    available = {*frame.roles, *([OPTION] if frame.option_rows is not None else [])}
+    if lacking := node.reads - available:
+        here = f"only the {' and '.join(frame.roles)} can" if frame.roles else "only params can"
+        raise ModelError(
+            f"`{node.text}` depends on the {' and '.join(sorted(lacking))}, but {here} be read here",
+            node.location,
+        )
+    value = node.read(frame)
+    if not lenient and node.reads and (missing := value.missing()).any():
+        raise _empty_cells(node, frame, value, indices(missing))
+    return value
+
+
+def _empty_cells(node: Node, frame: Frame, value: Value, rows: Ints) -> ModelError:
+    fix = f"fill it in, or write `default({node.text}, ...)` on line {node.location.line}"
+    if not isinstance(value, Cells):
+        return ModelError(
+            f"`{node.text}` is empty{frame.describe(int(rows[0]))}; {fix}", node.location
+        )
+    cells = np.unique(value.rows[rows]).tolist()
+    found = [
+        Diagnostic(f"this cell is empty; {fix}", value.column.where(c))
+        for c in cells[:_MOST_REPORTED]
+    ]
+    if len(cells) > _MOST_REPORTED:
+        more = f"and {len(cells) - _MOST_REPORTED:,} more empty cells"
+        found.append(Diagnostic(more, value.column.where(cells[_MOST_REPORTED])))
+    return ModelError(found)
+
+
+def _operands(nodes: Sequence[Node], frame: Frame, lenient: bool) -> list[Floats]:
+    problems, operands = Problems(), []
+    for node in nodes:
+        with problems.collecting():
+            operands.append(evaluate(node, frame, lenient).numbers(node.location))
+    problems.raise_errors()
+    return operands
+
+
+def _numeric(node: Node, frame: Frame, lenient: bool) -> Value:
+    operands = _operands(node.args, frame, lenient)
+    with np.errstate(all="ignore"):
+        result = NUMERIC[node.op](*operands)
+    broken = ~np.isfinite(result)
+    if lenient:
+        missing = reduce(np.logical_or, map(np.isnan, operands))
+        result, broken = np.where(missing, np.nan, result), broken & ~missing
+    if broken.any():
+        row = int(broken.argmax())
+        shown = [show(operand[row]) for operand in operands]
+        written = (
+            f"{node.op}({', '.join(shown)})" if node.op.isalnum() else f" {node.op} ".join(shown)
+        )
+        why = (
+            "division by zero"
+            if node.op == "/" and operands[1][row] == 0
+            else f"{written} is not a finite number"
+        )
+        raise ModelError(f"{why}{frame.describe(row)}", node.location)
+    return Numbers(result)
+
+
+def _conditional(node: Node, frame: Frame, lenient: bool) -> Value:
+    yes, condition, no = node.args
+    truth = numbers(condition, frame, lenient)
+    source = np.where(np.isnan(truth), -1, truth == 0)
+    parts = [
+        evaluate(branch, frame.take(indices(source == k)), lenient)
+        for k, branch in enumerate((yes, no))
+    ]
+    return Patchwork(source, parts)
+
+
+def _logical(node: Node, frame: Frame, lenient: bool) -> Value:
+    result = np.abs(np.sign(numbers(node.args[0], frame, lenient)))
+    undecided = indices(result == (node.op == "and"))
+    result[undecided] = np.abs(np.sign(numbers(node.args[1], frame.take(undecided), lenient)))
+    return Numbers(result)
+
+
+def _default(node: Node, frame: Frame, lenient: bool) -> Value:
+    value = evaluate(node.args[0], frame, lenient=True)
+    missing = value.missing()
+    fallback = evaluate(node.args[1], frame.take(indices(missing)), lenient)
+    return Patchwork(missing.astype(np.int64), [value.take(indices(~missing)), fallback])
+
+
+def _matching(node: Node, frame: Frame, lenient: bool) -> Value:
+    left = evaluate(node.args[0], frame, lenient)
+    found, missing = np.zeros(frame.size, dtype=np.bool_), left.missing()
+    for arg in node.args[1:]:
+        right = evaluate(arg, frame, lenient)
+        found |= contained(left, right) if node.op == "in" else equal(left, right)
+        missing = missing | right.missing()
+    return Numbers(np.where(missing, np.nan, found != (node.op == "!=")))
+
+
+def _lookup(node: Node, frame: Frame, lenient: bool) -> Value:
+    matrix = node.subject
+    assert isinstance(matrix, Matrix)
+    rows = _positions(node.args[0], "row", matrix, matrix.row_labels, frame, lenient)
+    columns = _positions(node.args[1], "column", matrix, matrix.column_labels, frame, lenient)
+    values = matrix.values[rows, columns]
+    if not lenient and (empty := np.isnan(values)).any():
+        first = int(empty.argmax())
+        raise ModelError(
+            f"this cell is empty, and line {node.location.line} reads it{frame.describe(first)}; "
+            f"fill it in, or write `default({matrix.name}[...], ...)`",
+            matrix.where(int(rows[first]), int(columns[first])),
+        )
+    return Numbers(values)
+
+
+def _positions(
+    node: Node, side: str, matrix: Matrix, labels: NameIndex, frame: Frame, lenient: bool
+) -> Ints:
+    names = evaluate(node, frame, lenient).names()
+    positions = names.translated(labels.find_all(names.labels))
+    if not lenient and (positions < 0).any():
+        row = int(positions.argmin())
+        name = names[row] or ""
+        other = matrix.column_labels if side == "row" else matrix.row_labels
+        hint = (
+            "; the row label comes first"
+            if other.find(name) >= 0
+            else suggestion(name, labels.names)
+        )
+        raise ModelError(
+            f"matrix `{matrix.name}` has no {side} `{name}`, needed{frame.describe(row) or ' here'}{hint}",
+            node.location,
+        )
+    return positions

@@ -1,0 +1,221 @@
+"""`per` and `where`: which groups there are, and which options are in each."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from modelspec.arrays import Floats, Ints, Mask, first_seen_codes, indices
+from modelspec.errors import ModelError
+from modelspec.language.evaluate import evaluate, numbers
+from modelspec.language.nodes import OPTION, Frame, Node
+from modelspec.language.options import Ground
+from modelspec.language.syntax import Expr
+from modelspec.language.values import Value, distinct_names
+from modelspec.limits import MAX_GROUPS, require_at_most
+from modelspec.model.columns import Groups, Names
+from modelspec.model.numbers import show
+
+
+@dataclass(frozen=True)
+class _Factor:
+    """One side of the cross product that gives the groups: entities, or values in the options.
+
+    `frame` has its rows, `part` the distinct key values that each row has (or -1), `first` a row
+    for each of those, and `row_of` the row that each option belongs to.
+    """
+
+    frame: Frame
+    keys: list[Node]
+    values: list[Value]
+    part: Ints
+    first: Ints
+    row_of: Ints
+
+
+@dataclass(frozen=True)
+class Grouping:
+    """Groups, with a frame of their members and a frame with a row a group."""
+
+    groups: Groups
+    member_frame: Frame
+    group_frame: Frame
+    ground: Ground
+    _keys: Sequence[Node]
+
+    def member_numbers(self, expr: Expr) -> Floats:
+        return self.ground.source.numbers(expr, self.member_frame)
+
+    def group_numbers(self, expr: Expr) -> Floats:
+        """The value in each group of a limit or a weight, which must not vary within one."""
+        node = self.ground.source.scope.resolve(expr)
+        if _determined(node, self._keys):
+            return numbers(node, self.group_frame)
+        values, groups = numbers(node, self.member_frame), self.groups
+        per_group = np.full(len(groups), np.nan)
+        per_group[groups.group] = values
+        varies = indices(per_group[groups.group] != values)
+        if len(varies):
+            group = int(groups.group[varies[0]])
+            where = f"within {groups.describe(group)}" if groups.columns else "over the options"
+            raise ModelError(
+                f"this must be one number for each group, but it is both {show(values[varies[0]])} and "
+                f"{show(per_group[group])} {where}; add what it depends on after `per`",
+                node.location,
+            )
+        if (empty := np.isnan(per_group)).any():
+            raise ModelError(
+                f"this depends on more than the keys after `per`, and the group "
+                f"`{groups.describe(int(empty.argmax()))}` has no option to read it from",
+                node.location,
+            )
+        return per_group
+
+
+def group_options(
+    ground: Ground, keys: Sequence[Expr], where: Expr | None, keep_empty: bool = True
+) -> Grouping:
+    """Without `keep_empty`, groups with no option may be left out, which spares huge products."""
+    scope, frame = ground.source.scope, ground.frame
+    nodes = list({node.identity: node for node in map(scope.resolve, keys)}.values())
+    parts = _and_parts(scope.resolve(where)) if where else []
+    factors = _factors(nodes, frame)
+    shape = [len(factor.first) for factor in factors]
+    coordinates = [np.append(factor.part, -1)[factor.row_of] for factor in factors]
+    keyed = (
+        np.all([codes >= 0 for codes in coordinates], axis=0)
+        if factors
+        else np.ones(frame.size, dtype=np.bool_)
+    )
+
+    flat = np.zeros(frame.size, dtype=np.int64)
+    for codes, length in zip(coordinates, shape, strict=True):
+        flat = flat * length + codes
+    count = float(np.prod(shape, dtype=np.float64))
+    if keep_empty or count <= max(frame.size, 1000):
+        require_at_most(count, MAX_GROUPS, "groups", nodes[0].location if nodes else None)
+        cells, group_of = np.arange(int(count)), np.where(keyed, flat, -1)
+    else:
+        cells = np.unique(flat[keyed])
+        group_of = np.where(keyed, np.searchsorted(cells, flat), -1)
+    group_frame, columns = _describe_groups(factors, cells, nodes)
+
+    kept = _passing(
+        [part for part in parts if _determined(part, nodes)], group_frame, np.arange(len(cells))
+    )
+    renumbered = np.full(len(cells) + 1, -1, dtype=np.int64)
+    renumbered[kept] = np.arange(len(kept))
+    group_of = renumbered[group_of]
+    _require_keys(nodes, parts, frame, ~keyed)
+    members = _passing(
+        [part for part in parts if not _determined(part, nodes)], frame, indices(group_of >= 0)
+    )
+    groups = Groups(
+        len(kept),
+        {key: names.take(kept) for key, names in columns.items()},
+        members,
+        group_of[members],
+    )
+    member_frame = frame if len(members) == frame.size else frame.take(members)
+    return Grouping(groups, member_frame, group_frame.take(kept), ground, nodes)
+
+
+def _and_parts(condition: Node) -> list[Node]:
+    if condition.op != "and":
+        return [condition]
+    return [part for side in condition.args for part in _and_parts(side)]
+
+
+def _determined(node: Node, keys: Sequence[Node]) -> bool:
+    """Whether the node is built only from params, the keys, and entities that are keys."""
+    if any(node.identity == key.identity for key in keys):
+        return True
+    if node.args:
+        return all(_determined(arg, keys) for arg in node.args)
+    return node.reads <= {key.role for key in keys}
+
+
+def _passing(conditions: Sequence[Node], frame: Frame, rows: Ints) -> Ints:
+    for condition in conditions:
+        rows = rows[numbers(condition, frame.take(rows)) != 0]
+    return rows
+
+
+def _factors(keys: Sequence[Node], options: Frame) -> list[_Factor]:
+    # Keys that read a common entity are read off it together, and not crossed with each other.
+    clusters: list[list[Node]] = []
+    for key in keys:
+        linked = [c for c in clusters if any(_domain(key) & _domain(other) for other in c)]
+        clusters = [c for c in clusters if c not in linked] + [
+            [k for c in linked for k in c] + [key]
+        ]
+    factors = []
+    for cluster in clusters:
+        domain = frozenset[str]().union(*map(_domain, cluster))
+        frame, row_of = _domain_rows(domain, options, cluster[0])
+        values = [evaluate(key, frame, lenient=True) for key in cluster]
+        joint, present = np.zeros(frame.size, dtype=np.int64), np.ones(frame.size, dtype=np.bool_)
+        for value in values:
+            codes = distinct_names(value).codes
+            joint = first_seen_codes(joint * (codes.max(initial=0) + 2) + codes + 1)[0]
+            present &= codes >= 0
+        rows, part = indices(present), np.full(frame.size, -1, dtype=np.int64)
+        part[rows], first = first_seen_codes(joint[rows])
+        factors.append(_Factor(frame, cluster, values, part, rows[first], row_of))
+    return factors
+
+
+def _domain(key: Node) -> frozenset[str]:
+    return frozenset([OPTION]) if key.reads_option else key.reads
+
+
+def _domain_rows(domain: frozenset[str], options: Frame, key: Node) -> tuple[Frame, Ints]:
+    """All that a key ranges over, and where each option falls in that."""
+    if OPTION in domain:
+        return options, np.arange(options.size)
+    roles = [role for role in options.roles if role in domain]
+    shape = [len(options.roles[role][0]) for role in roles]
+    require_at_most(float(np.prod(shape, dtype=np.float64)), MAX_GROUPS, "groups", key.location)
+    size = int(np.prod(shape))
+    codes = np.indices(shape, dtype=np.int64).reshape(len(shape), size)
+    row_of, absent = np.zeros(options.size, dtype=np.int64), np.zeros(options.size, dtype=np.bool_)
+    for role, length in zip(roles, shape, strict=True):
+        row_of = row_of * length + options.codes(role)
+        absent |= options.codes(role) < 0
+    frame = Frame(size, {role: (options.roles[role][0], codes[k]) for k, role in enumerate(roles)})
+    return frame, np.where(absent, -1, row_of)
+
+
+def _describe_groups(
+    factors: Sequence[_Factor], cells: Ints, keys: Sequence[Node]
+) -> tuple[Frame, dict[str, Names]]:
+    frame, names = Frame(len(cells)), {}
+    for factor in reversed(factors):
+        cells, part = np.divmod(cells, max(1, len(factor.first)))
+        rows = factor.first[part]
+        for key, value in zip(factor.keys, factor.values, strict=True):
+            names[key.identity] = distinct_names(value).take(rows)
+            frame = replace(frame, known={**frame.known, key.identity: value.take(rows)})
+            if key.role:
+                entities, codes = factor.frame.roles[key.role]
+                frame = replace(frame, roles={key.role: (entities, codes[rows]), **frame.roles})
+    columns: dict[str, Names] = {}
+    for position, key in enumerate(keys, 1):
+        title = key.text if key.read and key.text not in columns else f"key {position} ="
+        columns[title] = names[key.identity]
+    return frame, columns
+
+
+def _require_keys(
+    keys: Sequence[Node], conditions: Sequence[Node], options: Frame, unkeyed: Mask
+) -> None:
+    """An empty key is an error, unless `where` drops the option or it merely has no device."""
+    rows = indices(unkeyed)
+    for role in {role for key in keys for role in key.reads} & options.roles.keys():
+        rows = rows[options.codes(role)[rows] >= 0]
+    if len(rows):
+        rows = _passing(conditions, options, rows)
+        for key in keys:
+            evaluate(key, options.take(rows))

@@ -1,0 +1,66 @@
+"""Load a model: parse it, read its tables, and hand it to the builder of its kind."""
+
+from __future__ import annotations
+
+import importlib
+import os
+from collections.abc import Mapping
+from pathlib import Path
+
+from modelspec.errors import ModelError, Problems
+from modelspec.language.kinds import kind_of, meaningful
+from modelspec.language.parser import parse
+from modelspec.language.source import Source
+from modelspec.model.base import Model
+from modelspec.tables import read_text
+
+
+def load(
+    path: str | os.PathLike[str],
+    params: Mapping[str, object] | None = None,
+    tables: Mapping[str, object] | None = None,
+) -> Model:
+    """Read a model file. `params` overrides its params, and `tables` replaces files by name."""
+    file, problems = Path(path), Problems()
+    return _build(
+        read_text(file, problems=problems), str(file), file.parent, params, tables, problems
+    )
+
+
+def loads(
+    text: str,
+    params: Mapping[str, object] | None = None,
+    tables: Mapping[str, object] | None = None,
+) -> Model:
+    """Read a model from text. The files that it names are relative to the working directory."""
+    return _build(text, "<model>", Path(), params, tables, Problems())
+
+
+def _build(
+    text: str,
+    file: str,
+    folder: Path,
+    params: Mapping[str, object] | None,
+    tables: Mapping[str, object] | None,
+    problems: Problems,
+) -> Model:
+    try:
+        statements = parse(text, file, problems)
+        kind = kind_of(statements)
+        source = Source(meaningful(statements, kind, problems), file, folder, problems)
+        source.declare(params or {}, tables or {})
+        model: Model = importlib.import_module(f"modelspec.language.{kind}").build(source)
+    except ModelError as error:
+        found = dict.fromkeys([*problems.errors, *error.diagnostics])
+        # The model's own lines first and in order, and then each table's.
+        places = {
+            d: (d.location.file != file, d.location.file, d.location.line or 0)
+            for d in found
+            if d.location
+        }
+        errors = sorted(found, key=lambda d: places.get(d, (False, file, 0)))
+        # How a table was read, such as which sheet, is often the cause of an error in it.
+        faulty = {place[1] for place in places.values()} - {file}
+        related = [w for w in problems.warnings if w.location and w.location.file in faulty]
+        raise ModelError([*errors, *dict.fromkeys(related)]) from None
+    return model

@@ -1,0 +1,97 @@
+"""Two-way tables, and which way round their agents and tasks lie."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from modelspec.arrays import Floats, Ints, indices
+from modelspec.errors import Location, ModelError, Problems
+from modelspec.language.entities import Entities, entities_from_table
+from modelspec.model.columns import NameIndex
+from modelspec.tables import Table, column_key
+
+
+class Matrix:
+    def __init__(self, name: str, table: Table, at: Location) -> None:
+        if len(table.columns) < 2:
+            raise ModelError(f"matrix `{name}` needs a column of labels and one of numbers", at)
+        self.name, self.table, self.at = name, table, at
+        labelled = entities_from_table("row", table, at, key=table.columns[0])
+        self.row_labels = labelled.index
+        self.column_labels = NameIndex(column.name for column in table.columns[1:])
+
+    @cached_property
+    def values(self) -> Floats:
+        """NaN where a cell is empty. An extra last row and column of NaN answer to position -1."""
+        values = np.full((len(self.table.columns), len(self.table) + 1), np.nan)
+        problems = Problems()
+        for position, column in enumerate(self.table.columns[1:]):
+            if len(problems.errors) < 10:
+                with problems.collecting():
+                    values[position, :-1] = column.numbers()
+        problems.raise_errors()
+        return values.T
+
+    def where(self, row: int, column: int) -> Location:
+        return self.table.columns[column + 1].where(row)
+
+
+class AgentTaskMatrix:
+    """A matrix whose labels are agents and tasks, which makes it an attribute of the options."""
+
+    def __init__(
+        self, matrix: Matrix, agents: Entities, tasks: Entities, problems: Problems
+    ) -> None:
+        self.matrix, self._agents, self._tasks = matrix, agents, tasks
+        self._transposed = _rows_are_tasks(matrix, agents, tasks, problems)
+        down, across = (tasks, agents) if self._transposed else (agents, tasks)
+        table = matrix.table
+        self._row_entities = down.read_labels(
+            matrix.row_labels.names, table.columns[0].where, problems, True
+        )
+        self._column_entities = across.read_labels(
+            matrix.column_labels.names, lambda label: table.where(), problems, True
+        )
+        for entities, found in ((down, self._row_entities), (across, self._column_entities)):
+            for entity in indices(np.bincount(found[found >= 0]) > 1)[:3].tolist():
+                name = entities.names[entity]
+                problems.error(
+                    f"matrix `{matrix.name}` has the {entities.role} `{name}` twice", matrix.at
+                )
+
+    def positions(self) -> tuple[Ints, Ints]:
+        """Where each agent and each task stands in the matrix, or -1. One more -1 ends each."""
+        found = (self._row_entities, self._column_entities)
+        ordered = found[::-1] if self._transposed else found
+        places = []
+        for entities, listed in zip((self._agents, self._tasks), ordered, strict=True):
+            place = np.full(len(entities) + 1, -1, dtype=np.int64)
+            place[listed[listed >= 0]] = indices(listed >= 0)
+            places.append(place)
+        return places[0], places[1]
+
+    def values(self, agents: Ints, tasks: Ints) -> Floats:
+        agent_place, task_place = self.positions()
+        values = self.matrix.values.T if self._transposed else self.matrix.values
+        return values[agent_place[agents], task_place[tasks]]
+
+
+def _rows_are_tasks(matrix: Matrix, agents: Entities, tasks: Entities, problems: Problems) -> bool:
+    def share_known(labels: NameIndex, entities: Entities) -> float:
+        return float(np.sum(entities.index.find_all(labels.names) >= 0)) / max(1, len(labels.names))
+
+    rows, columns = matrix.row_labels, matrix.column_labels
+    upright = share_known(rows, agents) + share_known(columns, tasks)
+    transposed = share_known(rows, tasks) + share_known(columns, agents)
+    if upright != transposed:
+        return transposed > upright
+    corner_says_tasks = column_key(matrix.table.columns[0].name) in ("task", "tasks")
+    if corner_says_tasks and upright:
+        problems.warn(
+            f"the labels of matrix `{matrix.name}` fit either way round, so its rows are read "
+            "as agents, although its first column is headed `task`",
+            matrix.at,
+        )
+    return corner_says_tasks and not upright

@@ -1,0 +1,82 @@
+"""Expressions with their names resolved, and the rows over which they are evaluated."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
+from modelspec.arrays import Ints
+from modelspec.errors import Location
+from modelspec.language.entities import Entities
+from modelspec.language.values import Value
+from modelspec.tables import Table
+
+OPTION = "option"
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """Rows to evaluate over: options, groups, entities, or one row with nothing in it.
+
+    `roles` gives each row's entities. `option_rows` gives its row in `option_table`, if the rows
+    are options. `known` holds values that stand in for expressions, by their identity.
+    """
+
+    size: int
+    roles: Mapping[str, tuple[Entities, Ints]] = field(default_factory=dict)
+    option_rows: Ints | None = None
+    option_table: Table | None = None
+    known: Mapping[int, Value] = field(default_factory=dict)
+
+    def codes(self, role: str) -> Ints:
+        return self.roles[role][1]
+
+    def take(self, rows: Ints) -> Frame:
+        return Frame(
+            len(rows),
+            {role: (entities, codes[rows]) for role, (entities, codes) in self.roles.items()},
+            None if self.option_rows is None else self.option_rows[rows],
+            self.option_table,
+            {identity: value.take(rows) for identity, value in self.known.items()},
+        )
+
+    def describe(self, row: int) -> str:
+        """A clause such as ` for agent ann, task weld (costs.csv, row 4)`, or nothing."""
+        named = [
+            f"{role} {entities.index.names[codes[row]]}"
+            for role, (entities, codes) in self.roles.items()
+            if codes[row] >= 0
+        ]
+        clause = f" for {', '.join(named)}" if named else ""
+        if self.option_table is not None and self.option_rows is not None:
+            place = self.option_table.where(int(self.option_rows[row]))
+            return f"{clause} ({place.file}, row {place.line})"
+        return clause
+
+
+@dataclass(frozen=True, eq=False)
+class Node:
+    """An operator or function of `args`, or a leaf that `read`s its value from a frame.
+
+    `reads` holds the roles that it depends on, and OPTION if it needs the option itself. Nodes
+    that compute the same thing have the same `identity`. `role` is set if it is an entity's name.
+    """
+
+    op: str
+    text: str
+    location: Location
+    identity: int
+    reads: frozenset[str]
+    args: tuple[Node, ...] = ()
+    read: Callable[[Frame], Value] | None = None
+    subject: object = None
+    role: str | None = None
+    depth: int = 1
+    size: int = 1
+
+    @property
+    def reads_option(self) -> bool:
+        """Whether it reads an attribute of the option, and not just those of its entities."""
+        return (
+            OPTION in self.reads or self.op == "computed" or any(a.reads_option for a in self.args)
+        )

@@ -1,0 +1,165 @@
+"""Build the options: from their table or from every combination, less those that are removed."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from modelspec.arrays import Floats, indices
+from modelspec.errors import Location, ModelError
+from modelspec.language import syntax
+from modelspec.language.entities import Entities, repeated_rows
+from modelspec.language.matrices import AgentTaskMatrix
+from modelspec.language.nodes import Frame
+from modelspec.language.source import Source
+from modelspec.limits import MAX_OPTIONS, require_at_most
+from modelspec.model.allocation import PLAN_ROLES
+from modelspec.model.columns import Options
+from modelspec.tables import Table, column_key
+
+
+@dataclass(frozen=True)
+class Ground:
+    """The final options, and the same as rows for expressions."""
+
+    source: Source
+    options: Options
+    frame: Frame
+
+    def numbers(self, expr: syntax.Expr) -> Floats:
+        """The expression's value for each option."""
+        return self.source.numbers(expr, self.frame)
+
+
+def task_options(source: Source) -> Frame:
+    """The options of an allocation or a schedule, before `options where`. Sets the scope's roles."""
+    scope, problems = source.scope, source.problems
+    statement = source.one(syntax.TableStatement, "options")
+    listed = _listed_options(source, source.table(statement)) if statement else None
+    before = len(problems.errors)
+    matrices = attribute_matrices(source, listed is None or "agent" in listed.roles)
+    if len(problems.errors) > before:
+        problems.raise_errors()
+    if (
+        listed is None
+        and not len(scope.entities["task"])
+        and not scope.entities["task"].declared_at
+    ):
+        raise ModelError(
+            "the model has no tasks; declare `tasks`, or give an `options` table",
+            Location(source.file),
+        )
+    present = [
+        scope.entities[r]
+        for r in PLAN_ROLES
+        if len(scope.entities[r]) or scope.entities[r].declared_at
+    ]
+    frame = every_combination(present, Location(source.file)) if listed is None else listed
+    scope.roles = {role: entities for role, (entities, _) in frame.roles.items()}
+    for entities in present:
+        if entities.role not in frame.roles and statement is not None:
+            raise ModelError(
+                f"{entities.role}s are declared, but the options table has no `{entities.role}` column",
+                statement.location,
+            )
+    for matrix in matrices:
+        frame = _without_empty_cells(source, frame, matrix)
+    return frame
+
+
+def every_combination(entities: Sequence[Entities], at: Location | None) -> Frame:
+    shape = [len(one) for one in entities]
+    size = math.prod(shape)
+    require_at_most(
+        size, MAX_OPTIONS, f"combinations of {' and '.join(e.role for e in entities)}", at
+    )
+    codes = np.indices(shape, dtype=np.int64).reshape(len(shape), size)
+    return Frame(
+        size, {one.role: (one, codes[k]) for k, one in enumerate(entities)}, np.arange(size)
+    )
+
+
+def ground(source: Source, frame: Frame) -> Ground:
+    """Apply `options where`, and fix the options."""
+    for condition in source.all(syntax.Setting, "options where"):
+        with source.problems.collecting():
+            frame = frame.take(indices(source.numbers(condition.value, frame) != 0))
+    columns = {role: entities.named(codes) for role, (entities, codes) in frame.roles.items()}
+    return Ground(source, Options(frame.size, columns), frame)
+
+
+def _listed_options(source: Source, table: Table) -> Frame:
+    table.require("task")
+    require_at_most(len(table), MAX_OPTIONS, "options", table.where())
+    source.scope.option_table = table
+    roles, key = {}, np.zeros(len(table), dtype=np.int64)
+    valid = np.ones(len(table), dtype=np.bool_)
+    for role in PLAN_ROLES:
+        if (column := table.find(role)) is not None:
+            entities, optional = source.scope.entities[role], role == "device"
+            codes = entities.read(column, source.problems, introduce=True, optional=optional)
+            valid &= (codes >= 0) | (column.empty & optional)
+            roles[role] = (entities, codes)
+            key = key * (len(entities) + 1) + codes + 1
+    frame = Frame(len(table), roles, np.arange(len(table)), table)
+    kept = indices(valid)
+    for row, first in repeated_rows(key[kept]):
+        source.problems.error(
+            f"this option repeats row {table.where(int(kept[first])).line}; if it is another way "
+            "to do the task, tell the two apart in a `device` column",
+            table.where(int(kept[row])),
+        )
+    _warn_of_hidden_columns(source, table)
+    return frame if valid.all() else frame.take(kept)
+
+
+def _warn_of_hidden_columns(source: Source, table: Table) -> None:
+    names = [param.name for param in source.all(syntax.Param)]
+    for name in names + [matrix.name for matrix in source.all(syntax.MatrixStatement)]:
+        if table.find(name.text) is not None:
+            source.problems.warn(f"this hides the options' column `{name.text}`", name.location)
+
+
+def attribute_matrices(source: Source, has_agents: bool) -> list[AgentTaskMatrix]:
+    """Make attributes of the matrices that are used by name alone, or named after a resource.
+
+    Returns those of the first sort, whose empty cells remove options.
+    """
+    scope = source.scope
+    words = (expr for expr in syntax.expressions_in(tuple(source.statements)) if expr.op == "word")
+    bare = {column_key(word.text) for word in words}
+    bare.update(column_key(dimension.name.text) for dimension in source.all(syntax.Dimension))
+    resources = set(map(column_key, scope.entities["resource"].names))
+    removing = []
+    for key, matrix in scope.matrices.items():
+        if has_agents and (key in bare or key in resources):
+            attribute = AgentTaskMatrix(
+                matrix, scope.entities["agent"], scope.entities["task"], source.problems
+            )
+            _define(source, key, attribute)
+            removing += [attribute] if key in bare else []
+    return removing
+
+
+def _define(source: Source, key: str, matrix: AgentTaskMatrix) -> None:
+    source.scope.define(
+        key,
+        ("agent", "task"),
+        lambda frame: matrix.values(frame.codes("agent"), frame.codes("task")),
+    )
+
+
+def _without_empty_cells(source: Source, frame: Frame, matrix: AgentTaskMatrix) -> Frame:
+    for role, places in zip(("agent", "task"), matrix.positions(), strict=True):
+        absent = indices(places[:-1] < 0)
+        if len(absent):
+            name, more = source.scope.entities[role].names[absent[0]], len(absent) - 1
+            source.problems.warn(
+                f"matrix `{matrix.matrix.name}` lacks the {role} `{name}`"
+                f"{f' and {more:,} more' if more else ''}, whose options are removed",
+                matrix.matrix.at,
+            )
+    return frame.take(indices(~np.isnan(matrix.values(frame.codes("agent"), frame.codes("task")))))

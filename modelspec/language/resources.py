@@ -1,0 +1,117 @@
+"""Resources: their supplies, and how much of each an option uses."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from modelspec.arrays import Floats, Mask, indices
+from modelspec.errors import ModelError, suggestion
+from modelspec.language.entities import Entities
+from modelspec.language.evaluate import numbers, require
+from modelspec.language.options import Ground
+from modelspec.language.source import Source
+from modelspec.language.syntax import Expr
+from modelspec.model.columns import Groups, Names
+from modelspec.model.constraints import Limit, Origin
+from modelspec.model.numbers import show
+from modelspec.tables import column_key
+
+_KINDS = ("consumed", "held")
+
+
+@dataclass(frozen=True)
+class Supplies:
+    """For each resource: its supply (inf if it has none), and whether it is held."""
+
+    resources: Entities
+    supply: Floats
+    held: Mask
+
+    def origin(self, resource: int) -> Origin:
+        name = self.resources.index.names[resource]
+        place, declared = self.resources.where(resource), self.resources.declared_at
+        in_model = place if place is not None and place.text is not None else declared
+        return Origin(
+            in_model.line if in_model else None, name, f"supply {show(self.supply[resource])}"
+        )
+
+
+def read_supplies(source: Source) -> Supplies:
+    resources = source.scope.entities["resource"]
+    supply, held = np.full(len(resources), np.inf), np.zeros(len(resources), dtype=np.bool_)
+    if (column := resources.column("supply")) is not None:
+        with source.problems.collecting():
+            supply = np.where(column.empty, np.inf, column.numbers())
+        for row in indices(supply < 0)[:5].tolist():
+            source.problems.error("a supply cannot be negative", column.where(row))
+    if (column := resources.column("kind")) is not None:
+        for row, kind in enumerate(Names(*column.names()).to_list()):
+            if kind is not None and kind.casefold() not in _KINDS:
+                source.problems.error(
+                    f"no kind of resource `{kind}`{suggestion(kind, _KINDS)}", column.where(row)
+                )
+            held[row] = kind is not None and kind.casefold() == "held"
+    return Supplies(resources, supply, held)
+
+
+def resource_limits(ground: Ground, held_at_a_time: bool) -> list[Limit]:
+    """A limit for each resource with a supply, over options that name their use in an attribute."""
+    source, supplies = ground.source, read_supplies(ground.source)
+    resources = supplies.resources
+    if len(resources) and resources.column("supply") is None:
+        source.problems.warn(
+            "the resources have no `supply` column, so they limit nothing", resources.declared_at
+        )
+    limits = []
+    for resource in indices(np.isfinite(supplies.supply)).tolist():
+        with source.problems.collecting():
+            at_a_time = held_at_a_time and bool(supplies.held[resource])
+            use = _use(ground, resources, resource, at_a_time)
+            members = indices(use != 0)
+            names = {
+                "resource": Names(np.zeros(1, dtype=np.int64), (resources.index.names[resource],))
+            }
+            limits.append(
+                Limit(
+                    origin=supplies.origin(resource),
+                    options=ground.options,
+                    groups=Groups(1, names, members, np.zeros(len(members), dtype=np.int64)),
+                    at_a_time=at_a_time,
+                    amounts=use[members],
+                    lower=np.array([-np.inf]),
+                    upper=supplies.supply[[resource]],
+                )
+            )
+    return limits
+
+
+def _use(ground: Ground, resources: Entities, resource: int, at_a_time: bool) -> Floats:
+    scope, name = ground.source.scope, resources.index.names[resource]
+    at, key = resources.where(resource), column_key(name)
+    assert at is not None
+    if key in scope.params and scope.option_column(name) is not None:
+        raise ModelError(
+            f"`{name}` is both a param and a column of the options; rename the param", at
+        )
+    if scope.has(name) and key not in scope.params:
+        node = scope.resolve(Expr("word", at, text=name))
+    elif scope.roles["task"].column(name) is not None:
+        node = scope.resolve(Expr("attribute", at, text=name, owner="task"))
+    else:
+        raise ModelError(
+            f"nothing says how much `{name}` an option uses; give the options or the tasks a "
+            f"column of that name, or write `let {key} = ...`",
+            at,
+        )
+    use = np.nan_to_num(numbers(node, ground.frame, lenient=not node.args))
+    if at_a_time:
+        require(
+            use >= 0,
+            use,
+            f"the use of the held resource `{name}` cannot be negative",
+            node,
+            ground.frame,
+        )
+    return use

@@ -1,0 +1,318 @@
+"""What each name in an expression stands for."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Callable, Hashable, Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from modelspec.arrays import Floats, indices
+from modelspec.errors import Location, ModelError, Problems, quoted, suggestion
+from modelspec.language.entities import ROLES, Entities
+from modelspec.language.functions import AGGREGATES, ARITIES
+from modelspec.language.matrices import Matrix
+from modelspec.language.nodes import OPTION, Frame, Node
+from modelspec.language.syntax import Expr, expressions_in
+from modelspec.language.values import Cells, Numbers, Patchwork, Text, Value, is_zero_padded
+from modelspec.limits import MAX_EXPRESSION_SIZE, MAX_NESTING, require_at_most
+from modelspec.model.base import ParamValue
+from modelspec.model.columns import Names
+from modelspec.tables import Column, Table, canonical_name, column_key
+
+Computed = tuple[frozenset[str], Callable[[Frame], Floats]]
+
+
+class Scope:
+    """The model's params, lets, matrices and tables, all keyed by `column_key`.
+
+    `roles` are the entities that an option is made of. A kind sets them, and `option_table`.
+    """
+
+    def __init__(self, problems: Problems) -> None:
+        self.entities = {role: Entities(role) for role in ROLES}
+        self.roles: dict[str, Entities] = {}
+        self.params: dict[str, ParamValue] = {}
+        self.lets: dict[str, Expr] = {}
+        self.matrices: dict[str, Matrix] = {}
+        self.option_table: Table | None = None
+        self._computed: dict[str, Computed] = {}
+        self._problems = problems
+        self._identities: dict[Hashable, int] = {}
+        self._resolved_lets: dict[str, Node | ModelError] = {}
+        self._open_lets: list[str] = []
+        self._nesting = 0
+
+    def define(self, name: str, reads: Iterable[str], compute: Callable[[Frame], Floats]) -> None:
+        """Give the options an attribute that is computed from these roles."""
+        self._computed[column_key(name)] = (frozenset(reads), compute)
+
+    def with_role(self, role: str, entities: Entities) -> Scope:
+        """A scope in which `role.column` can be read too, as `previous.x` is in `travel`."""
+        scope = copy.copy(self)
+        scope.roles, scope._resolved_lets = {**self.roles, role: entities}, {}
+        return scope
+
+    def has(self, name: str) -> bool:
+        """Whether a param, let, matrix or option attribute has this name."""
+        key = column_key(name)
+        named = (self.params, self.lets, self.matrices, self._computed)
+        return any(key in names for names in named) or self.option_column(name) is not None
+
+    def check(self, expr: Expr) -> None:
+        """Report unknown names in an expression that nothing uses, whatever it was meant for."""
+        if not any(part.is_call(*AGGREGATES) or part.keys for part in expressions_in(expr)):
+            self.with_role("previous", self.entities["task"]).resolve(expr)
+
+    def resolve(self, expr: Expr) -> Node:
+        self._nesting += 1
+        try:
+            require_at_most(self._nesting, 2 * MAX_NESTING, "nested operations", expr.location)
+            return self._resolve(expr)
+        finally:
+            self._nesting -= 1
+
+    def _resolve(self, expr: Expr) -> Node:
+        if expr.op == "number":
+            return self._constant(
+                expr.text if is_zero_padded(expr.text) else float(expr.text), expr
+            )
+        if expr.op == "string":
+            return self._constant(expr.text, expr)
+        if expr.op == "word":
+            return self._word(expr)
+        if expr.op == "attribute":
+            return self._attribute(expr)
+        if expr.op == "lookup":
+            return self._lookup(expr)
+        if expr.op == "call":
+            return self._operation(_function_name(expr), expr, expr.args)
+        if expr.op == "list":
+            raise ModelError("a list can stand only after `in`", expr.location)
+        if expr.op == "in" and expr.args[1].op == "list":
+            items = [self._list_item(item) for item in expr.args[1].args]
+            return self._operation("among", expr, (expr.args[0], *items))
+        return self._operation(expr.op, expr, expr.args)
+
+    def _identity(self, *key: Hashable) -> int:
+        return self._identities.setdefault(key, len(self._identities))
+
+    def _leaf(
+        self,
+        op: str,
+        text: str,
+        at: Location,
+        subject: Hashable,
+        reads: Iterable[str],
+        read: Callable[[Frame], Value],
+    ) -> Node:
+        roles = frozenset(reads)
+        return Node(
+            op, text, at, self._identity(op, subject, roles), roles, read=read, subject=subject
+        )
+
+    def _operation(
+        self, op: str, expr: Expr, operands: Iterable[Expr], subject: object = None
+    ) -> Node:
+        problems, args = Problems(), []
+        for operand in operands:
+            with problems.collecting():
+                args.append(self.resolve(operand))
+        problems.raise_errors()
+        depth, size = 1 + max(a.depth for a in args), 1 + sum(a.size for a in args)
+        require_at_most(depth, 2 * MAX_NESTING, "nested operations", expr.location)
+        require_at_most(size, MAX_EXPRESSION_SIZE, "operations in one expression", expr.location)
+        if op in ("==", "!=", "among"):
+            self._warn_of_strangers(args)
+        identity = self._identity(op, subject, *(arg.identity for arg in args))
+        reads = frozenset[str]().union(*(arg.reads for arg in args))
+        return Node(
+            op,
+            expr.text or op,
+            expr.location,
+            identity,
+            reads,
+            tuple(args),
+            None,
+            subject,
+            None,
+            depth,
+            size,
+        )
+
+    def _warn_of_strangers(self, compared: list[Node]) -> None:
+        role = next((node.role for node in compared if node.role), None)
+        for node in compared:
+            if role and node.op == "constant" and node.text == node.subject and node.text:
+                entities = self.roles[role]
+                if entities.index.find(canonical_name(node.text)) < 0:
+                    self._problems.warn(entities.unknown(node.text), node.location)
+
+    def _constant(self, value: ParamValue, expr: Expr) -> Node:
+        def read(frame: Frame) -> Value:
+            if isinstance(value, str):
+                return Text(Names(np.zeros(frame.size, dtype=np.int64), (canonical_name(value),)))
+            return Numbers(np.full(frame.size, float(value)))
+
+        return self._leaf("constant", expr.text, expr.location, value, (), read)
+
+    def _list_item(self, item: Expr) -> Expr:
+        is_name = (
+            item.op == "word"
+            and not self.has(item.text)
+            and not item.is_word("true", "false", *self.roles)
+        )
+        return replace(item, op="string") if is_name else item
+
+    def _word(self, expr: Expr) -> Node:
+        key, at = column_key(expr.text), expr.location
+        if key in self.roles:
+            return self._entity_name(key, at)
+        if key in self.params:
+            return self._constant(self.params[key], expr)
+        if key in self.lets and key not in self._open_lets:
+            return self._let(key)
+        if key in self._computed:
+            reads, compute = self._computed[key]
+            return self._leaf("computed", expr.text, at, key, reads, lambda f: Numbers(compute(f)))
+        if (column := self.option_column(expr.text)) is not None:
+            return self._leaf(
+                "column", expr.text, at, column, [OPTION], lambda f: _option_cells(f, column)
+            )
+        owners = [
+            role
+            for role in ROLES
+            if role in self.roles and self.roles[role].column(key) is not None
+        ]
+        if len(owners) == 1:
+            return self._attribute(replace(expr, op="attribute", owner=owners[0]))
+        if key in ("true", "false"):
+            return self._constant(key == "true", expr)
+        raise ModelError(self._why_unknown(expr.text, owners), at)
+
+    def option_column(self, name: str) -> Column | None:
+        return self.option_table.find(name) if self.option_table is not None else None
+
+    def _let(self, key: str) -> Node:
+        if key not in self._resolved_lets:
+            self._open_lets.append(key)
+            try:
+                self._resolved_lets[key] = self.resolve(self.lets[key])
+            except ModelError as error:
+                self._resolved_lets[key] = error
+            finally:
+                self._open_lets.pop()
+        resolved = self._resolved_lets[key]
+        if isinstance(resolved, ModelError):
+            raise ModelError(resolved.diagnostics)
+        return resolved
+
+    def _why_unknown(self, name: str, owners: list[str]) -> str:
+        key = column_key(name)
+        if owners:
+            return f"`{name}` is ambiguous; write one of {quoted(f'{r}.{name}' for r in owners)}"
+        if key in self._open_lets:
+            cycle = [*self._open_lets[self._open_lets.index(key) :], key]
+            return f"`{name}` is defined in terms of itself: {' -> '.join(cycle)}"
+        if key in self.matrices:
+            return f"matrix `{name}` needs two labels here, as in `{name}[a, b]`"
+        if key in ROLES:
+            return f"the options of this model have no {key}"
+        for role, entities in self.roles.items():
+            if entities.index.find(name) >= 0:
+                return f'no column `{name}`; to name the {role}, write "{name}" in quotes'
+        tables = [self.option_table, *(entities.table for entities in self.roles.values())]
+        columns = [column.key for table in tables if table is not None for column in table.columns]
+        known = [*self.params, *self.lets, *self._computed, *columns, *self.roles]
+        return f"no column `{name}`{suggestion(name, known)}"
+
+    def _entity_name(self, role: str, at: Location) -> Node:
+        entities = self.roles[role]
+
+        def read(frame: Frame) -> Value:
+            # An option without a device has the empty name, which equals no device's.
+            codes = frame.codes(role)
+            return Text(
+                Names(np.where(codes < 0, len(entities), codes), (*entities.names, "")),
+                entities.index,
+            )
+
+        return replace(self._leaf("entity", role, at, entities, [role], read), role=role)
+
+    def _attribute(self, expr: Expr) -> Node:
+        role, text = expr.owner, f"{expr.owner}.{expr.text}"
+        if role not in self.roles:
+            hint = (
+                "; it can be read only in `travel`"
+                if role == "previous"
+                else suggestion(role, self.roles)
+            )
+            raise ModelError(f"the options have no `{role}`{hint}", expr.location)
+        entities = self.roles[role]
+        column = entities.column(expr.text)
+        if (column is None and column_key(expr.text) == "name") or (
+            column is not None and column is entities.key_column
+        ):
+            return self._entity_name(role, expr.location)
+        if column is None:
+            columns = (
+                [column.key for column in entities.table.columns]
+                if entities.table is not None
+                else []
+            )
+            hint = (
+                suggestion(expr.text, columns)
+                if columns
+                else f"; declare the {entities.role}s in a table"
+            )
+            raise ModelError(
+                f"the {entities.role}s have no column `{expr.text}`{hint}", expr.location
+            )
+        return self._leaf(
+            "column", text, expr.location, column, [role], lambda f: _entity_cells(f, role, column)
+        )
+
+    def _lookup(self, expr: Expr) -> Node:
+        matrix = self.matrices.get(column_key(expr.text))
+        if matrix is None:
+            raise ModelError(
+                f"no matrix `{expr.text}`{suggestion(expr.text, self.matrices)}", expr.location
+            )
+        if len(expr.args) != 2:
+            raise ModelError(f"a matrix takes two labels, as in `{expr.text}[a, b]`", expr.location)
+        return self._operation("lookup", expr, expr.args, matrix)
+
+
+def _option_cells(frame: Frame, column: Column) -> Value:
+    assert frame.option_rows is not None
+    return Cells(column, frame.option_rows)
+
+
+def _entity_cells(frame: Frame, role: str, column: Column) -> Value:
+    codes = frame.codes(role)
+    if np.all(codes >= 0):
+        return Cells(column, codes)
+    return Patchwork(np.where(codes >= 0, 0, -1), [Cells(column, codes[indices(codes >= 0)])])
+
+
+def _function_name(call: Expr) -> str:
+    name = call.text.casefold()
+    if name in AGGREGATES or (name in ("min", "max") and (call.keys or len(call.args) == 1)):
+        raise ModelError(
+            f"`{name}(...)` over chosen options cannot stand inside this expression", call.location
+        )
+    if name not in ARITIES:
+        raise ModelError(
+            f"no function `{call.text}`{suggestion(name, [*ARITIES, 'sum'])}", call.location
+        )
+    if call.keys or call.where:
+        raise ModelError(f"`{name}` takes no `per` or `where`", call.location)
+    least, most = ARITIES[name]
+    if not least <= len(call.args) <= most:
+        wanted = str(least) if least == most else f"{least} or more"
+        raise ModelError(
+            f"`{name}` takes {wanted} argument{'s' * (most > 1)}, not {len(call.args)}",
+            call.location,
+        )
+    return name

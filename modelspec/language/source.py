@@ -1,0 +1,261 @@
+"""A parsed model with its tables read and its names declared: what each kind is built from."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from numbers import Real
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+
+from modelspec.arrays import Floats
+from modelspec.errors import Location, ModelError, Problems, suggestion
+from modelspec.language import syntax
+from modelspec.language.entities import ROLES, entities_from_list, entities_from_table
+from modelspec.language.evaluate import evaluate, numbers
+from modelspec.language.matrices import Matrix
+from modelspec.language.nodes import Frame
+from modelspec.language.scope import Scope
+from modelspec.language.syntax import Expr, Statement, TableStatement, Word
+from modelspec.model.base import Heading, ParamValue
+from modelspec.model.constraints import Origin
+from modelspec.model.numbers import show
+from modelspec.tables import Table, column_key, read_table, table_from_lines, table_from_python
+
+S = TypeVar("S", bound=Statement)
+
+_PARAM_TYPES: dict[type, str] = {bool: "true or false", float: "a number", str: "a string"}
+_LIKELY_COLUMNS = {
+    "options": ("task",),
+    "precedences": ("before", "after"),
+    "unavailable": ("agent", "start", "end"),
+    "communicate": ("agent", "neighbour"),
+    "bids": ("client",),
+    "actions": ("state", "action"),
+    "transitions": ("state", "action", "next"),
+    "starts": ("agent", "state"),
+} | {f"{role}s": ("name", role, "id") for role in ROLES}
+
+
+def origin_of(statement: Statement) -> Origin:
+    return Origin(statement.location.line, statement.label, statement.text)
+
+
+class Source:
+    """`incomplete` says that some statement did not parse, so nothing is reported as missing."""
+
+    def __init__(
+        self, statements: Sequence[Statement], file: str, folder: Path, problems: Problems
+    ) -> None:
+        self.statements, self.file, self.folder, self.problems = statements, file, folder, problems
+        self.incomplete = bool(problems.errors)
+        self.scope = Scope(problems)
+        self.inputs = [Path(file)]
+        self._tables: dict[int, Table] = {}
+        self._params: dict[str, ParamValue] = {}
+
+    def all(self, form: type[S], *keywords: str) -> list[S]:
+        """The statements of this form, in order; only those with these keywords, if any are given."""
+        matching = (s for s in self.statements if not keywords or s.keyword in keywords)
+        return [statement for statement in matching if isinstance(statement, form)]
+
+    def one(self, form: type[S], *keywords: str) -> S | None:
+        """The only such statement, if there is one. Any more are errors."""
+        found = self.all(form, *keywords)
+        for repeat in found[1:]:
+            what = (
+                "an objective; join two with `then`"
+                if repeat.keyword == "objective"
+                else f"`{found[0].keyword}`"
+            )
+            self.problems.error(
+                f"line {found[0].location.line} already gives {what}", repeat.location
+            )
+        return found[0] if found else None
+
+    def table(self, statement: TableStatement) -> Table:
+        return self._tables[id(statement)]
+
+    def numbers(self, expr: Expr, frame: Frame) -> Floats:
+        return numbers(self.scope.resolve(expr), frame)
+
+    def constant(self, expr: Expr) -> float:
+        """The value of an expression that reads only params."""
+        return float(self.numbers(expr, Frame(1))[0])
+
+    def whole_number(self, expr: Expr, least: int, most: int) -> int:
+        value = self.constant(expr)
+        if not (value.is_integer() and least <= value <= most):
+            raise ModelError(
+                f"this must be a whole number from {least} to {most:,}, not {show(value)}",
+                expr.location,
+            )
+        return int(value)
+
+    def text(self, expr: Expr) -> str:
+        """The string that an expression of params gives."""
+        return evaluate(self.scope.resolve(expr), Frame(1)).names()[0] or ""
+
+    def entity_frame(self, role: str) -> Frame:
+        """A row for each entity of one of the scope's roles."""
+        entities = self.scope.roles[role]
+        return Frame(len(entities), {role: (entities, np.arange(len(entities)))})
+
+    def heading(self) -> Heading:
+        """Raises the errors found so far; so call it last, when the model is put together."""
+        title = self.one(syntax.Title)
+        self._check_unused_lets()
+        self.problems.raise_errors()
+        warnings = tuple(dict.fromkeys(self.problems.warnings))
+        return Heading(
+            self.file, title.title if title else None, self._params, warnings, tuple(self.inputs)
+        )
+
+    def declare(self, params: Mapping[str, object], tables: Mapping[str, object]) -> None:
+        """Read the params, tables, entities and matrices. Nothing else can be checked without them."""
+        before = len(self.problems.errors)
+        self._declare_names()
+        self._override(params)
+        self._read_tables(tables)
+        for role in ROLES:
+            with self.problems.collecting():
+                self._declare_entities(role)
+        for matrix in self.all(syntax.MatrixStatement):
+            if id(matrix) in self._tables:
+                with self.problems.collecting():
+                    name = matrix.name.text
+                    self.scope.matrices[column_key(name)] = Matrix(
+                        name, self.table(matrix), matrix.location
+                    )
+        if len(self.problems.errors) > before:
+            self.problems.raise_errors()
+
+    def _declare_names(self) -> None:
+        lines: dict[str, int | None] = {}
+        for statement in self.statements:
+            if isinstance(statement, syntax.Param | syntax.Let | syntax.MatrixStatement):
+                name, key = statement.name, column_key(statement.name.text)
+                if key in lines:
+                    self.problems.error(
+                        f"`{name.text}` is already defined on line {lines[key]}", name.location
+                    )
+                elif key in ("agent", "task", "device"):
+                    self.problems.error(
+                        f"`{name.text}` always means the {key}'s name; choose another",
+                        name.location,
+                    )
+                elif isinstance(statement, syntax.Param):
+                    self.scope.params[key] = self._params[name.text] = statement.value
+                elif isinstance(statement, syntax.Let):
+                    self.scope.lets[key] = statement.value
+                lines.setdefault(key, name.location.line)
+
+    def _override(self, params: Mapping[str, object]) -> None:
+        spelling = {column_key(name): name for name in self._params}
+        for name, given in params.items():
+            with self.problems.collecting():
+                key = column_key(str(name))
+                if key not in spelling:
+                    hint = suggestion(key, self._params) or "; the model has none"
+                    raise ModelError(f"no param `{name}`{hint}", Location(self.file))
+                value = _like(self.scope.params[key], given)
+                if value is None:
+                    wanted = _PARAM_TYPES[type(self.scope.params[key])]
+                    raise ModelError(
+                        f"param `{name}` must be {wanted}, not `{given}`", Location(self.file)
+                    )
+                self.scope.params[key] = self._params[spelling[key]] = value
+
+    def _read_tables(self, replacements: Mapping[str, object]) -> None:
+        named = []
+        for statement in self.all(TableStatement):
+            with self.problems.collecting():
+                source = statement.source
+                if source.path is None:
+                    table = table_from_lines(source.rows)
+                else:
+                    path = self._setting(source.path, must_be_param=True)
+                    named.append(path)
+                    table = (
+                        table_from_python(path, replacements[path])
+                        if path in replacements
+                        else self._read_file(statement, path)
+                    )
+                self._tables[id(statement)] = table
+                self.problems.warnings += table.warnings
+        for name in replacements.keys() - set(named):
+            self.problems.error(
+                f"the model reads no file `{name}`{suggestion(str(name), named)}",
+                Location(self.file),
+            )
+
+    def _read_file(self, statement: TableStatement, path: str) -> Table:
+        file = self.folder / path
+        if not _exists(file) and _exists(portable := self.folder / path.replace("\\", "/")):
+            file = portable
+        if not _exists(file):
+            beside = (
+                [other.name for other in file.parent.iterdir()]
+                if _exists(file.parent) and file.parent.is_dir()
+                else []
+            )
+            close = suggestion(file.name, beside)
+            hint = close if "did you mean" in close else "; a path is relative to the model"
+            raise ModelError(f"no file `{file}`{hint}", statement.source.location)
+        self.inputs.append(file)
+        reading = {keyword: self._setting(word) for keyword, word in statement.source.reading}
+        return read_table(file, expect=_LIKELY_COLUMNS.get(statement.keyword, ()), **reading)
+
+    def _setting(self, word: Word, must_be_param: bool = False) -> str:
+        value = word.text if word.quoted else self.scope.params.get(column_key(word.text))
+        if value is None and must_be_param:
+            raise ModelError(
+                f"no param `{word.text}`; a file name goes in double quotes", word.location
+            )
+        return word.text if value is None else value if isinstance(value, str) else show(value)
+
+    def _declare_entities(self, role: str) -> None:
+        statement = self.one(Statement, f"{role}s")
+        if isinstance(statement, syntax.EntityList):
+            self.scope.entities[role] = entities_from_list(
+                role, statement.names, statement.location, self.problems
+            )
+        elif isinstance(statement, TableStatement) and id(statement) in self._tables:
+            self.scope.entities[role] = entities_from_table(
+                role, self.table(statement), statement.location
+            )
+
+    def _check_unused_lets(self) -> None:
+        read = [expr for expr in syntax.expressions_in(tuple(self.statements)) if expr.op == "word"]
+        used = {column_key(expr.text) for expr in read}
+        used.update(map(column_key, self.scope.entities["resource"].names))
+        used.update(column_key(dimension.name.text) for dimension in self.all(syntax.Dimension))
+        for let in self.all(syntax.Let):
+            if column_key(let.name.text) not in used and not self.incomplete:
+                self.problems.warn(f"`{let.name.text}` is never used", let.name.location)
+                with self.problems.collecting():
+                    self.scope.check(let.value)
+
+
+def _exists(path: Path) -> bool:
+    try:
+        return path.exists()
+    except (OSError, ValueError):
+        return False
+
+
+def _like(default: ParamValue, given: object) -> ParamValue | None:
+    """The given value in the type of the default, or None if it has no such reading."""
+    if isinstance(default, bool):
+        return {"true": True, "false": False, "1": True, "0": False}.get(
+            str(given).strip().casefold()
+        )
+    if isinstance(default, str):
+        return str(given) if isinstance(given, str | Path | Real) else None
+    try:
+        number = float(given) if isinstance(given, str | Real) else math.nan
+    except (ValueError, OverflowError):
+        return None
+    return number if math.isfinite(number) else None

@@ -1,0 +1,273 @@
+"""Turn Lark's parse tree of one statement into syntax objects. A method a grammar rule."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from functools import reduce
+from typing import Any
+
+from lark import Token, Transformer, Tree, v_args
+
+from modelspec.errors import Location, ModelError
+from modelspec.language import syntax
+from modelspec.language.lines import Chunk, unquoted
+from modelspec.language.syntax import Expr, Statement, TableSource, Word
+from modelspec.limits import require_at_most
+
+_PLAIN_SIGNS = {"≤": "<=", "≥": ">=", "≠": "!="}
+_LABELLED = {"constraint", "combines", "before", "precedences", "together", "apart"}
+_LABELLED |= {"unavailable", "release", "deadline", "travel"}
+
+Exprs = tuple[Expr, ...]
+RuleParts = tuple[str, Exprs, str | None, Expr | None]
+
+
+@v_args(inline=True)
+class TreeBuilder(Transformer[Token, Any]):
+    def __init__(self, chunk: Chunk) -> None:
+        super().__init__(visit_tokens=False)
+        self._chunk = chunk
+        self._rows_taken = False
+
+    def statements(self, tree: Tree[Token]) -> list[Statement]:
+        built = self.transform(tree)
+        statements: list[Statement] = built if isinstance(built, list) else [built]
+        if self._chunk.rows and not self._rows_taken:
+            raise ModelError("the statement above takes no table of rows", self._chunk.rows[0])
+        if self._chunk.label is not None and statements[0].keyword not in _LABELLED:
+            raise ModelError("only a constraint can have a label", self._chunk.at(1, 1))
+        return statements
+
+    def _at(self, token: Token) -> Location:
+        return self._chunk.at(token.line or 1, token.column or 1)
+
+    def _head(self, keyword: str) -> dict[str, Any]:
+        chunk = self._chunk
+        return {
+            "keyword": keyword.casefold(),
+            "location": chunk.start,
+            "text": chunk.text,
+            "label": chunk.label,
+        }
+
+    def _word(self, token: Token) -> Word:
+        if token.type == "NAME" and not token.isidentifier():
+            odd = next((c for c in token if not f"a{c}".isidentifier()), token[0])
+            raise ModelError(
+                f"a name cannot hold `{odd}` (U+{ord(odd):04X}) unless it is in double quotes",
+                self._at(token),
+            )
+        return Word(unquoted(str(token)), self._at(token), token.type == "STRING")
+
+    def _number(self, token: Token) -> float:
+        if not math.isfinite(float(token)):
+            raise ModelError("this number is too large", self._at(token))
+        return float(token)
+
+    def _table(self, source: TableSource | None) -> TableSource:
+        if source is not None:
+            return source
+        if not self._chunk.rows:
+            raise ModelError(
+                'a table is missing: write `from "file.csv"`, or rows like `| a | b |` below',
+                self._chunk.start,
+            )
+        self._rows_taken = True
+        return TableSource(self._chunk.start, rows=tuple(self._chunk.rows))
+
+    # Declarations
+
+    def title(self, text: Token) -> Statement:
+        return syntax.Title(**self._head("model"), title=unquoted(str(text)))
+
+    def signed(self, sign: Token, number: Token) -> Token:
+        return number.update(value=sign + number)
+
+    def param(self, name: Token, literal: Token) -> Statement:
+        value: float | str | bool = unquoted(str(literal))
+        if literal.type == "NUMBER":
+            value = self._number(literal)
+        elif literal.type == "NAME" and literal.casefold() in ("true", "false"):
+            value = literal.casefold() == "true"
+        return syntax.Param(**self._head("param"), name=self._word(name), value=value)
+
+    def let(self, name: Token, value: Expr) -> Statement:
+        return syntax.Let(**self._head("let"), name=self._word(name), value=value)
+
+    def reading(self, keyword: Token, value: Token) -> tuple[str, Word]:
+        return keyword.casefold(), self._word(value)
+
+    def source(self, path: Token, *reading: tuple[str, Word]) -> TableSource:
+        return TableSource(self._at(path), self._word(path), reading)
+
+    def table(self, keyword: str, source: TableSource | None) -> Statement:
+        return syntax.TableStatement(**self._head(keyword), source=self._table(source))
+
+    entity_table = table
+
+    def name_range(self, first: Token, last: Token) -> tuple[Word, Word]:
+        return self._word(first), self._word(last)
+
+    def entity_list(self, keyword: Token, *items: Token | tuple[Word, Word]) -> Statement:
+        names = tuple(item if isinstance(item, tuple) else self._word(item) for item in items)
+        return syntax.EntityList(**self._head(keyword), names=names)
+
+    def options(self, source: TableSource | None, where: Expr | None) -> list[Statement]:
+        if where is None:
+            return [self.table("options", source)]
+        keep: Statement = syntax.Setting(**self._head("options where"), value=where)
+        return [self.table("options", source), keep] if source or self._chunk.rows else [keep]
+
+    def matrix(self, name: Token, source: TableSource | None) -> Statement:
+        table = self._table(source)
+        return syntax.MatrixStatement(**self._head("matrix"), name=self._word(name), source=table)
+
+    def links(self, source: TableSource | None) -> Statement:
+        return self.table("communicate", source)
+
+    def radio_range(self, value: Expr) -> Statement:
+        return self.setting("communicate within", value)
+
+    def setting(self, keyword: str, value: Expr) -> Statement:
+        return syntax.Setting(**self._head(keyword), value=value)
+
+    def argument(self, name: Token, value: Expr) -> tuple[Word, Expr]:
+        return self._word(name), value
+
+    def plugin(self, keyword: Token, name: Token, *given: tuple[Word, Expr] | None) -> Statement:
+        arguments = tuple(filter(None, given))
+        return syntax.Plugin(**self._head(keyword), name=self._word(name), arguments=arguments)
+
+    def span(self, low: Expr, high: Expr) -> tuple[Expr, Expr]:
+        return low, high
+
+    def dimension(
+        self, name: Token, weight: Expr | None, ratio: tuple[Expr, Expr] | None
+    ) -> Statement:
+        return syntax.Dimension(
+            **self._head("dimension"), name=self._word(name), weight=weight, ratio=ratio
+        )
+
+    def ranks_only(self) -> Statement:
+        return Statement(**self._head("ranks only"))
+
+    def offer(self, resource: Token, amounts: tuple[Expr, Expr], policy: Token | None) -> Statement:
+        assuming = self._word(policy) if policy else None
+        return syntax.Offer(
+            **self._head("offer"), resource=self._word(resource), amounts=amounts, assuming=assuming
+        )
+
+    # Constraints and objectives
+
+    def at_most(self, limit: Expr) -> RuleParts:
+        return "count", (), "<=", limit
+
+    def at_least(self, limit: Expr) -> RuleParts:
+        return "count", (), ">=", limit
+
+    def exactly(self, limit: Expr) -> RuleParts:
+        return "count", (), "==", limit
+
+    def sum_rule(self, summed: Expr, sign: Token, limit: Expr) -> RuleParts:
+        comparison = _PLAIN_SIGNS.get(sign, str(sign))
+        if comparison not in ("<=", ">=", "=="):
+            raise ModelError(f"a limit is written `<=`, `>=` or `==`, not `{sign}`", self._at(sign))
+        return "sum", (summed,), comparison, limit
+
+    def matroid_rule(self, form: Token, args: Exprs) -> RuleParts:
+        if form.casefold() == "acyclic" and len(args) != 2:
+            raise ModelError("`acyclic` takes the two ends of an edge", self._at(form))
+        return form.casefold(), args, None, None
+
+    def at_a_time(self) -> bool:
+        return True
+
+    def constraint(
+        self, rule: RuleParts, keys: Exprs | None, where: Expr | None, timed: bool | None
+    ) -> Statement:
+        parts: dict[str, Any] = dict(
+            zip(("form", "args", "comparison", "limit"), rule, strict=True)
+        )
+        return syntax.Rule(
+            **self._head("constraint"), **parts, keys=keys or (), where=where, at_a_time=bool(timed)
+        )
+
+    def names(self, *tokens: Token) -> tuple[Word, ...]:
+        return tuple(map(self._word, tokens))
+
+    def task_set(self, keyword: Token, names: tuple[Word, ...]) -> Statement:
+        if len(names) < 2:
+            raise ModelError(f"`{keyword}` needs at least two tasks", self._at(keyword))
+        return syntax.TaskSet(**self._head(keyword), names=names)
+
+    def chain(self, *stages: tuple[Word, ...]) -> Statement:
+        return syntax.Chain(**self._head("before"), stages=stages)
+
+    def item(self, first: Token, second: Token | None) -> tuple[Word | None, Word]:
+        return (self._word(first), self._word(second)) if second else (None, self._word(first))
+
+    def listed_set(self, *items: tuple[Word | None, Word] | None) -> tuple[Any, ...]:
+        return tuple(filter(None, items))
+
+    def combines(self, agents: tuple[Word, ...], *rest: Any) -> Statement:
+        return syntax.Combines(
+            **self._head("combines"), agents=agents, sets=rest[:-1], at_a_time=bool(rest[-1])
+        )
+
+    def level(self, sense: Token, value: Expr) -> tuple[str, Expr]:
+        return ("minimize" if sense.casefold().startswith("min") else "maximize"), value
+
+    def objective(self, *levels: tuple[str, Expr]) -> Statement:
+        return syntax.Objective(**self._head("objective"), levels=levels)
+
+    # Expressions
+
+    def exprs(self, *items: Expr) -> Exprs:
+        return items
+
+    def keys(self, items: Exprs) -> Exprs:
+        return items
+
+    def conditional(self, yes: Expr, condition: Expr, no: Expr) -> Expr:
+        return Expr("if", condition.location, (yes, condition, no))
+
+    def binary(self, left: Expr, sign: Token, right: Expr) -> Expr:
+        return Expr(_PLAIN_SIGNS.get(sign, sign.casefold()), self._at(sign), (left, right))
+
+    def unary(self, sign: Token, value: Expr) -> Expr:
+        if sign == "+":
+            return value
+        return Expr("neg" if sign == "-" else "not", self._at(sign), (value,))
+
+    def comparisons(self, *parts: Any) -> Expr:
+        pairs = [self.binary(*parts[at : at + 3]) for at in range(0, len(parts) - 2, 2)]
+        require_at_most(len(pairs), 10, "comparisons in one chain", pairs[0].location)
+        return reduce(lambda left, right: Expr("and", right.location, (left, right)), pairs)
+
+    def not_in(self, left: Expr, negation: Token, sign: Token, right: Expr) -> Expr:
+        return self.unary(negation, self.binary(left, sign, right))
+
+    def number(self, token: Token) -> Expr:
+        self._number(token)
+        return Expr("number", self._at(token), text=str(token))
+
+    def string(self, token: Token) -> Expr:
+        return Expr("string", self._at(token), text=unquoted(str(token)))
+
+    def word(self, token: Token) -> Expr:
+        return Expr("word", self._at(token), text=self._word(token).text)
+
+    def attribute(self, owner: Token, name: Token) -> Expr:
+        return Expr(
+            "attribute", self._at(owner), text=self._word(name).text, owner=owner.casefold()
+        )
+
+    def lookup(self, name: Token, args: Exprs) -> Expr:
+        return replace(self.word(name), op="lookup", args=args)
+
+    def call(self, name: Token, args: Exprs | None, keys: Exprs | None, where: Expr | None) -> Expr:
+        return replace(self.word(name), op="call", args=args or (), keys=keys or (), where=where)
+
+    def list_of(self, bracket: Token, items: Exprs | None) -> Expr:
+        return Expr("list", self._at(bracket), items or ())

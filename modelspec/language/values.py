@@ -1,0 +1,184 @@
+"""What an expression evaluates to: a column that is read as numbers or as names, as needed."""
+
+from __future__ import annotations
+
+import math
+import re
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from modelspec.arrays import Floats, Ints, Mask, first_seen_codes
+from modelspec.errors import Location, ModelError
+from modelspec.model.columns import NameIndex, Names
+from modelspec.tables import Column, canonical_name, fold
+
+_ZERO_PADDED = re.compile(r"0[0-9]+")
+_DECIMAL = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]{1,2})?")
+
+
+class Value(ABC):
+    """One entry a row. An entry is missing (NaN, or code -1) only inside `default`."""
+
+    @abstractmethod
+    def numbers(self, at: Location) -> Floats:
+        """The entries as numbers; an entry that is none is an error."""
+
+    @abstractmethod
+    def names(self) -> Names: ...
+
+    @abstractmethod
+    def comparable(self) -> Floats:
+        """The number that each entry equals under `==`, or NaN if it is only a name."""
+
+    @abstractmethod
+    def missing(self) -> Mask: ...
+
+    @abstractmethod
+    def take(self, rows: Ints) -> Value: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Numbers(Value):
+    values: Floats
+
+    def numbers(self, at: Location) -> Floats:
+        return self.values
+
+    def names(self) -> Names:
+        distinct, codes = np.unique(self.values, return_inverse=True)
+        shown = [canonical_name(float(f"{value:.15g}") + 0.0) for value in distinct.tolist()]
+        return merged_names(Names(np.where(self.missing(), -1, codes), tuple(shown)))
+
+    def comparable(self) -> Floats:
+        return self.values
+
+    def missing(self) -> Mask:
+        return np.isnan(self.values)
+
+    def take(self, rows: Ints) -> Value:
+        return Numbers(self.values[rows])
+
+
+@dataclass(frozen=True, eq=False)
+class Text(Value):
+    """Strings, or the names of entities if `entities` is given."""
+
+    column: Names
+    entities: NameIndex | None = None
+
+    def numbers(self, at: Location) -> Floats:
+        labels = self.column.labels
+        parsed = [float(label) if _DECIMAL.fullmatch(label) else math.nan for label in labels]
+        values: Floats = np.array([*parsed, math.nan])[self.column.codes]
+        wrong = np.isnan(values) & ~self.missing()
+        if wrong.any():
+            raise ModelError(
+                f'a number is needed here, not "{self.column[int(wrong.argmax())]}"', at
+            )
+        return values
+
+    def names(self) -> Names:
+        return self.column
+
+    def comparable(self) -> Floats:
+        return np.full(len(self.column.codes), np.nan)
+
+    def missing(self) -> Mask:
+        return self.column.codes < 0
+
+    def take(self, rows: Ints) -> Value:
+        return Text(self.column.take(rows), self.entities)
+
+
+@dataclass(frozen=True, eq=False)
+class Cells(Value):
+    column: Column
+    rows: Ints
+
+    def numbers(self, at: Location) -> Floats:
+        return self.column.numbers(self.rows)
+
+    def names(self) -> Names:
+        codes, labels = self.column.names()
+        return Names(codes[self.rows], labels)
+
+    def comparable(self) -> Floats:
+        names = self.names()
+        padded = np.array([*map(is_zero_padded, names.labels), False])
+        return np.where(padded[names.codes], np.nan, self.column.parsed()[0][self.rows])
+
+    def missing(self) -> Mask:
+        return self.column.empty[self.rows]
+
+    def take(self, rows: Ints) -> Value:
+        return Cells(self.column, self.rows[rows])
+
+
+@dataclass(frozen=True, eq=False)
+class Patchwork(Value):
+    """Row r is the next entry of `parts[source[r]]`, or missing where the source is -1."""
+
+    source: Ints
+    parts: Sequence[Value]
+
+    def _gathered(self, pieces: Sequence[Floats]) -> Floats:
+        gathered = np.full(len(self.source), np.nan)
+        for number, piece in enumerate(pieces):
+            gathered[self.source == number] = piece
+        return gathered
+
+    def numbers(self, at: Location) -> Floats:
+        return self._gathered([part.numbers(at) for part in self.parts])
+
+    def names(self) -> Names:
+        codes, labels = np.full(len(self.source), -1, dtype=np.int64), list[str]()
+        for number, part in enumerate(self.parts):
+            names = part.names()
+            codes[self.source == number] = np.where(names.codes < 0, -1, names.codes + len(labels))
+            labels += names.labels
+        return merged_names(Names(codes, tuple(labels)))
+
+    def comparable(self) -> Floats:
+        return self._gathered([part.comparable() for part in self.parts])
+
+    def missing(self) -> Mask:
+        return np.asarray(
+            self._gathered([part.missing().astype(np.float64) for part in self.parts]) != 0
+        )
+
+    def take(self, rows: Ints) -> Value:
+        parts = []
+        for number, part in enumerate(self.parts):
+            place = np.cumsum(self.source == number) - 1
+            parts.append(part.take(place[rows[self.source[rows] == number]]))
+        return Patchwork(self.source[rows], parts)
+
+
+def is_zero_padded(text: str) -> bool:
+    """Whether this is like `007`, which is a name and does not equal 7."""
+    return _ZERO_PADDED.fullmatch(text) is not None
+
+
+def merged_names(names: Names, ignore_case: bool = False) -> Names:
+    """The same names with each label once, under its first spelling."""
+    keys = [fold(label) for label in names.labels] if ignore_case else names.labels
+    first: dict[str, int] = {}
+    codes = np.array([first.setdefault(key, len(first)) for key in keys], dtype=np.int64)
+    if len(first) == len(keys):
+        return names
+    labels = tuple(names.labels[at] for at in first_seen_codes(codes)[1].tolist())
+    return Names(names.translated(codes), labels)
+
+
+def distinct_names(value: Value) -> Names:
+    """The value as names that are equal exactly when their codes are."""
+    names = value.names()
+    return names if isinstance(value, Text) and value.entities else merged_names(names, True)
+
+
+def list_items(cell: str) -> list[str]:
+    """The names in a cell such as `weld; paint`."""
+    return [canonical_name(item) for item in cell.split(";") if item.strip()]
