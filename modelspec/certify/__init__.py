@@ -1,0 +1,1 @@
+"""Solvers propose, and this package decides. Nothing in it imports a solver."""

@@ -1,0 +1,112 @@
+"""What certifying needs from each kind of model."""
+
+from __future__ import annotations
+
+import importlib
+import importlib.util
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, Generic, TypeVar
+
+from modelspec.model.base import Model
+from modelspec.model.constraints import Origin, Violation
+from modelspec.tables import Table
+
+M = TypeVar("M", bound=Model)
+P = TypeVar("P")
+
+Json = Any
+Rows = list[dict[str, Json]]
+
+
+class BadWitness(Exception):
+    """A part of a certificate is malformed, or does not show what it is offered for."""
+
+
+@dataclass(frozen=True)
+class Score:
+    """A plan's value at each level (none if the model has only ranks), and what it breaks."""
+
+    objectives: tuple[float, ...]
+    violations: tuple[Violation, ...] = ()
+
+
+@dataclass(frozen=True)
+class Guarantee:
+    ratio: float
+    reason: str
+
+
+def conflict_entry(origin: Origin, group: str | None = None) -> dict[str, Json]:
+    return {"line": origin.line, "label": origin.label, "text": origin.text, "group": group}
+
+
+class Checker(ABC, Generic[M, P]):
+    """Solver-free judgement of the plans and witnesses of one kind.
+
+    A plan is an immutable object that can be pickled. A witness is JSON that names things as the
+    user does; it may come from anywhere, so a checker raises BadWitness and trusts nothing in it.
+    """
+
+    # The tables that make up a plan in a result, `plan` first, with their columns.
+    tables: ClassVar[Mapping[str, tuple[str, ...]]]
+
+    def settle(self, model: M, groundwork: Json) -> M:
+        """The model with what had to be worked out before any plan could be scored, such as shares.
+
+        With no groundwork (None), whatever can be established without a solver.
+        """
+        return model
+
+    def taken_on_trust(self, model: M) -> list[str]:
+        """What in the settled model rests on a solver's word."""
+        return []
+
+    @abstractmethod
+    def adopt(self, model: M, proposal: Any) -> P:
+        """A solver's proposal as a plan that the solver can no longer change."""
+
+    @abstractmethod
+    def read_plan(self, model: M, tables: Mapping[str, Table]) -> tuple[P, list[Violation]]:
+        """The plan in a result or in a person's file, and the rows that name no option."""
+
+    @abstractmethod
+    def write_plan(self, model: M, plan: P) -> dict[str, Rows]: ...
+
+    @abstractmethod
+    def score(self, model: M, plan: P) -> Score: ...
+
+    def analyse(self, model: M, plan: P) -> dict[str, Json]:
+        """More about a feasible plan, for the result's `analysis`. `verify` recomputes it."""
+        return {}
+
+    @abstractmethod
+    def bound(self, model: M, witness: Json, earlier: Sequence[float]) -> float | None:
+        """A bound on level `len(earlier)`, over plans as good as `earlier` at the levels before.
+
+        It is rounded outward. With no witness (None), a cheap bound or None.
+        """
+
+    @abstractmethod
+    def refute(self, model: M, witness: Json) -> Rows:
+        """The clashing constraints, if the witness proves that there is no plan."""
+
+    def guarantee(self, model: M, plan: P, theorem: Json) -> Guarantee | None:
+        """What a theorem promises for this plan, if its premises hold.
+
+        Each theorem is a module of `theorems` with a function `check(model, plan)`.
+        """
+        name = f"modelspec.certify.theorems.{theorem}"
+        is_known = (
+            isinstance(theorem, str) and theorem.isidentifier() and not theorem.startswith("_")
+        )
+        if not is_known or importlib.util.find_spec(name) is None:
+            raise BadWitness(f"there is no theorem {theorem!r}")
+        found: Guarantee | None = importlib.import_module(name).check(model, plan)
+        return found
+
+
+def checker_for(model: Model) -> Checker[Any, Any]:
+    checker: Checker[Any, Any] = importlib.import_module(f"modelspec.certify.{model.kind}").CHECKER
+    return checker

@@ -1,0 +1,126 @@
+"""Turn a run's findings into its result."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import asdict
+
+from modelspec.certify.checker import Json, Rows
+from modelspec.certify.ledger import Ledger
+from modelspec.certify.result import Result
+from modelspec.model.base import EMPTY_PLAN_WARNING, ParamValue
+from modelspec.model.numbers import meets, relative_gap
+from modelspec.model.objective import sign_of
+
+# Outward rounding leaves this much between an objective and a bound that are really equal.
+_ROUNDING = 1e-11
+
+
+def conclude(ledger: Ledger, solver: str, stopped: str, seconds: dict[str, float]) -> Result:
+    model, checker, findings = ledger.model, ledger.checker, ledger.findings
+    plan, objectives = findings.plan, list(findings.objectives)
+    infeasible = findings.conflict is not None
+    levels = 0 if infeasible or (plan is not None and not objectives) else max(1, len(objectives))
+    checked = [_checked_bound(ledger, level) for level in range(levels)]
+    bounds = [_best_bound(ledger, level, bound) for level, bound in enumerate(checked)]
+    optimal = bool(objectives) and all(
+        b is not None and meets(o, b) for o, b in zip(objectives, bounds, strict=True)
+    )
+    objective, bound = next(iter(objectives), None), next(iter(bounds), None)
+
+    guarantee = None
+    if plan is not None and findings.theorem is not None:
+        guarantee = checker.guarantee(model, plan, findings.theorem)
+    tables: dict[str, Rows | None] = dict.fromkeys(checker.tables)
+    if plan is not None:
+        tables |= checker.write_plan(model, plan)
+    warnings = [*findings.warnings, *checker.taken_on_trust(model)]
+    already_warned = any(warning.message == EMPTY_PLAN_WARNING for warning in model.warnings)
+    if optimal and not tables["plan"] and "task" in model.options.columns and not already_warned:
+        warnings.append(EMPTY_PLAN_WARNING)
+    certificate: dict[str, Json] = {
+        "groundwork": findings.groundwork,
+        "bounds": [
+            findings.checked[k].witness if k in findings.checked else None for k in range(levels)
+        ],
+        "infeasible": findings.refutation,
+        "guarantee": findings.theorem if guarantee else None,
+    }
+    return Result(
+        model={
+            "title": model.title,
+            "kind": model.kind,
+            "params": _params(model.params),
+            "fingerprint": model.fingerprint,
+        },
+        solver={"name": solver, **findings.notes},
+        status="infeasible"
+        if infeasible
+        else "optimal"
+        if optimal
+        else "unknown"
+        if plan is None
+        else "feasible",
+        stopped=stopped,
+        sense=model.senses[0],
+        objective=objective,
+        objectives=objectives or None,
+        checked_bound=next(iter(checked), None),
+        bound=bound,
+        bound_source=None if bound is None else "checked" if bound == checked[0] else "solver",
+        bounds=bounds or None,
+        gap=None if objective is None or bound is None else relative_gap(objective, bound),
+        guarantee=asdict(guarantee) if guarantee else None,
+        plan=tables.pop("plan"),
+        analysis=(None if plan is None else checker.analyse(model, plan)) or None,
+        conflict=findings.conflict,
+        warnings=warnings,
+        certificate=certificate,
+        seconds=seconds,
+        _beside=tables,
+        _solved=model,
+    )
+
+
+def tidied(bound: float | None, objective: float | None, sense: str) -> float | None:
+    """The bound, or the objective if only rounding separates the two."""
+    if bound is None or objective is None:
+        return bound
+    ahead = sign_of(sense) * (bound - objective)
+    return objective if abs(ahead) <= _ROUNDING * max(abs(objective), 0.1) else bound
+
+
+def _checked_bound(ledger: Ledger, level: int) -> float | None:
+    findings, model = ledger.findings, ledger.model
+    found, earlier = findings.checked.get(level), findings.objectives[:level]
+    if found is not None and found.earlier == earlier:
+        bound: float | None = found.value
+    else:
+        bound = ledger.checker.bound(model, found.witness if found else None, earlier)
+    return tidied(
+        bound, findings.objectives[level] if findings.objectives else None, model.senses[level]
+    )
+
+
+def _best_bound(ledger: Ledger, level: int, checked: float | None) -> float | None:
+    """A solver's word is used only where it adds to what was checked."""
+    objectives, sign = ledger.findings.objectives, sign_of(ledger.model.senses[level])
+    claim = ledger.standing(ledger.findings.claimed, level)
+    if claim is None or (checked is not None and objectives and meets(objectives[level], checked)):
+        return checked
+    if objectives:
+        claim = tidied(
+            sign * max(sign * claim, sign * objectives[level]),
+            objectives[level],
+            ledger.model.senses[level],
+        )
+        assert claim is not None
+    adds = checked is None or sign * (checked - claim) > _ROUNDING * abs(checked)
+    return claim if adds else checked
+
+
+def _params(params: Mapping[str, ParamValue]) -> dict[str, Json]:
+    def is_whole(value: ParamValue) -> bool:
+        return isinstance(value, float) and value.is_integer() and abs(value) < 1e15
+
+    return {name: int(value) if is_whole(value) else value for name, value in params.items()}

@@ -1,0 +1,183 @@
+"""The best plan and bounds of a run. Nothing enters without being checked, or marked as a claim."""
+
+from __future__ import annotations
+
+import math
+import threading
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from modelspec.certify.checker import BadWitness, Json, Rows, checker_for
+from modelspec.model.base import Model
+from modelspec.model.numbers import OPTIMAL_GAP, meets, relative_gap, show, slack
+from modelspec.model.objective import sign_of
+
+
+@dataclass(frozen=True)
+class LevelBound:
+    """A bound that holds for the plans that are as good as `earlier` at the levels before."""
+
+    value: float
+    earlier: tuple[float, ...]
+    witness: Json = None
+
+
+@dataclass(frozen=True)
+class Findings:
+    """`checked` and `claimed` hold a bound by level. A `conflict` says that there is no plan."""
+
+    groundwork: Json = None
+    plan: Any = None
+    objectives: tuple[float, ...] = ()
+    checked: dict[int, LevelBound] = field(default_factory=dict)
+    claimed: dict[int, LevelBound] = field(default_factory=dict)
+    conflict: Rows | None = None
+    refutation: Json = None
+    theorem: str | None = None
+    notes: dict[str, Json] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
+
+
+class Ledger:
+    """Safe to share between threads. `publish` is told of the fields that change."""
+
+    def __init__(
+        self, model: Model, publish: Callable[[dict[str, Any]], None] = lambda _: None
+    ) -> None:
+        self.model = model
+        self.checker = checker_for(model)
+        self.findings = Findings()
+        self.publish = publish
+        self._signs = [sign_of(sense) for sense in model.senses]
+        self._lock = threading.RLock()
+
+    def _record(self, **changes: Any) -> None:
+        self.findings = replace(self.findings, **changes)
+        self.publish(changes)
+
+    def settle(self, groundwork: Json) -> None:
+        self.model = self.checker.settle(self.model, groundwork)
+        self._record(groundwork=groundwork)
+
+    def propose(self, proposal: Any) -> bool:
+        """Keep the plan if it is the best so far. Returns whether it is feasible."""
+        plan = self.checker.adopt(self.model, proposal)
+        score = self.checker.score(self.model, plan)
+        if score.violations:
+            return False
+        with self._lock:
+            if self.findings.plan is None or self._better(
+                score.objectives, self.findings.objectives
+            ):
+                self._record(plan=plan, objectives=score.objectives)
+                self._drop_contradicted_claims()
+        return True
+
+    def _better(self, new: Sequence[float], old: Sequence[float]) -> bool:
+        for level, (sign, ours, theirs) in enumerate(zip(self._signs, new, old, strict=False), 1):
+            if level == len(new) or abs(ours - theirs) > slack(theirs):
+                return sign * ours > sign * theirs
+        return False
+
+    def prove(self, witness: Json, level: int = 0) -> float | None:
+        """Keep the witness if its bound is the tightest checked one. Returns that bound."""
+        earlier = self.findings.objectives[:level]
+        if len(earlier) < level:
+            return None
+        value = self.checker.bound(self.model, witness, earlier)
+        with self._lock:
+            if value is not None and self._tighter(value, level, self.findings.checked):
+                self._record(
+                    checked=self.findings.checked | {level: LevelBound(value, earlier, witness)}
+                )
+        return value
+
+    def claim_bound(self, value: float, level: int = 0, earlier: Sequence[float] = ()) -> None:
+        if len(earlier) != level:
+            raise ValueError("a bound on a later level needs the objectives of the levels before")
+        with self._lock:
+            if math.isfinite(value) and self._tighter(value, level, self.findings.claimed):
+                self._record(
+                    claimed=self.findings.claimed
+                    | {level: LevelBound(float(value), tuple(earlier))}
+                )
+                self._drop_contradicted_claims()
+
+    def _tighter(self, value: float, level: int, bounds: dict[int, LevelBound]) -> bool:
+        held = self.standing(bounds, level)
+        return held is None or self._signs[level] * value < self._signs[level] * held
+
+    def standing(self, bounds: dict[int, LevelBound], level: int) -> float | None:
+        """The level's bound among these, if it applies to the present plan."""
+        bound, objectives = bounds.get(level), self.findings.objectives
+        if bound is None or len(objectives) < level:
+            return None
+        reached = zip(self._signs, objectives, bound.earlier, strict=False)
+        return (
+            bound.value
+            if all(sign * (now - then) >= -slack(then) for sign, now, then in reached)
+            else None
+        )
+
+    def _drop_contradicted_claims(self) -> None:
+        findings = self.findings
+        if findings.plan is not None and findings.conflict is not None:
+            self._record(conflict=None, refutation=None)
+            self.warn("a solver said that there is no plan, but one was found")
+        for level, objective in enumerate(findings.objectives):
+            claim = self.standing(findings.claimed, level)
+            excess = 0.0 if claim is None else self._signs[level] * (objective - claim)
+            if claim is not None and excess > OPTIMAL_GAP * abs(objective) + 1e-9:
+                self._record(claimed={k: b for k, b in self.findings.claimed.items() if k != level})
+                self.warn(f"a solver's bound of {show(claim)} was dropped: a plan beats it")
+
+    def refute(self, witness: Json) -> bool:
+        """Keep the witness if it proves that there is no plan."""
+        try:
+            conflict = self.checker.refute(self.model, witness)
+        except BadWitness:
+            return False
+        with self._lock:
+            self._record(conflict=conflict, refutation=witness)
+            self._drop_contradicted_claims()
+        return True
+
+    def claim_infeasible(self, conflict: Rows) -> None:
+        with self._lock:
+            if self.findings.refutation is None:
+                self._record(conflict=conflict)
+                self._drop_contradicted_claims()
+
+    def claim_guarantee(self, theorem: str) -> None:
+        with self._lock:
+            self._record(theorem=theorem)
+
+    def note(self, **notes: Json) -> None:
+        with self._lock:
+            self._record(notes=self.findings.notes | notes)
+
+    def warn(self, message: str) -> None:
+        with self._lock:
+            if message not in self.findings.warnings:
+                self._record(warnings=(*self.findings.warnings, message))
+
+    def best_bound(self, level: int = 0, checked_only: bool = False) -> float | None:
+        sources = [self.findings.checked] + ([] if checked_only else [self.findings.claimed])
+        known = [value for bounds in sources if (value := self.standing(bounds, level)) is not None]
+        return min(known, key=lambda value: self._signs[level] * value, default=None)
+
+    def level_is_closed(self, level: int, checked_only: bool = False, gap: float = 0.0) -> bool:
+        objectives, bound = self.findings.objectives, self.best_bound(level, checked_only)
+        if level >= len(objectives) or bound is None:
+            return False
+        return meets(objectives[level], bound) or relative_gap(objectives[level], bound) <= gap
+
+    def is_decided(self, checked_only: bool = False, gap: float = 0.0) -> bool:
+        """Whether the plan is optimal (or within the gap) at every level, or there is known to be none."""
+        findings = self.findings
+        if findings.conflict is not None:
+            return not checked_only or findings.refutation is not None
+        return all(
+            self.level_is_closed(level, checked_only, gap) for level in range(len(self._signs))
+        )

@@ -1,0 +1,1 @@
+"""The theorems that a certificate may name. Each module's `check(model, plan)` tests the premises."""

@@ -1,0 +1,83 @@
+"""What the greedy rule guarantees when the constraints are a p-system.
+
+For a linear objective it reaches 1/p of the optimum (Korte and Hausmann). For a monotone
+submodular one it reaches 1/(p + 1), and 1 − 1/e under a single count (Fisher, Nemhauser, Wolsey).
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from modelspec.arrays import Ints, mask_of
+from modelspec.certify.checker import Guarantee
+from modelspec.model.allocation import AllocationModel
+from modelspec.model.base import Model
+from modelspec.model.gains import Gains, best_first
+from modelspec.model.matroids import Uniform
+from modelspec.model.structure import Structure
+
+
+def promise(model: AllocationModel) -> Guarantee | None:
+    """What the rule would guarantee for the first level of this model, if anything."""
+    structure, level = model.structure, model.levels[0]
+    if structure.demands or structure.others:
+        return None
+    p, constraints = structure.base_ratio, _in_words(structure)
+    if not level.terms and p == 1:
+        return Guarantee(1.0, f"greedy is optimal for a linear objective under {constraints}")
+    if level.sense != "maximize" or level.constant < 0:
+        return None
+    if not level.terms:
+        return Guarantee(1 / p, f"greedy reaches 1/{p} for a linear objective under {constraints}")
+    if np.any(level.linear < 0) or not all(term.is_submodular for term in level.terms):
+        return None
+    layers = structure.layers
+    if not layers or (len(layers) == 1 and isinstance(layers[0].system, Uniform)):
+        return Guarantee(
+            1 - 1 / math.e,
+            "greedy reaches 1 - 1/e for a monotone submodular objective under a count",
+        )
+    return Guarantee(
+        1 / (p + 1),
+        f"greedy reaches 1/{p + 1} for a monotone submodular objective under {constraints}",
+    )
+
+
+def plain_greedy(model: AllocationModel) -> Ints:
+    """The rule itself: keep adding the option that gains most and leaves the plan independent."""
+    held = [layer.system.empty() for layer in model.structure.layers]
+    gains, chosen = Gains(model.levels[0]), []
+    everything = np.arange(len(model.options))
+    for option in best_first(
+        gains, everything, lambda option: all(s.can_add(option) for s in held)
+    ):
+        chosen.append(option)
+        gains.add(option)
+        for independent in held:
+            independent.add(option)
+    return np.array(chosen, dtype=np.int64)
+
+
+def check(model: Model, plan: Any) -> Guarantee | None:
+    """The promise, if the plan is at least as good as the one that the rule gives."""
+    if (
+        not isinstance(model, AllocationModel)
+        or not model.levels
+        or (promised := promise(model)) is None
+    ):
+        return None
+    level, size = model.levels[0], len(model.options)
+    reference = level.gain(mask_of(plain_greedy(model), size))
+    return (
+        promised if level.gain(mask_of(plan, size)) >= reference - 1e-12 * abs(reference) else None
+    )
+
+
+def _in_words(structure: Structure) -> str:
+    count = len(structure.layers)
+    if all(layer.system.is_matroid for layer in structure.layers):
+        return "one matroid" if count <= 1 else f"{count} matroids"
+    return f"constraints whose rank quotient is at least 1/{structure.base_ratio}"
