@@ -1,0 +1,45 @@
+"""A model as a Pyomo program or a file for another tool. Each kind's package does the work."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+from modelspec.errors import Location, ModelError, quoted
+from modelspec.files import replacing, require_writable
+from modelspec.model.base import Model
+from modelspec.run.registry import entry_points
+
+_MILP_SUFFIXES = (".lp", ".mps")
+
+
+def _exporter(model: Model) -> Any:
+    """A module with `to_pyomo(model, static)`, and perhaps `WRITERS`: suffix to model-to-text."""
+    if not isinstance(model, Model):
+        raise ModelError("this takes a model; get one from `modelspec.load`")
+    return entry_points("exporters")[model.kind].load()
+
+
+def to_pyomo(model: Model) -> Any:
+    """A Pyomo ConcreteModel with the user's names. Raises ModelError if no finite one is exact."""
+    return _exporter(model).to_pyomo(model, static=True)
+
+
+def export(model: Model, path: Path, static: bool = False) -> list[str]:
+    """Write the file, and return warnings about what it leaves out."""
+    exporter, suffix = _exporter(model), path.suffix.casefold()
+    writers = getattr(exporter, "WRITERS", {})
+    if suffix not in (*_MILP_SUFFIXES, *writers):
+        raise ModelError(
+            f"a file's ending gives its format: {quoted([*_MILP_SUFFIXES, *writers])}",
+            Location(str(path)),
+        )
+    require_writable(path)
+    if suffix in writers:
+        with replacing(path) as scratch:
+            scratch.write_text(writers[suffix](model), "utf-8")
+        return []
+    program = exporter.to_pyomo(model, static=static)
+    with replacing(path) as scratch:
+        entry_points("exporters")["milp"].load()(program, scratch)
+    return ["the file holds only the first level of the objective"] if len(model.senses) > 1 else []

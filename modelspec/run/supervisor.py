@@ -1,0 +1,249 @@
+"""Solve a model within its time limit, whatever the solver does."""
+
+from __future__ import annotations
+
+import contextlib
+import importlib
+import math
+import os
+import sys
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from numbers import Integral, Real
+from typing import Any
+
+from modelspec.certify.conclude import conclude
+from modelspec.certify.ledger import Ledger
+from modelspec.certify.result import Result
+from modelspec.certify.submissions import read_submission
+from modelspec.errors import ModelError
+from modelspec.model.base import Model
+from modelspec.run.registry import applicable_solver
+from modelspec.run.solver import Solver
+from modelspec.run.steps import Steps
+from modelspec.run.worker import Worker, WorkerEndedError
+
+_TICK = 0.1
+# What earlier workers had to import. Importing it here once spares every later worker the wait.
+_worth_importing: set[str] = set()
+
+
+@dataclass(frozen=True)
+class Progress:
+    """The state of a run, `seconds` after it began. `message` is something to tell the user."""
+
+    seconds: float
+    phase: str
+    objective: float | None
+    bound: float | None
+    message: str | None = None
+
+
+def available_threads() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    time_limit: float | None = 60.0
+    gap: float | None = None
+    threads: int | None = None
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        for name, kind, least, most, wanted in (
+            ("time_limit", Real, 1e-9, math.inf, "a number of seconds above 0"),
+            ("gap", Real, 0, 1e9, "a fraction from 0, such as 0.01 for 1%"),
+            ("threads", Integral, 1, 1024, "a whole number from 1 to 1024"),
+            ("seed", Integral, 0, 2**31 - 1, "a whole number from 0 to 2147483647"),
+        ):
+            value = getattr(self, name)
+            if not (value is None and name != "seed") and not (
+                isinstance(value, kind) and least <= float(value) <= most
+            ):
+                raise ModelError(f"the {name.replace('_', ' ')} must be {wanted}, not {value!r}")
+
+
+def solve(
+    model: Model,
+    solver: str | Solver = "auto",
+    *,
+    time_limit: float | None = 60.0,
+    gap: float | None = None,
+    threads: int | None = None,
+    seed: int = 0,
+    start: object = None,
+    progress: Callable[[Progress], None] | None = None,
+) -> Result:
+    """Find a plan, a bound and a certificate. Ctrl-C returns the best found so far.
+
+    `start` is a plan to begin from, in any form that `verify` takes. `progress` is called at each
+    improvement, and several times a second.
+    """
+    settings = Settings(time_limit=time_limit, gap=gap, threads=threads, seed=seed)
+    return Supervisor(model, solver, settings, start, progress).run_apart()
+
+
+class Supervisor:
+    """One run. `began` is when its time limit started, if that was before the model was loaded."""
+
+    def __init__(
+        self,
+        model: Model,
+        solver: str | Solver,
+        settings: Settings,
+        start: object = None,
+        progress: Callable[[Progress], None] | None = None,
+        began: float | None = None,
+    ) -> None:
+        if not isinstance(model, Model):
+            raise ModelError("`solve` takes a model; get one from `modelspec.load`")
+        self._phase, self._phase_began = "prepare", time.monotonic()
+        self._began = self._phase_began if began is None else began
+        self._seconds = {} if began is None else {"load": self._phase_began - began}
+        self._seconds |= {"solve": 0.0, "bound": 0.0}
+        self._limit = float(settings.time_limit or math.inf)
+        self._solver = applicable_solver(solver, model)
+        self._ledger, self._progress = Ledger(model), progress
+        self._left_after_solver: float | None = None
+        self._settled = False
+        self._steps = Steps(
+            self._ledger,
+            self._solver,
+            self._began + self._limit,
+            int(settings.threads or available_threads()),
+            int(settings.seed),
+            float(settings.gap or 0.0),
+            None if start is None else self._read_start(start),
+        )
+
+    def run_here(self, certify: bool = True) -> Result:
+        """Run in this process: quicker for a long series of small solves, but not stoppable."""
+        replace(self._steps, certify=certify).take(
+            lambda event, value: self._handle(event, value, time.monotonic())
+        )
+        self._settled = True
+        return self._conclude("finished")
+
+    def run_apart(self) -> Result:
+        try:
+            while _worth_importing:
+                with contextlib.suppress(ImportError):
+                    importlib.import_module(_worth_importing.pop())
+            ending = self._watch(self._steps)
+            if ending == "failed" and self._settled and self._phase == "solve":
+                self._watch(replace(self._steps, solver=None))
+        except KeyboardInterrupt:
+            ending = "interrupted"
+        return self._conclude(ending)
+
+    def _read_start(self, start: object) -> Any:
+        model, checker = self._ledger.model, self._ledger.checker
+        tables = read_submission(start, checker.tables).tables
+        if tables is None:
+            raise ModelError("the result given as the start holds no plan")
+        plan, strays = checker.read_plan(model, tables)
+        if strays:
+            self._ledger.warn(
+                f"{len(strays)} of the start's rows are left out; the first is {strays[0]}"
+            )
+        if broken := checker.score(checker.settle(model, None), plan).violations:
+            self._ledger.warn(f"the start plan is not used, because it breaks {broken[0]}")
+        return None if broken else plan
+
+    def _watch(self, steps: Steps) -> str:
+        """Returns how the worker ended: finished, failed or killed."""
+        # The promise is 10% + 1 s, and the rest of that is for concluding and writing.
+        kill_time = max(steps.deadline, time.monotonic()) + 0.04 * self._limit + 0.4
+        worker = Worker(steps, kill_time - time.monotonic())
+        try:
+            while (left := kill_time - time.monotonic()) > 0:
+                message = worker.receive(min(left, _TICK))
+                if message is None:
+                    self._report()
+                elif self._handle(*message):
+                    return str(message[0])
+            return "killed"
+        except WorkerEndedError:
+            code = worker.stop()
+            self._handle(
+                "failed",
+                f"killed by signal {-code}" if code < 0 else f"exit code {code}",
+                time.monotonic(),
+            )
+            return "failed"
+        finally:
+            worker.stop()
+            with contextlib.suppress(WorkerEndedError):
+                while (message := worker.receive(0)) is not None:
+                    self._handle(*message)
+
+    def _handle(self, event: str, value: Any, when: float) -> bool:
+        """Take in one event of the steps. Returns whether it is the last."""
+        ledger = self._ledger
+        if event == "found":
+            if "groundwork" in value:
+                ledger.settle(value["groundwork"])
+                self._settled = True
+            ledger.findings = replace(ledger.findings, **value)
+            self._report(when=when)
+        elif event == "phase":
+            self._enter(value, when)
+        elif event == "announce":
+            self._report(value)
+        elif event == "solved":
+            self._left_after_solver = value
+        elif event == "imported":
+            _worth_importing.update(value)
+        elif event == "refused":
+            raise value
+        elif event == "failed":
+            who = (
+                f"`{self._solver.name}`" if self._phase == "solve" else f"the step `{self._phase}`"
+            )
+            ledger.warn(f"{who} failed ({value}); this is the best found without it")
+            ledger.note(error=value)
+        return event in ("finished", "failed")
+
+    def _enter(self, phase: str, when: float) -> None:
+        self._seconds[self._phase] = self._seconds.get(self._phase, 0.0) + max(
+            0.0, when - self._phase_began
+        )
+        self._phase, self._phase_began = phase, max(when, self._phase_began)
+
+    def _report(self, message: str | None = None, when: float | None = None) -> None:
+        if self._progress is not None:
+            objective = next(iter(self._ledger.findings.objectives), None)
+            seconds = (when or time.monotonic()) - self._began
+            self._progress(
+                Progress(seconds, self._phase, objective, self._ledger.best_bound(), message)
+            )
+        elif message is not None:
+            print(message, file=sys.stderr)
+
+    def _conclude(self, ending: str) -> Result:
+        ledger = self._ledger
+        self._enter("certify", time.monotonic())
+        if not self._settled:
+            ledger.settle(None)
+        if self._steps.start is not None:
+            ledger.propose(self._steps.start)
+        result = conclude(ledger, self._solver.name, self._why_stopped(ending), {})
+        self._enter("", time.monotonic())
+        seconds = self._seconds | {"total": time.monotonic() - self._began}
+        return replace(result, seconds={phase: round(spent, 6) for phase, spent in seconds.items()})
+
+    def _why_stopped(self, ending: str) -> str:
+        if self._ledger.is_decided():
+            return "finished"
+        if ending == "interrupted" or (ending == "failed" and self._left_after_solver is None):
+            return "interrupted"
+        if self._ledger.is_decided(gap=self._steps.gap):
+            return "gap"
+        left = self._left_after_solver
+        return (
+            "time_limit"
+            if left is None or left < min(0.03 * self._limit + 0.02, 2.0)
+            else "finished"
+        )
