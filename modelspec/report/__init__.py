@@ -1,0 +1,1 @@
+"""Show results: in the terminal, as spreadsheets, and as a page."""

@@ -1,0 +1,110 @@
+"""Self-contained HTML. Every piece of text is escaped here, and nowhere else."""
+
+from __future__ import annotations
+
+import base64
+from collections.abc import Iterable
+from html import escape
+
+from modelspec.certify.checker import Json
+from modelspec.certify.result import Result
+from modelspec.report.pictures import Drawing, render
+from modelspec.report.plan_table import Flat, flattened, plan_tables
+from modelspec.report.summary import Facts, cell_text, entry_text, result_facts
+from modelspec.report.views import view_of
+
+_NOTEBOOK_ROWS = 50
+_STYLE = """
+body { font: 15px/1.45 system-ui, sans-serif; color: #1c2430; background: #fff; margin: 2rem auto;
+       max-width: 64rem; padding: 0 1rem }
+h2 { margin-top: 2rem; font-size: 1.15rem }
+img { max-width: 100% }
+table { border-collapse: collapse }
+th, td { padding: .2rem 1.2rem .2rem 0; text-align: left; vertical-align: top; overflow-wrap: anywhere }
+th { white-space: nowrap }
+thead th { position: sticky; top: 0; background: #fff; box-shadow: 0 1px #1c2430 }
+tbody tr { border-bottom: 1px solid #e3e7ec }
+.number { text-align: right; font-variant-numeric: tabular-nums }
+.scroll { max-height: 36rem; overflow: auto }
+"""
+
+
+def text(value: Json) -> str:
+    return escape(cell_text(value))
+
+
+def page(title: str, sections: Iterable[str]) -> str:
+    return (
+        '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">'
+        f"<title>{text(title)}</title><style>{_STYLE}</style></head>\n"
+        f"<body><h1>{text(title)}</h1>\n" + "\n".join(sections) + "\n</body></html>\n"
+    )
+
+
+def facts_section(facts: Facts) -> str:
+    rows = (f"<tr><th>{text(label)}</th><td>{text(value)}</td></tr>" for label, value in facts)
+    return f"<table>{''.join(rows)}</table>"
+
+
+def list_section(heading: str, lines: Iterable[str]) -> str:
+    items = "".join(f"<li>{text(line)}</li>" for line in lines)
+    return f"<h2>{text(heading)}</h2><ul>{items}</ul>" if items else ""
+
+
+def picture_section(draw: Drawing, description: str) -> str:
+    data = base64.b64encode(render(draw, ".svg")).decode()
+    return f'<p><img alt="{text(description)}" src="data:image/svg+xml;base64,{data}"></p>'
+
+
+def table_section(heading: str, table: Flat, most: int | None = None) -> str:
+    header, rows = table
+    used = [at for at in range(len(header)) if any(row[at] is not None for row in rows)]
+    style = {
+        at: ' class="number"' * any(type(row[at]) in (int, float) for row in rows) for at in used
+    }
+    head = "".join(f"<th{style[at]}>{text(header[at])}</th>" for at in used)
+    body = "\n".join(
+        "<tr>" + "".join(f"<td{style[at]}>{text(row[at])}</td>" for at in used) + "</tr>"
+        for row in rows[:most]
+    )
+    more = (
+        f"<p>and {len(rows) - most:,} more rows</p>"
+        if most is not None and len(rows) > most
+        else ""
+    )
+    grid = f'<div class="scroll"><table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div>'
+    return f"<h2>{text(heading.capitalize())}</h2>{grid}{more}" if rows else ""
+
+
+def _result_sections(result: Result, most: int | None) -> list[str]:
+    analysis = {name.replace("_", " "): value for name, value in (result.analysis or {}).items()}
+    listed = {
+        name: rows
+        for name, rows in analysis.items()
+        if isinstance(rows, list) and all(isinstance(r, dict) for r in rows)
+    }
+    facts = result_facts(result) + [
+        (name, cell_text(value)) for name, value in analysis.items() if name not in listed
+    ]
+    tables = {name: flattened(rows) for name, rows in listed.items()} | plan_tables(result)
+    return [
+        facts_section(facts),
+        list_section("These constraints cannot all hold", map(entry_text, result.conflict or ())),
+        list_section("Warnings", result.warnings),
+        *(table_section(name, table, most) for name, table in tables.items()),
+    ]
+
+
+def result_page(result: Result) -> str:
+    model, sections = result._solved, _result_sections(result, None)
+    if result.plan:
+        picture = picture_section(
+            lambda figure: view_of(model).draw(model, result, figure), "A picture of the plan"
+        )
+        sections.insert(1, picture)
+    return page(model.title or f"{model.kind.capitalize()} plan", sections)
+
+
+def notebook_view(result: Result) -> str:
+    return "\n".join(_result_sections(result, _NOTEBOOK_ROWS))

@@ -1,0 +1,27 @@
+"""Describe the constraints that every kind of model shares."""
+
+from __future__ import annotations
+
+from modelspec.model.base import Model
+from modelspec.model.matroids import ListedSets
+from modelspec.model.numbers import counted
+
+
+def constraint_lines(model: Model) -> list[str]:
+    """What each constraint is. For listed sets that are no matroid, two sets that show it."""
+    lines = []
+    for constraint in model.constraints:
+        what, system = constraint.structure, constraint.system
+        if len(constraint.groups) > 1:
+            what += f", {counted(len(constraint.groups), 'group')}"
+        if isinstance(system, ListedSets):
+            if system.exchange_failure is None:
+                what += ", a matroid"
+            else:
+                small, large = (
+                    model.options.describe_all(s, most=20) for s in system.exchange_failure
+                )
+                what += ", not a matroid: the exchange axiom fails, "
+                what += f"as nothing in {large} extends {small}"
+        lines.append(f"{constraint.origin}: {what}")
+    return lines

@@ -1,0 +1,94 @@
+"""The facts of a result as labelled lines of plain text, for every way of showing it."""
+
+from __future__ import annotations
+
+from modelspec.certify.checker import Json
+from modelspec.certify.result import Result
+from modelspec.model.constraints import Origin
+from modelspec.model.numbers import show
+
+Facts = list[tuple[str, str]]
+
+_STOPPED = {
+    "time_limit": "stopped at the time limit",
+    "gap": "stopped at the gap asked for",
+    "interrupted": "interrupted",
+}
+
+
+def percent(fraction: float) -> str:
+    return f"{100 * fraction:.3g}%" if fraction < 10 else "over 1000%"
+
+
+def cell_text(value: Json) -> str:
+    """A value of a plan or a report, as a person would write it."""
+    if isinstance(value, dict):
+        return "; ".join(f"{name} {cell_text(amount)}" for name, amount in value.items())
+    if isinstance(value, list):
+        return "; ".join(map(cell_text, value))
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return "" if value is None else show(value) if isinstance(value, float) else str(value)
+
+
+def entry_text(entry: dict[str, Json]) -> str:
+    """A conflict or a violation: its line, its group and what is wrong."""
+    origin = Origin(entry["line"], entry["label"], entry["text"]) if entry["text"] else None
+    return ": ".join(str(part) for part in (origin, entry["group"], entry.get("message")) if part)
+
+
+def result_facts(result: Result) -> Facts:
+    facts = [("status", _status(result))]
+    if result.objectives:
+        senses = result._solved.senses
+        levels = (
+            f"{show(value)} ({sense})"
+            for value, sense in zip(result.objectives, senses, strict=True)
+        )
+        facts.append(("objective", ", then ".join(levels)))
+    if result.bound is not None:
+        source = (
+            "checked by the certificate"
+            if result.bound_source == "checked"
+            else "on the solver's word"
+        )
+        if result.bound_source == "solver" and result.checked_bound is not None:
+            source += f"; the certificate proves {show(result.checked_bound)}"
+        facts.append(("bound", f"{show(result.bound)}, {source}"))
+    if result.gap is not None:
+        facts.append(("gap", percent(result.gap)))
+    if result.guarantee:
+        facts.append(
+            ("guarantee", f"{result.guarantee['ratio']:.4g}: {result.guarantee['reason']}")
+        )
+    facts.append(("solver", _solver(result.solver)))
+    phases = [
+        f"{phase} {spent:.2f}"
+        for phase, spent in result.seconds.items()
+        if phase != "total" and spent >= 0.005
+    ]
+    facts.append(
+        (
+            "seconds",
+            f"{result.seconds['total']:.2f}" + (f" ({', '.join(phases)})" if phases else ""),
+        )
+    )
+    return facts
+
+
+def _status(result: Result) -> str:
+    notes = [_STOPPED[result.stopped]] if result.stopped in _STOPPED else []
+    if result.status == "infeasible":
+        proved = result.certificate["infeasible"] is not None
+        notes.append("proved by the certificate" if proved else "on the solver's word")
+    elif result.status == "unknown":
+        notes.append("no plan was found, but one may exist")
+    return result.status + (f" ({'; '.join(notes)})" if notes else "")
+
+
+def _solver(solver: dict[str, Json]) -> str:
+    text = solver["name"]
+    if "chose" in solver:
+        text += f", which chose {cell_text(solver['chose'])}: {solver.get('reason')}"
+    short = {key: value for key, value in solver.items() if isinstance(value, int | float)}
+    return str(text) + (f" ({cell_text(short).replace('_', ' ')})" if short else "")

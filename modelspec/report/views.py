@@ -1,0 +1,28 @@
+"""What each kind of model shows of itself. Its module in this package is named after the kind."""
+
+from __future__ import annotations
+
+import importlib
+from typing import TYPE_CHECKING, Any, Protocol, cast
+
+from modelspec.certify.result import Result
+from modelspec.model.base import Model
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from rich.console import RenderableType
+
+
+class View(Protocol):
+    def structure(self, model: Any) -> list[str]:
+        """Sentences for `check`, on what the constraints amount to and what can be guaranteed."""
+
+    def terminal(self, model: Any, result: Result) -> list[RenderableType]:
+        """The plan of a result that has one, short enough to read."""
+
+    def draw(self, model: Any, result: Result, figure: Figure) -> None:
+        """The picture of a result that has a plan."""
+
+
+def view_of(model: Model) -> View:
+    return cast(View, importlib.import_module(f"modelspec.report.{model.kind}"))
