@@ -1,0 +1,1 @@
+"""Importers: each turns a public benchmark file into the text of a model and its tables."""

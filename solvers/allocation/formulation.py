@@ -1,0 +1,83 @@
+"""An allocation as a mixed-integer program, with a binary variable `x` for each option."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from modelspec.arrays import Floats, Ints, indices, mask_of
+from modelspec.certify.checker import Json
+from modelspec.model.allocation import AllocationModel
+from modelspec.model.terms import WorstGroup
+
+from ..milp.constraints import ConstraintRows
+from ..milp.formulation import Formulation
+from ..milp.program import Gain, Program
+from ..milp.relaxation import LpSolution
+from .term_rows import rows_for
+
+
+class AllocationFormulation(Formulation):
+    def __init__(self, model: AllocationModel) -> None:
+        self._model, self.program, self.senses = model, Program(), model.senses
+        self.chosen = self.program.add_columns(
+            "x", len(model.options), integer=True, names=model.options
+        )
+        self.constraints = ConstraintRows(self.program, model.constraints, self.chosen)
+        self.terms = [
+            [rows_for(self.program, term, self.chosen) for term in level.terms]
+            for level in model.levels
+        ]
+        self.gains = [
+            Gain(
+                np.concatenate([self.chosen, *(rows.gain.columns for rows in terms)]),
+                np.concatenate([level.linear, *(rows.gain.amounts for rows in terms)]),
+                level.constant,
+            )
+            for level, terms in zip(model.levels, self.terms, strict=True)
+        ]
+
+    @property
+    def deciding_columns(self) -> Ints:
+        return self.chosen
+
+    @property
+    def is_finite(self) -> bool:
+        """Whether the program is exact as it stands, with no row left to generate."""
+        return not self.constraints.generated and all(
+            rows.is_finite for terms in self.terms for rows in terms
+        )
+
+    def decode(self, values: Floats) -> Ints:
+        return indices(values[self.chosen] > 0.5)
+
+    def encode(self, plan: Ints) -> Floats:
+        values, chosen = np.full(self.program.column_count, np.nan), mask_of(plan, len(self.chosen))
+        values[self.chosen] = chosen
+        for terms in self.terms:
+            for rows in terms:
+                rows.encode(chosen, values)
+        return values
+
+    def cut(self, values: Floats, level: int) -> bool:
+        added = [
+            rows.cut(values, whole=True) for terms in self.terms[: level + 1] for rows in terms
+        ]
+        return self.constraints.cut(values) or any(added)
+
+    def cut_fractional(self, values: Floats, level: int, has_time: Callable[[], bool]) -> bool:
+        """Tighten the LP relaxation around one of its solutions."""
+        added = [rows.cut(values, whole=False) for rows in self.terms[level]]
+        return self.constraints.cut_ranks(values, has_time) or any(added)
+
+    def witness(self, solution: LpSolution, level: int) -> list[Json]:
+        entries = self.constraints.witness(self._model, solution)
+        if solution.feasible:
+            terms = list(zip(self._model.levels[level].terms, self.terms[level], strict=True))
+            # One submodular term needs no entry: the checker gives it all that is left, exactly.
+            implied = next((term for term, _ in terms if not isinstance(term, WorstGroup)), None)
+            entries += [
+                rows.witness(solution.prices) for term, rows in terms if term is not implied
+            ]
+        return entries

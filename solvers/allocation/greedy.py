@@ -1,0 +1,132 @@
+"""Greedy: the plain rule where a theorem covers it, and a few guided passes everywhere else."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from modelspec.arrays import Floats, indices
+from modelspec.certify.theorems.greedy import plain_greedy, promise
+from modelspec.model.allocation import AllocationModel
+from modelspec.model.gains import Gains, best_first
+from modelspec.run.context import Run
+
+from .plan_state import Layout, PlanState
+from .prices import shared_prices
+from .repair import Demands
+
+# How much the room that an option takes counts against it, in passes that found no plan yet.
+_CAUTION = (0.03, 0.1, 0.3, 1.0, 3.0, 10.0, 100.0)
+_SHUFFLED_PASSES = 6
+_MOST_REPLACEMENTS_TRIED = 30
+
+
+def solve_greedily(model: AllocationModel, run: Run) -> None:
+    structure = model.structure
+    if not structure.demands and not structure.others:
+        run.propose(plain_greedy(model))
+        if promise(model) is not None:
+            run.claim_guarantee("greedy")
+        if not _has_worst_group(model):
+            return
+    layout, found = Layout(model), False
+
+    def has_time() -> bool:
+        return not run.done
+
+    for preference, per, is_fallback in _passes(layout, run):
+        if (found and is_fallback) or not has_time():
+            break
+        state = PlanState(layout)
+        if Demands(state, preference, has_time).meet():
+            _fill(state, preference, per, has_time)
+            found |= run.propose(state.plan)
+            _replace_by_better(state, preference, has_time)
+            _fill(state, preference, None, has_time)
+            run.propose(state.plan)
+
+
+def _has_worst_group(model: AllocationModel) -> bool:
+    return not all(term.is_submodular for term in model.levels[0].terms)
+
+
+def _passes(layout: Layout, run: Run) -> Iterator[tuple[Floats, Floats | None, bool]]:
+    """For each pass: how options are ranked, what gains are divided by, and if it is a last resort."""
+    model, burden = layout.model, layout.burden
+    linear = model.levels[0].linear
+    yield linear, None, False
+    priced = linear
+    if model.rows and not model.levels[0].terms:
+        priced = shared_prices(model, run).reduced
+        yield priced, None, False
+    if burden.any():
+        yield priced, burden + 1e-3 * burden[burden > 0].min(), False
+    gains = Gains(model.levels[0]).of(np.arange(layout.size))
+    spread = float(np.std(gains) or np.abs(gains).max(initial=0.0) or 1.0) if layout.size else 1.0
+    relative = burden / burden[burden > 0].mean() if burden.any() else burden
+    for caution in _CAUTION if burden.any() else ():
+        yield priced - caution * spread * relative, None, True
+    noise = np.random.default_rng(run.seed)
+    for _ in range(_SHUFFLED_PASSES):
+        yield priced + spread * (noise.normal(size=layout.size) - 3 * relative), None, True
+
+
+def _fill(
+    state: PlanState, preference: Floats, per: Floats | None, has_time: Callable[[], bool]
+) -> None:
+    """Add what gains, best first. An option that needs others is taken if they gain together."""
+    candidates, linear = indices(~state.chosen), state.layout.model.levels[0].linear
+    order: Iterator[int] = best_first(state.gains, candidates, state.fits, per)
+    if state.gains.is_linear and per is None:
+        useful = candidates[linear[candidates] > 0]
+        order = filter(state.fits, useful[np.argsort(-preference[useful], kind="stable")].tolist())
+    for option in order:
+        mark, before = state.mark(), state.gain
+        if state.add_with_needs(option, preference) and state.gain <= before:
+            state.undo(mark)
+        if not has_time():
+            return
+
+
+def _replace_by_better(state: PlanState, preference: Floats, has_time: Callable[[], bool]) -> None:
+    """Drop each chosen option, or trade it for a better one from its smallest row, while that gains."""
+    improved = True
+    while improved:
+        improved = False
+        for option in state.plan.tolist():
+            if not has_time():
+                return
+            if state.chosen[option]:
+                improved |= _replace(state, option, preference)
+
+
+def _replace(state: PlanState, option: int, preference: Floats) -> bool:
+    layout, mark, before = state.layout, state.mark(), state.gain
+    state.flip(option)
+    opened = [row for row, _ in layout.entries(option) if state.shortfall(row)]
+    margin = 1e-9 * (abs(before) + abs(state.gain - before))
+
+    def is_better() -> bool:
+        return (
+            state.gain > before + margin
+            and not any(map(state.shortfall, opened))
+            and not state.dependants(option)
+        )
+
+    if is_better():
+        return True
+    rows = opened or [row for row, _ in layout.entries(option)]
+    if rows:
+        others = min((layout.members(row)[0] for row in rows), key=len)
+        others = others[~state.chosen[others]]
+        gains, emptied = state.gains.of(others), state.mark()
+        better = indices(state.gain + gains > before + margin)
+        for other in others[better[np.argsort(-gains[better], kind="stable")]].tolist()[
+            :_MOST_REPLACEMENTS_TRIED
+        ]:
+            if state.add_with_needs(other, preference) and is_better():
+                return True
+            state.undo(emptied)
+    state.undo(mark)
+    return False

@@ -1,0 +1,186 @@
+"""The rows of an allocation's objective terms."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from modelspec.arrays import Floats, Ints, Mask, indices
+from modelspec.certify.allocation_bound import mix_entry, term_entry
+from modelspec.certify.checker import Json
+from modelspec.model.numbers import decimal_scale
+from modelspec.model.objective import Term
+from modelspec.model.terms import BestOfGroup, Curve, WorstGroup
+
+from ..milp.constraints import charged
+from ..milp.program import Entries, Gain, Program, RowBlock
+
+# A cut is added when it is broken by this share of a group's largest worth.
+_FRACTIONAL_VIOLATION = 1e-6
+_WHOLE_VIOLATION = 1e-8
+
+
+class TermRows(ABC):
+    """Variables whose `gain` the rows keep at or below the term, or will once enough are cut."""
+
+    is_finite = True
+    gain: Gain
+
+    def __init__(self, program: Program, term: Term, chosen: Ints) -> None:
+        self._program, self._chosen, self._term = program, chosen, term
+        self._members = chosen[term.groups.members]
+        self._blocks: list[RowBlock] = []
+
+    def cut(self, values: Floats, whole: bool) -> bool:
+        """Add rows that this solution breaks. Returns whether there were any."""
+        return False
+
+    @abstractmethod
+    def encode(self, chosen: Mask, values: Floats) -> None:
+        """Set the term's variables for this plan."""
+
+    def witness(self, prices: Floats) -> Json:
+        paid = charged(self._blocks, prices, self._program.column_count)
+        return term_entry(self._term, -paid[self._chosen])
+
+
+def rows_for(program: Program, term: Term, chosen: Ints) -> TermRows:
+    if isinstance(term, Curve):
+        return _CurveRows(program, term, chosen)
+    if isinstance(term, BestOfGroup):
+        return _BestRows(program, term, chosen)
+    assert isinstance(term, WorstGroup)
+    return _WorstRows(program, term, chosen)
+
+
+class _WorstRows(TermRows):
+    def __init__(self, program: Program, term: WorstGroup, chosen: Ints) -> None:
+        super().__init__(program, term, chosen)
+        self._worst, groups = term, term.groups
+        # In these units a whole sum is a whole variable, which lets the solver round its bound.
+        scale = decimal_scale(term.worths)
+        largest = float(np.abs(term.worths).max(initial=0.0)) or 1.0
+        is_whole = scale is not None and largest * scale <= 1e5
+        self._unit = 1 / scale if scale is not None and is_whole else largest
+        amounts = np.rint(term.worths / self._unit) if is_whole else term.worths / self._unit
+        lowest, highest = (
+            groups.sums(np.minimum(amounts, 0)).min(),
+            groups.sums(np.maximum(amounts, 0)).min(),
+        )
+        self._least = program.add_columns("worst", 1, lowest - 1, highest + 1, integer=is_whole)
+        entries: list[Entries] = [
+            (np.arange(len(groups)), self._least, 1),
+            (groups.group, self._members, -amounts),
+        ]
+        self._blocks.append(
+            program.add_rows("worst_group", len(groups), entries, upper=0, names=groups)
+        )
+        self.gain = Gain(self._least, np.array([self._unit]))
+
+    def encode(self, chosen: Mask, values: Floats) -> None:
+        values[self._least] = self._worst.gain(chosen) / self._unit
+
+    def witness(self, prices: Floats) -> Json:
+        mix = np.maximum(prices[self._blocks[0].span], 0.0)
+        return mix_entry(self._worst, mix if mix.any() else mix + 1)
+
+
+class _BestRows(TermRows):
+    """Each group credits at most one of its chosen members."""
+
+    def __init__(self, program: Program, term: BestOfGroup, chosen: Ints) -> None:
+        super().__init__(program, term, chosen)
+        self._best, groups, each = term, term.groups, np.arange(len(self._members))
+        self._credited = program.add_columns("best", len(each), integer=False)
+        entries: list[Entries] = [(each, self._credited, 1), (each, self._members, -1)]
+        self._blocks.append(program.add_rows("best_is_chosen", len(each), entries, upper=0))
+        program.add_rows(
+            "one_best", len(groups), [(groups.group, self._credited, 1)], upper=1, names=groups
+        )
+        self.gain = Gain(self._credited, term.worths)
+
+    def encode(self, chosen: Mask, values: Floats) -> None:
+        groups = self._best.groups
+        taken = indices(chosen[groups.members])
+        taken = taken[np.argsort(-self._best.worths[taken], kind="stable")]
+        values[self._credited] = 0.0
+        values[self._credited[taken[np.unique(groups.group[taken], return_index=True)[1]]]] = 1.0
+
+
+class _CurveRows(TermRows):
+    """A variable for each group's worth, as a share of the most that one member brings."""
+
+    def __init__(self, program: Program, term: Curve, chosen: Ints) -> None:
+        super().__init__(program, term, chosen)
+        self._curve, groups = term, term.groups
+        self._alone = term.worth(term.loads, groups.group)
+        self._unit = np.zeros(len(groups))
+        np.maximum.at(self._unit, groups.group, self._alone)
+        self._unit[self._unit == 0] = 1.0
+        self._full_load = groups.sums(term.loads)
+        most = term.worth(self._full_load) / self._unit
+        self._worth = program.add_columns(
+            "worth", len(groups), 0, most, integer=False, names=groups
+        )
+        self.gain = Gain(self._worth, self._unit)
+        # A capped sum is the lesser of its cap and this first row, so it needs no other.
+        self.is_finite = term.shape == "cap"
+        self._add_cuts(np.ones(len(groups), dtype=np.bool_), np.zeros(len(groups)), self._alone)
+
+    def _add_cuts(self, groups: Mask, constants: Floats, slopes: Floats) -> None:
+        """worth ≤ constant + Σ slope × chosen, in each of these groups."""
+        group, row = self._curve.groups.group, np.cumsum(groups) - 1
+        inside = groups[group]
+        entries: list[Entries] = [
+            (row[groups], self._worth[groups], 1),
+            (row[group[inside]], self._members[inside], -(slopes / self._unit[group])[inside]),
+        ]
+        self._blocks.append(
+            self._program.add_rows(
+                "worth_limit", int(groups.sum()), entries, upper=(constants / self._unit)[groups]
+            )
+        )
+
+    def _tangents(self, loads: Floats) -> tuple[Floats, Floats]:
+        """The tangents at these loads. No member adds more than it is worth alone, or than is left."""
+        curve, group = self._curve, self._curve.groups.group
+        slope = curve.slope(loads)
+        constants = np.maximum(curve.worth(loads) - slope * loads, 0.0)
+        room = np.maximum(curve.worth(self._full_load) - constants, 0.0)
+        return constants, np.minimum(
+            slope[group] * curve.loads, np.minimum(self._alone, room[group])
+        )
+
+    def _marginals(self, inside: Mask) -> tuple[Floats, Floats]:
+        """The submodular inequality that is exact for the set `inside` (Nemhauser and Wolsey)."""
+        curve, groups = self._curve, self._curve.groups
+        load = groups.sums(curve.loads * inside)
+        before = np.where(
+            inside, np.maximum(self._full_load[groups.group] - curve.loads, 0.0), load[groups.group]
+        )
+        slopes = curve.worth(before + curve.loads, groups.group) - curve.worth(before, groups.group)
+        return curve.worth(load) - groups.sums(slopes * inside), slopes
+
+    def cut(self, values: Floats, whole: bool) -> bool:
+        if self.is_finite:
+            return False
+        groups, point = self._curve.groups, np.clip(values[self._members], 0.0, 1.0)
+        point = np.rint(point) if whole else point
+        added = False
+        for constants, slopes in (
+            self._tangents(groups.sums(self._curve.loads * point)),
+            self._marginals(point > 0.5),
+        ):
+            excess = values[self._worth] - (constants + groups.sums(slopes * point)) / self._unit
+            broken = excess > (_WHOLE_VIOLATION if whole else _FRACTIONAL_VIOLATION)
+            if broken.any():
+                self._add_cuts(broken, constants, slopes)
+                added = True
+        return added
+
+    def encode(self, chosen: Mask, values: Floats) -> None:
+        groups = self._curve.groups
+        values[self._worth] = (
+            self._curve.worth(groups.sums(self._curve.loads * chosen[groups.members])) / self._unit
+        )

@@ -1,0 +1,97 @@
+"""Solve a formulation to optimality: level by level, adding rows until the solution is a plan."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from modelspec.arrays import Floats
+from modelspec.model.numbers import OPTIMAL_GAP
+from modelspec.model.objective import sign_of
+from modelspec.run.context import Run
+
+from .backends import Job, Outcome, solve_pyomo
+from .formulation import Formulation
+from .program import Gain
+from .pyomo_form import PyomoForm
+
+
+def solve_exactly(formulation: Formulation, backend: str, run: Run) -> None:
+    """Adds rows to the program that hold only for this run, so a formulation is used once."""
+    search = _Search(formulation, backend, run)
+    for level in range(len(formulation.gains)):
+        if not search.close(level):
+            return
+        search.earlier = (*search.earlier, run.objectives[level])
+        formulation.hold_level(level, search.earlier[level])
+
+
+class _Search:
+    def __init__(self, formulation: Formulation, backend: str, run: Run) -> None:
+        self._formulation, self._backend, self._run = formulation, backend, run
+        self.earlier: tuple[float, ...] = ()
+        self._ruled_out = False
+
+    def close(self, level: int) -> bool:
+        """Work on a level until its plan and bound meet. Returns whether they did."""
+        run, formulation = self._run, self._formulation
+        while not run.level_is_closed(level) and not run.done:
+            outcome = self._solve(level)
+            if outcome.ending == "infeasible":
+                if run.plan is None:
+                    run.claim_infeasible()
+                elif self._ruled_out:
+                    run.claim_bound(run.objectives[level], level, self.earlier)
+                else:
+                    run.warn(
+                        f"{self._backend} found no solution although a plan is known; "
+                        "the model may be badly scaled"
+                    )
+                break
+            if outcome.ending == "stopped" or outcome.values is None or run.level_is_closed(level):
+                break
+            if not formulation.cut(outcome.values, level) and not self._rule_out(outcome.values):
+                break
+        return run.level_is_closed(level)
+
+    def _rule_out(self, values: Floats) -> bool:
+        """The last resort when only the solver's tolerances keep a solution in: it has been judged."""
+        columns = self._formulation.deciding_columns
+        if columns is None:
+            return False
+        chosen = values[columns] > 0.5
+        self._formulation.program.add_rows(
+            "ruled_out", 1, [(0, columns, np.where(chosen, 1.0, -1.0))], upper=chosen.sum() - 1
+        )
+        self._ruled_out = True
+        return True
+
+    def _solve(self, level: int) -> Outcome:
+        run, formulation = self._run, self._formulation
+        gain, sign = formulation.gains[level], sign_of(formulation.senses[level])
+        form, scale = PyomoForm(formulation.program), gain.scale
+        # The constant stays out, since a large one would swamp the differences between plans.
+        form.add_objective(Gain(gain.columns, gain.amounts), scale=scale)
+
+        def on_solution(values: Floats) -> None:
+            if (plan := formulation.decode(values)) is not None:
+                run.propose(plan)
+
+        def on_bound(scaled: float) -> None:
+            bound = scaled / scale + gain.constant
+            if self._ruled_out and run.plan is not None:
+                bound = max(bound, sign * run.objectives[level])
+            run.claim_bound(sign * bound, level, self.earlier)
+
+        stops_early = len(formulation.gains) == 1 and not gain.constant
+        job = Job(
+            form.model,
+            form.variables,
+            run,
+            on_solution,
+            on_bound,
+            is_done=lambda: run.done or run.level_is_closed(level),
+            start=None if run.plan is None else formulation.encode(run.plan),
+            gap=OPTIMAL_GAP / 10 if stops_early else 0.0,
+            tolerance=1e-6 if formulation.program.integer[gain.columns].all() else 1e-8,
+        )
+        return Outcome("stopped") if run.done else solve_pyomo(self._backend, job)

@@ -1,0 +1,52 @@
+"""Write a Pyomo model as an .lp or .mps file that any solver reads, whatever the names hold."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from pathlib import Path
+from typing import Any
+
+from pyomo.repn.plugins.lp_writer import LPWriter
+from pyomo.repn.plugins.mps import ProblemWriter_mps
+
+_LONGEST_LABEL = 200
+
+
+class _Labels:
+    """ASCII labels that resemble the user's names and never collide."""
+
+    def __init__(self) -> None:
+        self._given: dict[int, str] = {}
+        self._taken: set[str] = set()
+
+    def __call__(self, component: Any) -> str:
+        if id(component) not in self._given:
+            label = _plain(component.parent_component().local_name)
+            if (index := component.index()) is not None:
+                parts = index if isinstance(index, tuple) else (index,)
+                label += f"({'_'.join(_plain(str(part)) for part in parts if part != '')})"
+            label = label[:_LONGEST_LABEL]
+            if label in self._taken:
+                label = f"{label}.{len(self._taken)}"
+            self._taken.add(label)
+            self._given[id(component)] = label
+        return self._given[id(component)]
+
+
+def _plain(name: str) -> str:
+    letters = "".join(
+        c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c)
+    )
+    return re.sub(r"[^A-Za-z0-9]", "_", letters)
+
+
+def write_program(model: Any, path: Path) -> None:
+    model.name = _plain(model.local_name)[:_LONGEST_LABEL]
+    if path.suffix.casefold() == ".lp":
+        with path.open("w", encoding="ascii", newline="") as stream:
+            LPWriter().write(model, stream, labeler=_Labels())
+    else:
+        ProblemWriter_mps(int_marker=True)(
+            model, str(path), lambda feature: True, {"labeler": _Labels()}
+        )
