@@ -1,0 +1,42 @@
+"""Seeded random models whose optimum is known by brute force.
+
+Each `models_*.py` beside this file has a `KIND` and `FAMILIES`: functions from a `random.Random` to
+a Case. Their brute force is written in plain Python, and shares no code with the product.
+"""
+
+import importlib
+import random
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+import modelspec
+
+
+@dataclass
+class Case:
+    """`optimum` has a value for each level, or is None if there is no plan.
+
+    `score` takes a result and gives its plan's values, or None if the plan breaks a constraint.
+    `keeps_promise` takes a result with a guarantee; by default it is a share of the optimum.
+    """
+
+    text: str
+    optimum: tuple | None
+    score: Callable
+    keeps_promise: Callable | None = None
+
+
+def families(kind=None):
+    files = sorted(Path(__file__).parent.glob("models_*.py"))
+    modules = [importlib.import_module(f"tests.conformance.{file.stem}") for file in files]
+    return [
+        family for module in modules if kind in (None, module.KIND) for family in module.FAMILIES
+    ]
+
+
+@cache
+def case_and_model(family, seed):
+    case = family(random.Random(f"{family.__name__} {seed}"))
+    return case, modelspec.loads(case.text)

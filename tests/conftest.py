@@ -1,0 +1,34 @@
+import json
+import time
+from dataclasses import dataclass
+
+import pytest
+
+import modelspec.cli
+from modelspec.cli.app import run
+
+
+@dataclass
+class Finished:
+    code: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        return json.loads(self.out)
+
+
+@pytest.fixture
+def cli(capsys, monkeypatch, tmp_path):
+    """Run a command in this process, in an empty folder."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("MODELSPEC_DEBUG", "1")
+
+    def invoke(*arguments):
+        monkeypatch.setattr(modelspec.cli, "BEGAN", time.monotonic())
+        with pytest.raises(SystemExit) as ended:
+            run([str(argument) for argument in arguments])
+        return Finished(ended.value.code or 0, *capsys.readouterr())
+
+    return invoke
