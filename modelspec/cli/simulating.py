@@ -84,6 +84,12 @@ def _write(simulation: Simulation, path: Path, title: str) -> None:
     elif suffix == ".html":
         picture = page.picture_section(simulation.draw, "A picture of the simulation")
         table = page.table_section("steps", flattened(simulation.rows()), most=2000)
-        write_text(path, page.page(title, [page.facts_section(simulation.facts()), picture, table]))
+        write_text(
+            path,
+            page.page(
+                title,
+                [page.facts_section(simulation.facts()), *simulation.sections(), picture, table],
+            ),
+        )
     else:
         write_picture(path, simulation.draw)

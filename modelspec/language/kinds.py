@@ -16,7 +16,8 @@ _STATEMENTS = {
     | {"options", "devices", "dimension", "ranks only"}
     | {"motion", "communicate", "communicate within"},
     "schedule": _RELATIONS
-    | {"options", "devices", "duration", "release", "deadline", "travel", "unavailable", "events"},
+    | {"options", "devices", "duration", "release", "deadline", "travel", "unavailable", "events"}
+    | {"clock"},
     "bidding": {"clients", "products", "bids", "slots", "horizon", "dynamics", "offer"},
     "planning": _RELATIONS | {"actions", "transitions", "starts", "horizon"},
 }

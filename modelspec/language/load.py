@@ -19,11 +19,22 @@ def load(
     path: str | os.PathLike[str],
     params: Mapping[str, object] | None = None,
     tables: Mapping[str, object] | None = None,
+    *,
+    dynamics: Mapping[str, object] | None = None,
 ) -> Model:
-    """Read a model file. `params` overrides its params, and `tables` replaces files by name."""
+    """Read a model file. `params` overrides its params, and `tables` replaces files by name.
+
+    `dynamics` gives client dynamics by name, beside those that are installed.
+    """
     file, problems = Path(path), Problems()
     return _build(
-        read_text(file, problems=problems), str(file), file.parent, params, tables, problems
+        read_text(file, problems=problems),
+        str(file),
+        file.parent,
+        params,
+        tables,
+        dynamics,
+        problems,
     )
 
 
@@ -31,9 +42,11 @@ def loads(
     text: str,
     params: Mapping[str, object] | None = None,
     tables: Mapping[str, object] | None = None,
+    *,
+    dynamics: Mapping[str, object] | None = None,
 ) -> Model:
     """Read a model from text. The files that it names are relative to the working directory."""
-    return _build(text, "<model>", Path(), params, tables, Problems())
+    return _build(text, "<model>", Path(), params, tables, dynamics, Problems())
 
 
 def _build(
@@ -42,12 +55,14 @@ def _build(
     folder: Path,
     params: Mapping[str, object] | None,
     tables: Mapping[str, object] | None,
+    dynamics: Mapping[str, object] | None,
     problems: Problems,
 ) -> Model:
     try:
         statements = parse(text, file, problems)
         kind = kind_of(statements)
         source = Source(meaningful(statements, kind, problems), file, folder, problems)
+        source.dynamics = dynamics or {}
         source.declare(params or {}, tables or {})
         model: Model = importlib.import_module(f"modelspec.language.{kind}").build(source)
     except ModelError as error:

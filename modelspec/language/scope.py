@@ -8,14 +8,22 @@ from dataclasses import replace
 
 import numpy as np
 
-from modelspec.arrays import Floats, indices
+from modelspec.arrays import Floats
 from modelspec.errors import Location, ModelError, Problems, quoted, suggestion
 from modelspec.language.entities import ROLES, Entities
 from modelspec.language.functions import AGGREGATES, ARITIES
 from modelspec.language.matrices import Matrix
 from modelspec.language.nodes import OPTION, Frame, Node
 from modelspec.language.syntax import Expr, expressions_in
-from modelspec.language.values import Cells, Numbers, Patchwork, Text, Value, is_zero_padded
+from modelspec.language.values import (
+    Cells,
+    Numbers,
+    Patchwork,
+    Spelling,
+    Text,
+    Value,
+    is_zero_padded,
+)
 from modelspec.limits import MAX_EXPRESSION_SIZE, MAX_NESTING, require_at_most
 from modelspec.model.base import ParamValue
 from modelspec.model.columns import Names
@@ -37,6 +45,7 @@ class Scope:
         self.lets: dict[str, Expr] = {}
         self.matrices: dict[str, Matrix] = {}
         self.option_table: Table | None = None
+        self.spelled: Spelling | None = None
         self._computed: dict[str, Computed] = {}
         self._problems = problems
         self._identities: dict[Hashable, int] = {}
@@ -150,6 +159,9 @@ class Scope:
                     self._problems.warn(entities.unknown(node.text), node.location)
 
     def _constant(self, value: ParamValue, expr: Expr) -> Node:
+        if isinstance(value, str) and self.spelled and (number := self.spelled(value)) is not None:
+            value = number
+
         def read(frame: Frame) -> Value:
             if isinstance(value, str):
                 return Text(Names(np.zeros(frame.size, dtype=np.int64), (canonical_name(value),)))
@@ -178,7 +190,7 @@ class Scope:
             return self._leaf("computed", expr.text, at, key, reads, lambda f: Numbers(compute(f)))
         if (column := self.option_column(expr.text)) is not None:
             return self._leaf(
-                "column", expr.text, at, column, [OPTION], lambda f: _option_cells(f, column)
+                "column", expr.text, at, column, [OPTION], lambda f: self._option_cells(f, column)
             )
         owners = [
             role
@@ -270,7 +282,12 @@ class Scope:
                 f"the {entities.role}s have no column `{expr.text}`{hint}", expr.location
             )
         return self._leaf(
-            "column", text, expr.location, column, [role], lambda f: _entity_cells(f, role, column)
+            "column",
+            text,
+            expr.location,
+            column,
+            [role],
+            lambda f: self._entity_cells(f, role, column),
         )
 
     def _lookup(self, expr: Expr) -> Node:
@@ -283,17 +300,14 @@ class Scope:
             raise ModelError(f"a matrix takes two labels, as in `{expr.text}[a, b]`", expr.location)
         return self._operation("lookup", expr, expr.args, matrix)
 
+    def _option_cells(self, frame: Frame, column: Column) -> Value:
+        assert frame.option_rows is not None
+        return Cells(column, frame.option_rows, self.spelled)
 
-def _option_cells(frame: Frame, column: Column) -> Value:
-    assert frame.option_rows is not None
-    return Cells(column, frame.option_rows)
-
-
-def _entity_cells(frame: Frame, role: str, column: Column) -> Value:
-    codes = frame.codes(role)
-    if np.all(codes >= 0):
-        return Cells(column, codes)
-    return Patchwork(np.where(codes >= 0, 0, -1), [Cells(column, codes[indices(codes >= 0)])])
+    def _entity_cells(self, frame: Frame, role: str, column: Column) -> Value:
+        codes = frame.codes(role)
+        cells = Cells(column, codes[codes >= 0], self.spelled)
+        return cells if np.all(codes >= 0) else Patchwork(np.where(codes >= 0, 0, -1), [cells])
 
 
 def _function_name(call: Expr) -> str:

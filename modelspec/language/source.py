@@ -52,6 +52,7 @@ class Source:
         self.statements, self.file, self.folder, self.problems = statements, file, folder, problems
         self.incomplete = bool(problems.errors)
         self.scope = Scope(problems)
+        self.dynamics: Mapping[str, object] = {}
         self.inputs = [Path(file)]
         self._tables: dict[int, Table] = {}
         self._params: dict[str, ParamValue] = {}

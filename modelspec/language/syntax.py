@@ -117,6 +117,14 @@ class Dimension(Statement):
 
 
 @dataclass(frozen=True, kw_only=True)
+class Clock(Statement):
+    """The clock time that is time 0, and the unit of time."""
+
+    origin: Expr
+    unit: Word
+
+
+@dataclass(frozen=True, kw_only=True)
 class Offer(Statement):
     resource: Word
     amounts: tuple[Expr, Expr]

@@ -149,6 +149,9 @@ class TreeBuilder(Transformer[Token, Any]):
             **self._head("dimension"), name=self._word(name), weight=weight, ratio=ratio
         )
 
+    def clock(self, origin: Expr, _: Token, unit: Token) -> Statement:
+        return syntax.Clock(**self._head("clock"), origin=origin, unit=self._word(unit))
+
     def ranks_only(self) -> Statement:
         return Statement(**self._head("ranks only"))
 

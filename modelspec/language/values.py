@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,6 +17,9 @@ from modelspec.tables import Column, canonical_name, fold
 
 _ZERO_PADDED = re.compile(r"0[0-9]+")
 _DECIMAL = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]{1,2})?")
+
+# Reads text that stands for a number in this model, such as a clock time; None for other text.
+Spelling = Callable[[str], float | None]
 
 
 class Value(ABC):
@@ -97,9 +100,10 @@ class Text(Value):
 class Cells(Value):
     column: Column
     rows: Ints
+    spelled: Spelling | None = None
 
     def numbers(self, at: Location) -> Floats:
-        return self.column.numbers(self.rows)
+        return cell_numbers(self.column, self.rows, self.spelled)
 
     def names(self) -> Names:
         codes, labels = self.column.names()
@@ -114,7 +118,7 @@ class Cells(Value):
         return self.column.empty[self.rows]
 
     def take(self, rows: Ints) -> Value:
-        return Cells(self.column, self.rows[rows])
+        return Cells(self.column, self.rows[rows], self.spelled)
 
 
 @dataclass(frozen=True, eq=False)
@@ -155,6 +159,17 @@ class Patchwork(Value):
             place = np.cumsum(self.source == number) - 1
             parts.append(part.take(place[rows[self.source[rows] == number]]))
         return Patchwork(self.source[rows], parts)
+
+
+def cell_numbers(column: Column, rows: Ints, spelled: Spelling | None) -> Floats:
+    """The cells as numbers, NaN where empty, with `spelled` tried on those that are none."""
+    if spelled is None or not column.parsed()[1][rows].any():
+        return column.numbers(rows)
+    codes, labels = column.names()
+    values = np.array([*map(spelled, labels), None], dtype=np.float64)[codes[rows]]
+    ordinary = np.isnan(values)
+    values[ordinary] = column.numbers(rows[ordinary])
+    return values
 
 
 def is_zero_padded(text: str) -> bool:

@@ -39,6 +39,10 @@ class Simulation(ABC):
     @abstractmethod
     def draw(self, figure: Figure) -> None: ...
 
+    def sections(self) -> list[str]:
+        """Self-contained HTML to show above the picture on a page."""
+        return []
+
 
 def simulate(
     model: Model, solver: str | None, settings: Settings, steps: int | None, count: StepCounter
