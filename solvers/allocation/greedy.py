@@ -18,6 +18,7 @@ from .repair import Demands
 
 # How much the room that an option takes counts against it, in passes that found no plan yet.
 _CAUTION = (0.03, 0.1, 0.3, 1.0, 3.0, 10.0, 100.0)
+_MANY_OPTIONS = 10_000
 _SHUFFLED_PASSES = 6
 _MOST_REPLACEMENTS_TRIED = 30
 
@@ -55,12 +56,13 @@ def _passes(layout: Layout, run: Run) -> Iterator[tuple[Floats, Floats | None, b
     """For each pass: how options are ranked, what gains are divided by, and if it is a last resort."""
     model, burden = layout.model, layout.burden
     linear = model.levels[0].linear
-    yield linear, None, False
-    priced = linear
-    if model.rows and not model.levels[0].terms:
-        priced = shared_prices(model, run).reduced
-        yield priced, None, False
-    if burden.any():
+    has_prices = bool(model.rows) and not model.levels[0].terms
+    priced = shared_prices(model, run).reduced if has_prices else linear
+    yield priced, None, False
+    if has_prices:
+        # Prices almost always do better on a large model, where a second pass is costly.
+        yield linear, None, layout.size > _MANY_OPTIONS
+    if burden.any() and (np.any(linear > 0) or model.levels[0].terms):
         yield priced, burden + 1e-3 * burden[burden > 0].min(), False
     gains = Gains(model.levels[0]).of(np.arange(layout.size))
     spread = float(np.std(gains) or np.abs(gains).max(initial=0.0) or 1.0) if layout.size else 1.0
@@ -121,7 +123,7 @@ def _replace(state: PlanState, option: int, preference: Floats) -> bool:
         others = min((layout.members(row)[0] for row in rows), key=len)
         others = others[~state.chosen[others]]
         gains, emptied = state.gains.of(others), state.mark()
-        better = indices(state.gain + gains > before + margin)
+        better = indices((state.gain + gains > before + margin) & state.within_limits(others))
         for other in others[better[np.argsort(-gains[better], kind="stable")]].tolist()[
             :_MOST_REPLACEMENTS_TRIED
         ]:

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from modelspec.arrays import Floats, Ints, by_group, indices, totals
+from modelspec.arrays import Floats, Ints, Mask, by_group, indices, ranges, totals
 from modelspec.model.allocation import AllocationModel
 from modelspec.model.constraints import Independence, Limit, Needs
 from modelspec.model.gains import Gains
@@ -71,6 +71,12 @@ class Layout:
             )
         return self._entries[option]
 
+    def entries_of_all(self, options: Ints) -> tuple[Ints, Ints]:
+        """Where these options' entries stand in `row` and `amount`, and whose each one is."""
+        order, starts = self._by_option
+        counts = starts[options + 1] - starts[options]
+        return order[ranges(starts[options], counts)], np.repeat(np.arange(len(options)), counts)
+
     def members(self, row: int) -> tuple[Ints, Floats]:
         order, starts = self._by_row
         own = order[starts[row] : starts[row + 1]]
@@ -91,6 +97,7 @@ class PlanState:
         self.layout, self.gains = layout, Gains(layout.model.levels[0])
         self.chosen = np.zeros(layout.size, dtype=np.bool_)
         self.load: list[float] = [0.0] * len(layout.floor)
+        self._loads = np.zeros(len(layout.floor))
         self._floor: list[float] = layout.floor.tolist()
         self._ceiling: list[float] = layout.ceiling.tolist()
         self._held = [system.empty() for system in layout.systems]
@@ -111,8 +118,17 @@ class PlanState:
         return max(self._floor[row] - load, 0.0) + min(self._ceiling[row] - load, 0.0)
 
     def unmet_rows(self) -> list[int]:
-        load = np.array(self.load)
-        return list(indices((load < self.layout.floor) | (load > self.layout.ceiling)).tolist())
+        unmet = (self._loads < self.layout.floor) | (self._loads > self.layout.ceiling)
+        return list(indices(unmet).tolist())
+
+    def within_limits(self, options: Ints) -> Mask:
+        """Which of these options no row blocks: `blocking_rows` for many at once."""
+        layout = self.layout
+        entries, owner = layout.entries_of_all(options)
+        row, amount = layout.row[entries], layout.amount[entries]
+        after = self._loads[row] + amount
+        blocked = np.where(amount > 0, after > layout.ceiling[row], after < layout.floor[row])
+        return np.asarray(np.bincount(owner[blocked], minlength=len(options)) == 0)
 
     def blocking_rows(self, option: int, step: int = 1) -> list[int]:
         """The rows that adding the option (or, with step -1, removing it) would push too far."""
@@ -163,7 +179,7 @@ class PlanState:
         if step > 0:
             self.gains.add(option)
         for row, amount in self.layout.entries(option):
-            self.load[row] += step * amount
+            self._loads[row] = self.load[row] = self.load[row] + step * amount
         for held in self._held:
             (held.add if step > 0 else held.remove)(option)
         for number in self.layout.sets_of.get(option, ()):

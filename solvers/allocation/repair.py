@@ -24,12 +24,14 @@ class Demands:
         self._state, self._preference, self._has_time = state, preference, has_time
         self._tries = 0
 
-    def _helping(self, row: int) -> tuple[Ints, Floats]:
+    def _helping(self, row: int, room_needed: bool = True) -> tuple[Ints, Floats]:
         """The options that bring the row nearer its limit, best first, and their scores."""
         state = self._state
         options, amounts = state.layout.members(row)
         shortfall = state.shortfall(row)
         helps = (amounts * shortfall > 0) & ~state.chosen[options]
+        if room_needed:
+            helps &= state.within_limits(options)
         options, share = options[helps], np.minimum(amounts[helps] / shortfall, 1.0)
         scores = self._preference[options]
         if not state.gains.is_linear:
@@ -78,7 +80,7 @@ class Demands:
     def _chain(self, row: int, visited: set[int], depth: int) -> bool:
         """Add an option for the row in place of a rival, and mend in turn whatever that leaves unmet."""
         swaps = []
-        for option in self._helping(row)[0].tolist()[:_MOST_CANDIDATES]:
+        for option in self._helping(row, room_needed=False)[0].tolist()[:_MOST_CANDIDATES]:
             rivals = [rival for rival in self._state.rivals(option) if rival not in visited]
             swaps += [(option, rival) for rival in rivals if option not in visited]
             if len(swaps) > self._tries:
