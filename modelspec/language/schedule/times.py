@@ -1,0 +1,132 @@
+"""Read the clock, each option's duration and window, and the agents' absences."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from modelspec.arrays import Floats, indices
+from modelspec.errors import ModelError, Problems, suggestion
+from modelspec.language import syntax
+from modelspec.language.evaluate import numbers, require
+from modelspec.language.nodes import Node
+from modelspec.language.options import Ground
+from modelspec.language.source import Source
+from modelspec.language.values import cell_numbers
+from modelspec.model.clock import DAY, UNITS, Clock, read_moment
+from modelspec.model.timing import Absences
+from modelspec.tables import Column
+
+# Beyond this a float cannot tell one whole time from the next.
+MAX_TIME = 1e15
+
+_MOST_REPORTED = 5
+
+
+def read_clock(source: Source) -> Clock | None:
+    """The model's clock. From here on, expressions read clock times and dates as numbers."""
+    statement = source.one(syntax.Clock)
+    if statement is None:
+        return None
+    unit, text = statement.unit, source.text(statement.origin)
+    seconds = UNITS.get(unit.text.casefold().removesuffix("s"))
+    if seconds is None:
+        known = [f"{name}s" for name in UNITS]
+        raise ModelError(f"no unit `{unit.text}`{suggestion(unit.text, known)}", unit.location)
+    moment = read_moment(text)
+    if moment is None or moment[1] >= DAY:
+        raise ModelError(
+            f'a clock starts at a time such as "08:00" or "2027-03-01 08:00", not at `{text}`',
+            statement.origin.location,
+        )
+    clock = Clock(*moment, seconds)
+    source.scope.spelled = clock.read
+    return clock
+
+
+def option_times(ground: Ground) -> tuple[Floats, Floats, Floats]:
+    """Each option's duration, release and deadline."""
+    found = []
+    for keyword, default in (("duration", 0.0), ("release", 0.0), ("deadline", np.inf)):
+        values = np.full(len(ground.options), default)
+        if (statement := ground.source.one(syntax.Setting, keyword)) is not None:
+            with ground.source.problems.collecting():
+                values = _setting(ground, statement)
+        found.append(values)
+    duration, release, deadline = found
+    return duration + 0.0, np.maximum(release, 0.0), np.where(deadline > MAX_TIME, np.inf, deadline)
+
+
+def _setting(ground: Ground, statement: syntax.Setting) -> Floats:
+    node, frame = ground.source.scope.resolve(statement.value), ground.frame
+    values = numbers(node, frame)
+    if statement.keyword == "duration":
+        require(values >= 0, values, "a duration cannot be negative", node, frame)
+        refuse_clock_time_as_length(ground.source, node, "duration")
+    if statement.keyword != "deadline":
+        require(values <= MAX_TIME, values, f"a time is at most {MAX_TIME:g}", node, frame)
+    return values
+
+
+def refuse_clock_time_as_length(source: Source, length: Node, what: str) -> None:
+    """`1:30` is half past one. Taken as a length, it would depend on when the clock starts."""
+    spelled, pending = source.scope.spelled, [length]
+    if spelled is None or spelled("00:00") == 0:
+        return
+    while pending:
+        node = pending.pop()
+        if isinstance(node.subject, Column):
+            _refuse_clock_cells(source, node.subject, what)
+        elif node.op in ("+", "*", "/", "default"):
+            pending += node.args
+
+
+def _refuse_clock_cells(source: Source, column: Column, what: str) -> None:
+    spelled, unreadable = source.scope.spelled, indices(column.parsed()[1])
+    if spelled is not None and len(unreadable):
+        codes, labels = column.names()
+        text = labels[codes[unreadable[0]]]
+        if spelled(text) is not None:
+            raise ModelError(
+                f"`{text}` is a time on the clock, but a {what} is a length; write it as a number "
+                f'of the clock\'s units, or subtract "00:00" from it in the model',
+                column.where(int(unreadable[0])),
+            )
+
+
+def time_cells(source: Source, column: Column) -> Floats:
+    """A column of numbers or clock times, with NaN for an empty cell."""
+    times = cell_numbers(column, np.arange(len(column)), source.scope.spelled)
+    for row in indices(np.abs(times) > MAX_TIME)[:1].tolist():
+        raise ModelError(f"a time is at most {MAX_TIME:g}", column.where(row))
+    return times
+
+
+def read_absences(source: Source) -> Absences:
+    spans: list[tuple[int, float, float]] = []
+    for statement in source.all(syntax.TableStatement, "unavailable"):
+        with source.problems.collecting():
+            spans += _stated_absences(source, statement)
+    merged: list[tuple[int, float, float]] = []
+    for agent, start, end in sorted(spans):
+        if merged and merged[-1][0] == agent and start <= merged[-1][2]:
+            merged[-1] = (agent, merged[-1][1], max(end, merged[-1][2]))
+        elif end > start:
+            merged.append((agent, start, end))
+    agents, starts, ends = np.array(merged, dtype=np.float64).reshape(-1, 3).T
+    return Absences(agents.astype(np.int64), starts.copy(), ends.copy())
+
+
+def _stated_absences(
+    source: Source, statement: syntax.TableStatement
+) -> list[tuple[int, float, float]]:
+    table, problems = source.table(statement), Problems()
+    agents = source.scope.entities["agent"].read(table.require("agent"), problems)
+    first, last = table.require("start"), table.require("end")
+    starts, ends = time_cells(source, first), time_cells(source, last)
+    for column in (first, last):
+        for row in indices(column.empty)[:_MOST_REPORTED].tolist():
+            problems.error(f"the {column.key} is missing", column.where(row))
+    for row in indices(ends < starts)[:_MOST_REPORTED].tolist():
+        problems.error("this absence ends before it starts", last.where(row))
+    problems.raise_errors()
+    return list(zip(agents.tolist(), starts.clip(0).tolist(), ends.clip(0).tolist(), strict=True))
