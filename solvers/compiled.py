@@ -70,7 +70,8 @@ def kernel(function: Function) -> Function:
 def lean_kernel(function: Function) -> Function:
     """Mark a kernel that creates and returns no array, and copies none by slice assignment.
 
-    It needs no reference counts, which otherwise dominate calls that pass tuples of arrays.
+    It is inlined into its callers and needs no reference counts. Those and the passing of
+    arguments otherwise dominate calls that take tuples of arrays.
     """
     _may_allocate[function] = False
     return function
@@ -125,7 +126,7 @@ class Kernels:
         name = f"{self._warm_up.__module__}.{self._warm_up.__name__}"
         installation = _digest([inspect.getfile(self._warm_up), sys.prefix])
         source = [sys.version, importlib.metadata.version("numba"), np.__version__]
-        source.append(inspect.getsource(self._warm_up))
+        source += [inspect.getsource(self._warm_up), Path(__file__).read_text("utf-8")]
         for function in _reachable(self._entries):
             source += _ingredients(function)
         return _cache_root() / _digest([name, installation]) / _digest(source)
@@ -149,6 +150,7 @@ class Kernels:
                     cache=is_entry,  # an entry's code includes that of its callees
                     no_cpython_wrapper=not is_entry,
                     no_cfunc_wrapper=True,
+                    forceinline=not (is_entry or _may_allocate[function]),
                     _nrt=_may_allocate[function],
                 )
         finally:
