@@ -22,14 +22,22 @@ def guarded(name: str) -> str:
     return f"'{name}" if name.lstrip("'").startswith(FORMULA_STARTS) else name
 
 
+def unguarded(cell: str) -> str:
+    return cell[1:] if guarded(cell[1:]) == cell else cell
+
+
+def unguarded(cell: str) -> str:
+    return cell[1:] if guarded(cell[1:]) == cell else cell
+
+
 def entity_codes(column: Column, index: NameIndex) -> Ints:
     """Each row's entity: -1 where the cell is empty, and UNKNOWN where it names none."""
     codes, labels = column.names()
     found = index.find_all(labels)
     for position, label in enumerate(labels):
         if found[position] < 0:
-            unguarded = index.find(label[1:]) if guarded(label[1:]) == label else -1
-            found[position] = unguarded if unguarded >= 0 else UNKNOWN
+            second_try = index.find(unguarded(label))
+            found[position] = second_try if second_try >= 0 else UNKNOWN
     return Names(codes, labels).translated(found)
 
 

@@ -29,7 +29,7 @@ def read_submission(given: object, layout: Mapping[str, tuple[str, ...]]) -> Sub
         path = Path(given)
         if path.suffix.casefold() != ".json":
             return Submission(_spreadsheet_tables(path, layout))
-        name, given = str(path), _read_json(path)
+        name, given = str(path), read_json(path)
     if isinstance(given, Result):
         given = given.to_dict()
     if not isinstance(given, Mapping) or not given.keys() & {"plan", "format", "status"}:
@@ -49,7 +49,7 @@ def read_submission(given: object, layout: Mapping[str, tuple[str, ...]]) -> Sub
     return Submission(tables if "plan" in tables else None, given if is_result else None)
 
 
-def _read_json(path: Path) -> Json:
+def read_json(path: Path) -> Json:
     text = read_text(path)
     try:
         return json.loads(text)

@@ -28,6 +28,9 @@ Gap = Annotated[
 Threads = Annotated[int | None, Option(metavar="N", help="By default, all cores.")]
 Seed = Annotated[int, Option(metavar="N", help="For every random choice.")]
 Folder = Annotated[Path, Option("-o", "--output", metavar="DIR", help="The folder to write.")]
+Cluster = Annotated[
+    str | None, Option(metavar="ADDRESS", help="A Dask scheduler to share the work with.")
+]
 Force = Annotated[bool, Option("--force", help="Replace files that are already there.")]
 
 

@@ -10,6 +10,7 @@ from typer import Option
 
 from modelspec.cli.common import (
     AsJson,
+    Cluster,
     Gap,
     ModelPath,
     Seed,
@@ -37,6 +38,7 @@ def simulate(
     threads: Threads = None,
     seed: Seed = 0,
     sets: Sets = None,
+    cluster: Cluster = None,
     as_json: AsJson = False,
     outputs: Annotated[list[Path] | None, outputs_option(", ".join(_SUFFIXES))] = None,
 ) -> None:
@@ -47,7 +49,7 @@ def simulate(
     from modelspec.run.supervisor import Settings
     from modelspec.simulation import base
 
-    settings = Settings(time_limit=time_limit, gap=gap, threads=threads, seed=seed)
+    settings = Settings(time_limit=time_limit, gap=gap, threads=threads, seed=seed, cluster=cluster)
     loaded = load_model(model, sets)
     for path in outputs or ():
         require_output(path, _SUFFIXES, loaded.heading.inputs)

@@ -13,6 +13,7 @@ from modelspec.cli.common import (
     NO_PLAN,
     REJECTED,
     AsJson,
+    Cluster,
     Gap,
     ModelPath,
     Seed,
@@ -38,6 +39,7 @@ def solve(
     start: Annotated[
         Path | None, Option(metavar="PLAN", help="A plan or result to begin from.")
     ] = None,
+    cluster: Cluster = None,
     as_json: AsJson = False,
     outputs: Annotated[
         list[Path] | None, outputs_option(".json, .csv, .xlsx, .html, .png or .svg")
@@ -49,7 +51,7 @@ def solve(
     from modelspec.report.terminal import console_for, show_result
     from modelspec.run.supervisor import Settings, Supervisor
 
-    settings = Settings(time_limit=time_limit, gap=gap, threads=threads, seed=seed)
+    settings = Settings(time_limit=time_limit, gap=gap, threads=threads, seed=seed, cluster=cluster)
     loaded = load_model(model, sets)
     for path in outputs or ():
         require_output(path, RESULT_SUFFIXES, loaded.heading.inputs)

@@ -5,14 +5,17 @@ from __future__ import annotations
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from modelspec.certify.checker import Json, Rows, conflict_entry
 from modelspec.certify.ledger import Ledger
 from modelspec.model.base import Model
 from modelspec.run.registry import prover_for
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,7 @@ class Run:
     threads: int = 1
     seed: int = 0
     gap: float = 0.0
+    cluster: str | None = None
     cache: dict[str, Any] = field(default_factory=dict)
     _tell: Callable[[str, str], object] = lambda event, text: None
     _stops: tuple[threading.Event, ...] = field(default_factory=lambda: (threading.Event(),))
@@ -71,6 +75,12 @@ class Run:
         return replace(
             self.within(), _ledger=Ledger(model), gap=0.0, cache={}, _tell=lambda event, text: None
         )
+
+    def executor(self) -> AbstractContextManager[Executor]:
+        """For mapping a pure function over batches: on the run's cluster, or else its threads."""
+        from modelspec.run.executors import open_executor
+
+        return open_executor(self.threads, self.cluster)
 
     # What is known
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -39,7 +40,10 @@ def export(model: Model, path: Path, static: bool = False) -> list[str]:
         with replacing(path) as scratch:
             scratch.write_text(writers[suffix](model), "utf-8")
         return []
-    program = exporter.to_pyomo(model, static=static)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        program = exporter.to_pyomo(model, static=static)
     with replacing(path) as scratch:
         entry_points("exporters")["milp"].load()(program, scratch)
-    return ["the file holds only the first level of the objective"] if len(model.senses) > 1 else []
+    omitted = ["the file holds only the first level of the objective"] * (len(model.senses) > 1)
+    return omitted + [str(found.message) for found in caught if found.category is UserWarning]

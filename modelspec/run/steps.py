@@ -30,11 +30,14 @@ class Steps:
     threads: int
     seed: int
     gap: float
+    cluster: str | None = None
     start: Any = None
     certify: bool = True
 
     def take(self, tell: Callable[[str, Any], object]) -> None:
-        run = Run(self.ledger, self.deadline, self.threads, self.seed, self.gap, _tell=tell)
+        run = Run(
+            self.ledger, self.deadline, self.threads, self.seed, self.gap, self.cluster, _tell=tell
+        )
         if self.solver is not None:
             self._prepare(run)
             if self.certify and not self.solver.quick:

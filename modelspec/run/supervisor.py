@@ -50,6 +50,7 @@ class Settings:
     gap: float | None = None
     threads: int | None = None
     seed: int = 0
+    cluster: str | None = None
 
     def __post_init__(self) -> None:
         for name, kind, least, most, wanted in (
@@ -74,6 +75,7 @@ def solve(
     threads: int | None = None,
     seed: int = 0,
     start: object = None,
+    cluster: str | None = None,
     progress: Callable[[Progress], None] | None = None,
 ) -> Result:
     """Find a plan, a bound and a certificate. Ctrl-C returns the best found so far.
@@ -81,7 +83,7 @@ def solve(
     `start` is a plan to begin from, in any form that `verify` takes. `progress` is called at each
     improvement, and several times a second.
     """
-    settings = Settings(time_limit=time_limit, gap=gap, threads=threads, seed=seed)
+    settings = Settings(time_limit=time_limit, gap=gap, threads=threads, seed=seed, cluster=cluster)
     return Supervisor(model, solver, settings, start, progress).run_apart()
 
 
@@ -115,6 +117,7 @@ class Supervisor:
             int(settings.threads or available_threads()),
             int(settings.seed),
             float(settings.gap or 0.0),
+            settings.cluster,
             None if start is None else self._read_start(start),
         )
 

@@ -11,7 +11,7 @@ from modelspec.certify.allocation_bound import earlier_entry
 from modelspec.certify.checker import Json
 from modelspec.certify.witnesses import prices_entry, weights_entry
 from modelspec.model.allocation import AllocationModel
-from modelspec.model.constraints import Independence
+from modelspec.model.constraints import Independence, Origin
 from modelspec.model.objective import Level
 from modelspec.run.context import Run
 from modelspec.run.solver import Prover
@@ -55,7 +55,7 @@ class AllocationProver(Prover):
 
         nothing = Level(
             sense="maximize",
-            origin=model.levels[0].origin,
+            origin=Origin(None, None, ""),
             constant=0.0,
             linear=np.zeros(len(model.options)),
         )

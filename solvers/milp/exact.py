@@ -69,6 +69,7 @@ class _Search:
         run, formulation = self._run, self._formulation
         gain, sign = formulation.gains[level], sign_of(formulation.senses[level])
         form, scale = PyomoForm(formulation.program), gain.scale
+        formulation.extend(form)
         # The constant stays out, since a large one would swamp the differences between plans.
         form.add_objective(Gain(gain.columns, gain.amounts), scale=scale)
 

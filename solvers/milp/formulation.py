@@ -4,13 +4,16 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from modelspec.arrays import Floats, Ints
 from modelspec.model.numbers import slack
 from modelspec.model.objective import sign_of
 
 from .program import Gain, Program, RowBlock
+
+if TYPE_CHECKING:
+    from .pyomo_form import PyomoForm
 
 
 class Formulation(ABC):
@@ -34,6 +37,9 @@ class Formulation(ABC):
     def cut(self, values: Floats, level: int) -> bool:
         """Add rows that this whole solution breaks and no plan does. Returns whether any were."""
         return False
+
+    def extend(self, form: PyomoForm) -> None:  # noqa: B027
+        """Add to the Pyomo model what a linear program cannot hold."""
 
     def hold_level(self, level: int, objective: float) -> RowBlock:
         """Add the row that keeps a level as good as this, for solving the levels after it."""

@@ -1,0 +1,1 @@
+"""Compare solvers on models: run each with each seed, verify every result, and tabulate."""
