@@ -23,15 +23,9 @@ _TITLES = {
     "seconds_to_best": "best plan",
 }
 _RUN_COLUMNS = (
-    "model",
-    "solver",
-    "seed",
-    "status",
-    "objective",
-    "gap_to_best_bound",
-    "gap_to_best_known",
+    *("model", "solver", "seed", "status", "objective", "gap_to_best_bound", "gap_to_best_known"),
+    *("seconds", "seconds_to_first", "seconds_to_best", "verified"),
 )
-_RUN_COLUMNS_AFTER = ("seconds", "seconds_to_first", "seconds_to_best", "verified", "error")
 # A run has solved a model, for the profile, once it is this close to the best plan of any run.
 _CLOSE_ENOUGH = 0.001
 
@@ -51,15 +45,22 @@ def _table(rows: Sequence[Row], columns: Sequence[str]) -> Flat:
 def tables(rows: Sequence[Row]) -> dict[str, Flat]:
     """The runs; and the means by solver, if any solver ran more than once."""
     summary = by_solver(rows)
-    shown = {"runs": _table(rows, (*_RUN_COLUMNS, *_RUN_COLUMNS_AFTER))}
+    shown = {"runs": _table(rows, _RUN_COLUMNS)}
     return shown | (
         {"means by solver": _table(summary, list(summary[0]))} if len(summary) < len(rows) else {}
     )
 
 
+def remarks(rows: Sequence[Row]) -> list[str]:
+    """Why runs failed or did not apply."""
+    said = (f"{row['solver']} on {row['model']}: {row['error']}" for row in rows if row["error"])
+    return list(dict.fromkeys(said))
+
+
 def bench_page(rows: Sequence[Row]) -> str:
     sections = [page.list_section("Contradictions", contradictions(rows))]
     sections += [page.table_section(name, table) for name, table in reversed(tables(rows).items())]
+    sections.append(page.list_section("Remarks", remarks(rows)))
     traced = [row for row in rows if row["trace"]]
     if traced:
         sections += [

@@ -26,10 +26,6 @@ def unguarded(cell: str) -> str:
     return cell[1:] if guarded(cell[1:]) == cell else cell
 
 
-def unguarded(cell: str) -> str:
-    return cell[1:] if guarded(cell[1:]) == cell else cell
-
-
 def entity_codes(column: Column, index: NameIndex) -> Ints:
     """Each row's entity: -1 where the cell is empty, and UNKNOWN where it names none."""
     codes, labels = column.names()

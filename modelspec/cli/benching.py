@@ -138,10 +138,10 @@ def _run(campaign: Campaign, jobs: int, cluster: str | None) -> bool:
 
 def _report(rows: list[Row], pages: list[Path], as_json: bool) -> int:
     from modelspec.bench.comparison import contradictions
-    from modelspec.bench.display import bench_page, tables
+    from modelspec.bench.display import bench_page, remarks, tables
     from modelspec.bench.store import document
     from modelspec.files import write_text
-    from modelspec.report.terminal import console_for, grid
+    from modelspec.report.terminal import console_for, grid, show_lines
 
     for path in pages:
         write_text(path, bench_page(rows))
@@ -152,6 +152,7 @@ def _report(rows: list[Row], pages: list[Path], as_json: bool) -> int:
         for header, cells in tables(rows).values():
             console.print(grid(header, cells, most=None))
             console.print()
+        show_lines(console, "Remarks:", remarks(rows))
     for problem in (problems := contradictions(rows)):
         tell(f"error: {problem}")
     return REJECTED if problems else 0

@@ -29,8 +29,10 @@ def open_executor(
     pool = ProcessPoolExecutor(jobs, context) if processes else ThreadPoolExecutor(jobs)
     try:
         yield pool
-    finally:
+    except BaseException:
         pool.shutdown(wait=False, cancel_futures=True)
+        raise
+    pool.shutdown(cancel_futures=True)
 
 
 @contextmanager
