@@ -1,0 +1,61 @@
+"""Tell the limits that say how many options each agent takes from a model's other constraints."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from modelspec.arrays import Floats, Ints
+from modelspec.model.allocation import AllocationModel
+from modelspec.model.constraints import Constraint, Limit
+
+
+@dataclass(frozen=True)
+class AgentSlots:
+    """Each agent takes from `least` to `most` options, as `limits` say. `others` are the rest."""
+
+    least: Floats
+    most: Floats
+    limits: tuple[Limit, ...]
+    others: tuple[Constraint, ...]
+
+
+def agent_slots(model: AllocationModel) -> AgentSlots:
+    """For a model with agents."""
+    agent = model.options.codes("agent")
+    choices = np.bincount(agent, minlength=len(model.options.entities("agent")))
+    least, most = np.zeros(len(choices)), choices.astype(np.float64)
+    limits, others = [], []
+    for constraint in model.constraints:
+        if isinstance(constraint, Limit) and (
+            (owner := _owners(constraint, agent, choices)) is not None
+        ):
+            owned = owner >= 0
+            np.maximum.at(least, owner[owned], constraint.floor[owned])
+            np.minimum.at(most, owner[owned], constraint.ceiling[owned])
+            limits.append(constraint)
+        else:
+            others.append(constraint)
+    return AgentSlots(least, most, tuple(limits), tuple(others))
+
+
+def _owners(limit: Limit, agent: Ints, choices: Ints) -> Ints | None:
+    """Each group's agent (-1 if it is empty), if the limit counts all options of one agent in each."""
+    groups, owner = limit.groups, np.full(len(limit.groups), -1)
+    owner[groups.group] = agent[groups.members]
+    fits = (
+        limit.counts
+        and np.array_equal(owner[groups.group], agent[groups.members])
+        and np.array_equal(groups.sizes, np.append(choices, 0)[owner])
+        and np.all(limit.ceiling >= 0)
+        and np.all(limit.floor <= groups.sizes)
+    )
+    return owner if fits else None
+
+
+def second_task_refusal(model: AllocationModel, slots: AgentSlots) -> str | None:
+    if not np.any(slots.most > 1):
+        return None
+    name = model.options.entities("agent")[int(np.argmax(slots.most > 1))]
+    return f"the agent `{name}` may take several options; add `at most 1 per agent`"
