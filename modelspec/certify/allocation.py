@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from modelspec.arrays import Ints, indices, mask_of
-from modelspec.certify import allocation_bound
+from modelspec.certify import allocation_bound, fairness, shares
 from modelspec.certify.checker import Checker, Json, Rows, Score
 from modelspec.certify.plan_rows import match_options
 from modelspec.model.allocation import PLAN_ROLES, AllocationModel
@@ -18,6 +18,12 @@ from modelspec.tables import Table
 
 class AllocationChecker(Checker[AllocationModel, Ints]):
     tables: ClassVar[Mapping[str, tuple[str, ...]]] = {"plan": PLAN_ROLES}
+
+    def settle(self, model: AllocationModel, groundwork: Json) -> AllocationModel:
+        return shares.settled(model, groundwork)
+
+    def taken_on_trust(self, model: AllocationModel) -> list[str]:
+        return shares.trusted_shares(model)
 
     def adopt(self, model: AllocationModel, proposal: Any) -> Ints:
         """Takes the positions of the chosen options, or a boolean for every option."""
@@ -51,9 +57,14 @@ class AllocationChecker(Checker[AllocationModel, Ints]):
         ]
         return Score(tuple(level.value(chosen) for level in model.levels), tuple(violations))
 
+    def analyse(self, model: AllocationModel, plan: Ints) -> dict[str, Json]:
+        return fairness.analysis(model, plan)
+
     def bound(
         self, model: AllocationModel, witness: Json, earlier: Sequence[float]
     ) -> float | None:
+        if not model.levels:
+            return None
         gain = allocation_bound.gain_bound(model, [] if witness is None else witness, earlier)
         return model.levels[len(earlier)].sign * gain + 0.0
 

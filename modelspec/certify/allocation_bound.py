@@ -7,6 +7,8 @@ Beside `prices` and `weights` on constraints, a witness may hold:
 - `term`: the linear gain that a submodular term is charged for its members. A term with no such
   entry takes over whatever gain its members have left.
 - `earlier`: a price on an earlier level of the objective staying as good as it is.
+
+A share counts at the value that its partition reaches, so no bound rests on a solver's word.
 """
 
 from __future__ import annotations
@@ -41,7 +43,7 @@ def earlier_entry(level: int, price: float) -> dict[str, Json]:
 
 def gain_bound(model: AllocationModel, witness: Json, earlier: Sequence[float]) -> float:
     """An upper bound on the gain at level `len(earlier)`, given the objectives before it."""
-    level = model.levels[len(earlier)]
+    level = model.optimistic_levels[len(earlier)]
     total = Lagrangian(level.linear, level.constant)
     # In digest order, so that the order in which terms are written does not change the bound.
     waiting = sorted(level.terms, key=lambda term: term.digest)
@@ -51,14 +53,14 @@ def gain_bound(model: AllocationModel, witness: Json, earlier: Sequence[float]) 
             if term is None:
                 raise BadWitness("the objective has no such term, or it has two witnesses")
             waiting.remove(term)
-            _add_term(total, term, entry)
+            add_term(total, term, entry)
         elif entry.get("type") == "earlier":
             _add_earlier(total, model, earlier, entry)
         else:
             total.add_entry(model, model.rows, entry)
     for term in waiting:
         if isinstance(term, WorstGroup):
-            _add_mix(total, term, np.ones(len(term.groups)))
+            add_mix(total, term, np.ones(len(term.groups)))
     for term in waiting:
         if isinstance(term, Curve | BestOfGroup):
             total.add_constant(joint_best(term, total.take_gains(term.groups.members)))
@@ -72,9 +74,9 @@ def conflict(model: AllocationModel, witness: Json) -> Rows:
     return total.conflict()
 
 
-def _add_term(total: Lagrangian, term: Term, entry: dict[str, Json]) -> None:
+def add_term(total: Lagrangian, term: Term, entry: dict[str, Json]) -> None:
     if isinstance(term, WorstGroup) and entry["type"] == "mix":
-        _add_mix(total, term, read_numbers(term.groups, entry.get("weights"), least=0.0))
+        add_mix(total, term, read_numbers(term.groups, entry.get("weights"), least=0.0))
     elif isinstance(term, Curve | BestOfGroup) and entry["type"] == "term":
         gains = read_numbers(term.options, entry.get("gains"))[term.groups.members]
         total.add_constant(joint_best(term, -gains))
@@ -83,7 +85,7 @@ def _add_term(total: Lagrangian, term: Term, entry: dict[str, Json]) -> None:
         raise BadWitness(f"a `{entry['type']}` witness does not fit the {term.name}")
 
 
-def _add_mix(total: Lagrangian, term: WorstGroup, weights: Floats) -> None:
+def add_mix(total: Lagrangian, term: WorstGroup, weights: Floats) -> None:
     if not weights.sum() > 0:
         raise BadWitness("the weights of a mix are all 0")
     gains = (weights / weights.sum())[term.groups.group] * term.worths

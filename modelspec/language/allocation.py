@@ -12,6 +12,7 @@ from modelspec.language.objective import read_objective
 from modelspec.language.options import Ground, ground, task_options
 from modelspec.language.relations import precedence_constraint, read_precedences
 from modelspec.language.resources import resource_limits
+from modelspec.language.shares import require_ranked_objective
 from modelspec.language.source import Source, origin_of
 from modelspec.language.terms import ground_level
 from modelspec.model.allocation import AllocationModel, Feature
@@ -43,15 +44,16 @@ def build(source: Source) -> AllocationModel:
         *_precedences(grounded),
         *resource_limits(grounded, held_at_a_time=False),
     ]
-    levels = [ground_level(grounded, stated) for stated in read_objective(source)]
+    levels = _levels(grounded)
     features: dict[str, Feature] = {}
     for name, reader in readers.items():
         with source.problems.collecting():
             features[name] = reader.feature(grounded)
     if not len(grounded.options):
         source.problems.warn("the model has no options, so the only plan is empty")
-    elif levels and _empty_plan_is_best(levels[0], constraints):
-        source.problems.warn(EMPTY_PLAN_WARNING, source.all(syntax.Objective)[0].location)
+    elif (levels or "dimensions" in features) and _empty_plan_is_best(levels, constraints):
+        for objective in source.all(syntax.Objective)[:1]:
+            source.problems.warn(EMPTY_PLAN_WARNING, objective.location)
     return AllocationModel(
         heading=source.heading(),
         options=grounded.options,
@@ -59,6 +61,17 @@ def build(source: Source) -> AllocationModel:
         levels=tuple(levels),
         features=features,
     )
+
+
+def _levels(ground: Ground) -> list[Level]:
+    """There are none if only ranks are known."""
+    source = ground.source
+    stated = read_objective(source)
+    if stated and source.all(syntax.Statement, "ranks only"):
+        with source.problems.collecting():
+            require_ranked_objective(ground, stated, source.all(syntax.Objective)[0].location)
+        return []
+    return [ground_level(ground, level) for level in stated]
 
 
 def _precedences(ground: Ground) -> list[Constraint]:
@@ -74,10 +87,13 @@ def _precedences(ground: Ground) -> list[Constraint]:
     return constraints
 
 
-def _empty_plan_is_best(level: Level, constraints: list[Constraint]) -> bool:
+def _empty_plan_is_best(levels: list[Level], constraints: list[Constraint]) -> bool:
     limits = [constraint for constraint in constraints if isinstance(constraint, Limit)]
     if any(np.any(limit.floor > 0) or np.any(limit.ceiling < 0) for limit in limits):
         return False
+    if not levels:
+        return True
+    level = levels[0]
     only_burdens = all(
         isinstance(term, WorstGroup) and np.all(term.worths <= 0) for term in level.terms
     )

@@ -17,7 +17,8 @@ from modelspec.language.objective import (
     weight_and_core,
 )
 from modelspec.language.options import Ground
-from modelspec.language.syntax import Expr
+from modelspec.language.shares import SHARE_FORMS, share_ratio, without_share
+from modelspec.language.syntax import Expr, expressions_in
 from modelspec.model.objective import Level, Term, sign_of
 from modelspec.model.terms import BestOfGroup, Curve, WorstGroup
 
@@ -75,13 +76,16 @@ def _is_plain_sum(expr: Expr) -> bool:
 
 
 def _term(ground: Ground, stated: StatedLevel, coefficient: float, call: Expr) -> Term:
-    weight, core = weight_and_core(only_argument(call))
+    inner, share = without_share(only_argument(call))
+    weight, core = weight_and_core(inner)
+    is_extreme = call.is_call("min", "max") and bool(call.keys) and _is_plain_sum(core)
+    if not is_extreme and any(part.is_call("mms") for part in expressions_in(call)):
+        raise ModelError(f"`mms` can stand only in {SHARE_FORMS}", call.location)
     if call.is_call("sum") and not holds_aggregate(core):
         raise ModelError(
             "with `per`, the outer `sum` runs over groups; write `sum(sum(...) per ...)` or drop the `per`",
             call.location,
         )
-    is_extreme = call.is_call("min", "max") and bool(call.keys) and _is_plain_sum(core)
     if not is_extreme and not (call.is_call("sum") and (_curve_parts(core) or _is_best(core))):
         raise ModelError(f"this is no term that can be optimized; {_FORMS}", call.location)
     grouping = group_options(ground, call.keys, call.where, keep_empty=is_extreme)
@@ -103,6 +107,8 @@ def _term(ground: Ground, stated: StatedLevel, coefficient: float, call: Expr) -
     if is_extreme:
         if not len(grouping.groups):
             raise ModelError(f"there is no group to take the `{call.text}` over", call.location)
+        if share is not None:
+            return share_ratio(grouping, call, core, share, common["weights"])
         return WorstGroup(**common, values=_summed(grouping, core), heaviest=call.is_call("max"))
     if _is_best(core):
         return BestOfGroup(**common, values=_not_negative(grouping, core))

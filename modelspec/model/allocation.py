@@ -17,6 +17,7 @@ from modelspec.model.matroids import Oracle
 from modelspec.model.objective import Level
 from modelspec.model.rows import Rows, linear_rows
 from modelspec.model.structure import Structure, find_structure
+from modelspec.model.terms import WorstGroup
 
 PLAN_ROLES = ("agent", "task", "device")
 
@@ -39,7 +40,17 @@ class AllocationModel(Model):
 
     @property
     def senses(self) -> tuple[str, ...]:
-        return tuple(level.sense for level in self.levels)
+        # A model with only ranks has no level to score, and is always about chores.
+        return tuple(level.sense for level in self.levels) or ("minimize",)
+
+    @cached_property
+    def optimistic_levels(self) -> tuple[Level, ...]:
+        """The levels to find bounds on. They differ from `levels` where a share is not exact."""
+        levels = []
+        for level in self.levels:
+            terms = tuple(t.optimistic if isinstance(t, WorstGroup) else t for t in level.terms)
+            levels.append(level if terms == level.terms else replace(level, terms=terms))
+        return tuple(levels)
 
     @cached_property
     def rows(self) -> dict[Constraint, Rows]:

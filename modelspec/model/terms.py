@@ -134,6 +134,11 @@ class WorstGroup(Term):
         """What each member adds to its group's gain. The term is the least gain of any group."""
         return self.values * self.weights[self.groups.group] * (-1.0 if self.heaviest else 1.0)
 
+    @cached_property
+    def optimistic(self) -> WorstGroup:
+        """The term with a gain that is at least the true one, where that is not known exactly."""
+        return self
+
     def group_gains(self, chosen: Mask) -> Floats:
         return self.groups.sums(self.worths * chosen[self.groups.members])
 

@@ -19,7 +19,13 @@ from .term_rows import rows_for
 
 
 class AllocationFormulation(Formulation):
-    def __init__(self, model: AllocationModel) -> None:
+    """A share that is not exact counts at its optimistic value, so that every bound is valid.
+
+    The program is then a relaxation; `as_scored` makes its objective that of a result instead.
+    """
+
+    def __init__(self, model: AllocationModel, as_scored: bool = False) -> None:
+        self._levels = model.levels if as_scored else model.optimistic_levels
         self._model, self.program, self.senses = model, Program(), model.senses
         self.chosen = self.program.add_columns(
             "x", len(model.options), integer=True, names=model.options
@@ -27,7 +33,7 @@ class AllocationFormulation(Formulation):
         self.constraints = ConstraintRows(self.program, model.constraints, self.chosen)
         self.terms = [
             [rows_for(self.program, term, self.chosen) for term in level.terms]
-            for level in model.levels
+            for level in self._levels
         ]
         self.gains = [
             Gain(
@@ -35,12 +41,13 @@ class AllocationFormulation(Formulation):
                 np.concatenate([level.linear, *(rows.gain.amounts for rows in terms)]),
                 level.constant,
             )
-            for level, terms in zip(model.levels, self.terms, strict=True)
+            for level, terms in zip(self._levels, self.terms, strict=True)
         ]
 
     @property
-    def deciding_columns(self) -> Ints:
-        return self.chosen
+    def deciding_columns(self) -> Ints | None:
+        # Ruling a plan out takes its score for its true value.
+        return self.chosen if self._levels == self._model.levels else None
 
     @property
     def is_finite(self) -> bool:
@@ -74,7 +81,7 @@ class AllocationFormulation(Formulation):
     def witness(self, solution: LpSolution, level: int) -> list[Json]:
         entries = self.constraints.witness(self._model, solution)
         if solution.feasible:
-            terms = list(zip(self._model.levels[level].terms, self.terms[level], strict=True))
+            terms = list(zip(self._levels[level].terms, self.terms[level], strict=True))
             # One submodular term needs no entry: the checker gives it all that is left, exactly.
             implied = next((term for term, _ in terms if not isinstance(term, WorstGroup)), None)
             entries += [

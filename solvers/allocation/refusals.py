@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from modelspec.model.allocation import AllocationModel
+from modelspec.model.fair.division import dimensions_of
 from modelspec.model.matroids import Oracle
 
 
@@ -19,7 +20,10 @@ def oracle_refusal(model: AllocationModel) -> str | None:
 
 def objective_refusal(model: AllocationModel) -> str | None:
     """For the methods that need the objective's value."""
-    return None if model.levels else "the model has no costs to optimize"
+    dimensions = dimensions_of(model)
+    if dimensions is None or dimensions.ranks_only is None:
+        return None
+    return f"{dimensions.ranks_only} leaves no costs to optimize; `ordinal` needs none"
 
 
 def linear_refusal(model: AllocationModel) -> str | None:

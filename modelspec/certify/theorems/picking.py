@@ -1,0 +1,20 @@
+"""The ratio to the shares that a plan keeps for all costs that fit the rankings by total cost."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from modelspec.certify.checker import Guarantee
+from modelspec.certify.chores import divided_chores
+from modelspec.model.base import Model
+from modelspec.model.fair.rankings import rankings_by_cost
+
+
+def check(model: Model, plan: Any) -> Guarantee | None:
+    if (divided := divided_chores(model, plan)) is None:
+        return None
+    division, owner = divided
+    return Guarantee(
+        float(rankings_by_cost(division).ratios(owner).max()),
+        "no agent's cost is above this times its share, given where its chores stand in its ranking",
+    )

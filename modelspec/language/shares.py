@@ -1,0 +1,127 @@
+"""`sum(E) / mms(E)`: the ratio of an agent's bundle to its share."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from modelspec.arrays import Floats, Ints, Mask, indices
+from modelspec.errors import Location, ModelError
+from modelspec.language.evaluate import numbers, require
+from modelspec.language.grouping import Grouping
+from modelspec.language.objective import StatedLevel, only_argument
+from modelspec.language.options import Ground
+from modelspec.language.syntax import Expr
+from modelspec.limits import MAX_MAGNITUDE
+from modelspec.model.columns import Groups
+from modelspec.model.fair.division import option_table
+from modelspec.model.fair.shares import ShareRatio, obvious_shares
+
+SHARE_FORMS = "`max(sum(E) / mms(E) per agent)` or `min(sum(E) / mms(E) per agent)`"
+
+
+def without_share(expr: Expr) -> tuple[Expr, Expr | None]:
+    """For a product that is divided by `mms(E)`: the rest of it, and that call."""
+    if expr.op == "/" and expr.args[1].is_call("mms"):
+        return expr.args[0], expr.args[1]
+    for side in {"*": (0, 1), "/": (0,)}.get(expr.op, ()):
+        rest, share = without_share(expr.args[side])
+        if share is not None:
+            return replace(expr, args=(*expr.args[:side], rest, *expr.args[side + 1 :])), share
+    return expr, None
+
+
+def share_ratio(
+    grouping: Grouping, call: Expr, summed: Expr, share: Expr, factors: Floats
+) -> ShareRatio:
+    """`call` is the `max` or `min` around `summed` / `share`."""
+    ground, chores = grouping.ground, call.is_call("max")
+    _require_form(ground, call, summed, share)
+    node = ground.source.scope.resolve(share.args[0])
+    values = numbers(node, ground.frame)
+    require(values >= 0, values, "a value in `mms` cannot be negative", node, ground.frame)
+    table = values[_complete_table(ground, share.location)]
+    shares, agents = obvious_shares(table, chores), grouping.group_frame.codes("agent")
+    if np.any((shares.reached > 0) & (shares.reached < 1 / MAX_MAGNITUDE)):
+        raise ModelError(
+            f"a share is below {1 / MAX_MAGNITUDE:g}, too small to divide by", share.location
+        )
+    counts = (shares.limit[agents] > 0) | chores
+    if not counts.any():
+        raise ModelError(
+            f"every share is 0, because no agent values as many tasks as there are agents "
+            f"({len(table):,}); maximize `min(sum(...) per agent)` instead",
+            share.location,
+        )
+    groups = grouping.groups if counts.all() else _only(grouping.groups, counts)
+    return ShareRatio(
+        options=ground.options,
+        groups=groups,
+        values=values[groups.members],
+        weights=factors[counts],
+        heaviest=chores,
+        table=table,
+        agents=agents[counts],
+        factors=factors[counts],
+        shares=shares,
+    ).with_shares(shares)
+
+
+def require_ranked_objective(ground: Ground, levels: list[StatedLevel], at: Location) -> None:
+    """With `ranks only`, this is the one objective about which anything can be said."""
+    level = levels[0]
+    if len(levels) == len(level.terms) == 1 and level.sense == "minimize" and not level.constant:
+        coefficient, call = level.terms[0]
+        if coefficient == 1 and call.is_call("max") and call.where is None:
+            rest, share = without_share(only_argument(call))
+            is_plain = rest.is_call("sum") and not rest.keys
+            if share is not None and is_plain and only_argument(share).is_word("cost"):
+                _require_form(ground, call, rest, share)
+                _complete_table(ground, share.location)
+                return
+    raise ModelError(
+        "with `ranks only` the objective must be `minimize max(sum(cost) / mms(cost) per agent)`",
+        at,
+    )
+
+
+def _require_form(ground: Ground, call: Expr, summed: Expr, share: Expr) -> None:
+    resolve = ground.source.scope.resolve
+    if [resolve(key).role for key in call.keys] != ["agent"]:
+        raise ModelError(f"a share is an agent's; write {SHARE_FORMS}", call.location)
+    if share.keys or share.where or summed.where:
+        raise ModelError(
+            "`mms` and the `sum` above it take no `per` or `where`; to leave tasks out of both, "
+            "give them the value 0 with `E if COND else 0`",
+            share.location,
+        )
+    if resolve(only_argument(share)).identity != resolve(only_argument(summed)).identity:
+        raise ModelError("`sum` and `mms` must hold the same expression", share.location)
+
+
+def _complete_table(ground: Ground, at: Location) -> Ints:
+    options = ground.options
+    if (table := option_table(options)) is not None:
+        return table
+    agents, tasks = options.entities("agent"), options.entities("task")
+    if not agents:
+        raise ModelError("`mms` needs at least one agent", at)
+    cells, counts = np.unique(
+        options.codes("agent") * len(tasks) + options.codes("task"), return_counts=True
+    )
+    # The first cell that is skipped or repeated, or else the one after the last.
+    cell = int(np.append((cells != np.arange(len(cells))) | (counts > 1), True).argmax())
+    raise ModelError(
+        f"`mms` needs one option for every agent and task, but agent `{agents[cell // len(tasks)]}` "
+        f"has {counts[cells == cell].sum() or 'none'} for task `{tasks[cell % len(tasks)]}`",
+        at,
+    )
+
+
+def _only(groups: Groups, kept: Mask) -> Groups:
+    inside, rows = kept[groups.group], indices(kept)
+    columns = {key: names.take(rows) for key, names in groups.columns.items()}
+    return Groups(
+        len(rows), columns, groups.members[inside], (np.cumsum(kept) - 1)[groups.group[inside]]
+    )

@@ -1,0 +1,1 @@
+"""Fair division: shares, costs in several dimensions, and the agents × tasks view of a model."""

@@ -1,0 +1,68 @@
+"""Find each agent's share before solving: exactly where time allows, and else between two values."""
+
+from __future__ import annotations
+
+import time
+
+from modelspec.certify.checker import Json
+from modelspec.certify.shares import (
+    CHECKING_EFFORT,
+    inexact_note,
+    partitionings,
+    shares_entry,
+    shares_of,
+)
+from modelspec.model.allocation import AllocationModel
+from modelspec.model.fair.division import share_terms
+from modelspec.model.fair.narrowing import Narrowing
+from modelspec.model.fair.partitioning import Partitioning
+from modelspec.run.context import Run
+
+_FIRST_EFFORT = 30_000
+# About this many steps of search take a second; it only keeps one call from overrunning.
+_STEPS_A_SECOND = 500_000
+# The work ends once this part of its time has passed with no real progress.
+_PATIENCE = 0.15
+_MOST_PATIENT_SECONDS = 30.0
+
+
+def find_shares(model: AllocationModel, run: Run) -> Json:
+    """The groundwork of a model with `mms`, or None."""
+    terms = {term.digest: term for term in share_terms(model)}
+    if not terms:
+        return None
+    distinct: dict[tuple[object, ...], Narrowing] = {}
+
+    def narrowing(problem: Partitioning) -> Narrowing:
+        key = (problem.chores, problem.is_whole, problem.sizes.tobytes())
+        if key not in distinct:
+            distinct[key] = Narrowing(problem)
+        return distinct[key]
+
+    found = {
+        t: [(problem, narrowing(problem)) for problem in partitionings(t)] for t in terms.values()
+    }
+    _narrow(list(distinct.values()), run)
+    for term, narrowed in found.items():
+        if note := inexact_note(term, shares_of(narrowed)):
+            run.warn(note)
+    return [shares_entry(term, narrowed) for term, narrowed in found.items()]
+
+
+def _narrow(shares: list[Narrowing], run: Run) -> None:
+    """Take turns, with twice the effort each round."""
+    patience = min(_PATIENCE * run.remaining, _MOST_PATIENT_SECONDS)
+    effort, give_up = _FIRST_EFFORT, time.monotonic() + patience
+    while unfinished := [share for share in shares if not share.is_finished]:
+        for share in unfinished:
+            left = min(run.remaining, give_up - time.monotonic())
+            if left <= 0:
+                return
+            before, allowed = share.gap, min(effort, int(left * _STEPS_A_SECOND))
+            share.improve(allowed)
+            # A limit that is still not exact is worth having only if the checker can confirm it.
+            if effort > _FIRST_EFFORT and not share.is_finished:
+                share.tighten_limit(min(allowed // 4, CHECKING_EFFORT // (2 * len(shares))))
+            if share.gap <= before / 2:
+                give_up = time.monotonic() + patience
+        effort *= 2

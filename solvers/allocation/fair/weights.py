@@ -1,0 +1,106 @@
+"""Weights on the groups, which bound a heaviest load or a worst-off group without an LP.
+
+The worst group is no better than any weighted mean of the groups, and that mean is best when each
+task goes where its weighted load is least. The weights rise on the groups that this overloads.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from modelspec.arrays import Floats, totals
+from modelspec.certify.allocation_bound import mix_entry
+from modelspec.certify.witnesses import prices_entry
+from modelspec.model.allocation import AllocationModel
+from modelspec.model.terms import WorstGroup
+from modelspec.run.context import Run
+
+from .refusals import balance_refusal
+from .slots import Slots, slots_of
+
+# Up to here the LP gives the best weights in a few seconds.
+_MOST_OPTIONS_FOR_LP = 50_000
+_MOST_STEPS = 300
+_MOST_CELLS_VISITED = 1.5e8
+_PATIENCE = 4
+
+
+def bound_by_weights(model: AllocationModel, run: Run) -> bool:
+    """Returns whether the LP would take long and add little."""
+    if balance_refusal(model) is not None:
+        return False
+    level = model.optimistic_levels[0]
+    slots, term = slots_of(model, level), level.terms[0]
+    assert isinstance(term, WorstGroup)
+    weights = shared_weights(slots, run)
+    witness = [mix_entry(term, weights)]
+    if (anchor := slots.anchor) is not None:
+        prices = -slots.cheapest(slots.priced(weights))[: len(anchor.groups)]
+        witness.append(prices_entry(model, anchor, anchor.groups, prices))
+    run.prove(witness)
+    has_prices_for_all = all(constraint is anchor for constraint in model.constraints)
+    return len(model.options) > _MOST_OPTIONS_FOR_LP and has_prices_for_all and _is_dense(slots)
+
+
+def shared_weights(slots: Slots, run: Run) -> Floats:
+    """They sum to 1, and are found once a run."""
+    if "group weights" not in run.cache:
+        run.cache["group weights"] = _weights(slots, run.within(run.remaining / 2))
+    weights: Floats = run.cache["group weights"]
+    return weights
+
+
+def _is_dense(slots: Slots) -> bool:
+    return slots.count * (slots.group_count + 1) <= 8 * len(slots.slot) + 1_000_000
+
+
+def _weights(slots: Slots, run: Run) -> Floats:
+    count = slots.group_count
+    sizes = totals(slots.group, np.abs(slots.load), count + 1)[:count]
+    means = sizes / np.maximum(np.bincount(slots.group, minlength=count + 1)[:count], 1)
+    weights: Floats = 1 / np.maximum(means, 1e-6 * means.max() or 1.0)
+    best_weights = weights = weights / weights.sum()
+    if not _is_dense(slots):
+        return weights
+    table, best, step, stalled = _Table(slots, weights), -np.inf, 0.2, 0
+    for _ in range(int(min(_MOST_STEPS, max(30, _MOST_CELLS_VISITED / table.size)))):
+        value, loads = table.relaxed(weights)
+        stalled = 0 if value > best else stalled + 1
+        if not stalled:
+            best, best_weights = value, weights
+        elif stalled % _PATIENCE == 0:
+            weights, step = best_weights, step / 2
+            continue
+        excess = loads - weights @ loads
+        if step < 1e-5 or not excess.any() or run.remaining <= 0:
+            break
+        scale = max(float(weights @ np.abs(loads)), float(np.abs(excess).max()))
+        weights = weights * np.exp(step * excess / scale)
+        weights /= weights.sum()
+    return best_weights
+
+
+class _Table:
+    """Slots × groups, with the most promising option in each cell. The last column bears no load."""
+
+    def __init__(self, slots: Slots, weights: Floats) -> None:
+        shape = (slots.count, slots.group_count + 1)
+        cell, priced = slots.slot * shape[1] + slots.group, slots.priced(weights)
+        least = np.full(shape, np.inf)
+        least[slots.may_be_empty, -1] = 0.0
+        self._cost, self._load, self.size = least.copy(), np.zeros(shape), least.size
+        np.minimum.at(least.ravel(), cell, priced)
+        kept = priced == least.ravel()[cell]
+        self._cost.ravel()[cell[kept]] = slots.cost[kept]
+        self._load.ravel()[cell[kept]] = slots.load[kept]
+        self._priced = least
+
+    def relaxed(self, weights: Floats) -> tuple[float, Floats]:
+        """The least weighted mean, and each group's load in the plan that has it."""
+        np.multiply(self._load, np.append(weights, 0.0), out=self._priced)
+        self._priced += self._cost
+        group = self._priced.argmin(axis=1)
+        cells = np.arange(len(group)), group
+        return float(self._priced[cells].sum()), totals(group, self._load[cells], len(weights) + 1)[
+            :-1
+        ]
