@@ -17,12 +17,17 @@ if TYPE_CHECKING:
     from modelspec.language.load import load as load
     from modelspec.language.load import loads as loads
     from modelspec.model.base import Model as Model
+    from modelspec.model.dynamics import Dynamics as Dynamics
+    from modelspec.model.fleet.agent import GcaaAgent as GcaaAgent
     from modelspec.run.context import Run as Run
     from modelspec.run.exporting import to_pyomo as to_pyomo
     from modelspec.run.solver import Solver as Solver
     from modelspec.run.supervisor import solve as solve
 
 _HOMES = {
+    "Dispatcher": "solvers.schedule.dispatcher",
+    "Dynamics": "model.dynamics",
+    "GcaaAgent": "model.fleet.agent",
     "Model": "model.base",
     "ModelError": "errors",
     "Result": "certify.result",

@@ -52,6 +52,9 @@ class Ledger:
         self._signs = [sign_of(sense) for sense in model.senses]
         self._lock = threading.RLock()
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Ledger, (self.model,), {"findings": self.findings}
+
     def _record(self, **changes: Any) -> None:
         self.findings = replace(self.findings, **changes)
         self.publish(changes)

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -24,6 +25,14 @@ def guarded(name: str) -> str:
 
 def unguarded(cell: str) -> str:
     return cell[1:] if guarded(cell[1:]) == cell else cell
+
+
+def spread_cells(row: Mapping[str, Any]) -> dict[str, Any]:
+    """The row with each cell that is an object, such as `amounts`, as a cell for each key."""
+    parts = (
+        cell.items() if isinstance(cell, Mapping) else [(key, cell)] for key, cell in row.items()
+    )
+    return {name: cell for part in parts for name, cell in part}
 
 
 def entity_codes(column: Column, index: NameIndex) -> Ints:

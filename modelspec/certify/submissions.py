@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from modelspec.certify.checker import Json
+from modelspec.certify.plan_rows import spread_cells
 from modelspec.certify.result import FORMAT, Result
 from modelspec.errors import Location, ModelError
 from modelspec.tables import Table, read_table, read_text, sheet_names, table_from_python
@@ -65,8 +66,12 @@ def read_json(path: Path) -> Json:
 
 
 def _rows_table(name: str, rows: object, columns: tuple[str, ...]) -> Table:
-    is_empty = isinstance(rows, list | tuple) and not rows
-    return table_from_python(name, {column: [] for column in columns} if is_empty else rows)
+    if hasattr(rows, "to_dict") and "amounts" in getattr(rows, "columns", ()):
+        rows = rows.to_dict("records")
+    if isinstance(rows, list | tuple):
+        spread = [spread_cells(row) if isinstance(row, Mapping) else row for row in rows]
+        rows = spread or {column: [] for column in columns}
+    return table_from_python(name, rows)
 
 
 def _spreadsheet_tables(path: Path, layout: Mapping[str, tuple[str, ...]]) -> dict[str, Table]:

@@ -44,7 +44,7 @@ def evaluate(node: Node, frame: Frame, lenient: bool = False) -> Value:
 
 
 def numbers(node: Node, frame: Frame, lenient: bool = False) -> Floats:
-    values = evaluate(node, frame, lenient).numbers(node.location)
+    values = _as_numbers(node, frame, lenient)
     huge = np.abs(values) > MAX_MAGNITUDE
     if huge.any():
         row = int(huge.argmax())
@@ -96,11 +96,25 @@ def _empty_cells(node: Node, frame: Frame, value: Value, rows: Ints) -> ModelErr
     return ModelError(found)
 
 
+def _as_numbers(node: Node, frame: Frame, lenient: bool) -> Floats:
+    try:
+        value = evaluate(node, frame, lenient)
+    except ModelError as error:
+        # A column with empty cells may have unreadable ones too, and one run should name both.
+        problems = Problems()
+        problems.errors += error.diagnostics
+        if node.op == "column":
+            with problems.collecting():
+                evaluate(node, frame, lenient=True).numbers(node.location)
+        raise ModelError(dict.fromkeys(problems.errors)) from None
+    return value.numbers(node.location)
+
+
 def _operands(nodes: Sequence[Node], frame: Frame, lenient: bool) -> list[Floats]:
     problems, operands = Problems(), []
     for node in nodes:
         with problems.collecting():
-            operands.append(evaluate(node, frame, lenient).numbers(node.location))
+            operands.append(_as_numbers(node, frame, lenient))
     problems.raise_errors()
     return operands
 

@@ -94,8 +94,13 @@ def precedence_constraint(ground: Ground, origin: Origin, before: Ints, after: I
     )
 
 
+def _task_role(ground: Ground) -> str:
+    """In planning, the options are units of resources, and a task is a resource."""
+    return "task" if "task" in ground.options.columns else "resource"
+
+
 def ground_task_set(ground: Ground, statement: syntax.TaskSet) -> Constraint:
-    tasks = ground.source.scope.roles["task"].find_all(statement.names)
+    tasks = ground.source.scope.roles[_task_role(ground)].find_all(statement.names)
     for position, task in enumerate(tasks):
         if task in tasks[:position]:
             word = statement.names[position]
@@ -123,10 +128,10 @@ def _together(ground: Ground, origin: Origin, tasks: Ints) -> Needs:
 
 
 def _apart(ground: Ground, origin: Origin, tasks: Ints) -> Constraint:
-    options = ground.options
-    members = indices(np.isin(options.codes("task"), tasks))
+    options, role = ground.options, _task_role(ground)
+    members = indices(np.isin(options.codes(role), tasks))
     agents = groups_by_role(options, ["agent"], members)
-    if len(groups_by_role(options, ["agent", "task"], members)) == len(members):
+    if len(groups_by_role(options, ["agent", role], members)) == len(members):
         limits = np.ones(len(agents))
         return Limit(
             origin=origin,
@@ -138,7 +143,7 @@ def _apart(ground: Ground, origin: Origin, tasks: Ints) -> Constraint:
         )
     # An agent may do one of the tasks in several ways at once, so a count would be too strict.
     own = (members[positions] for positions in agents.positions)
-    families = [[mine[options.codes("task")[mine] == task] for task in tasks] for mine in own]
+    families = [[mine[options.codes(role)[mine] == task] for task in tasks] for mine in own]
     return _listed(ground, origin, agents, families, "has two tasks that must be apart", False)
 
 
@@ -170,7 +175,7 @@ def _item_members(
     ground: Ground, members: Ints, device: syntax.Word | None, task: syntax.Word
 ) -> Mask:
     scope, options = ground.source.scope, ground.options
-    role = "task" if "task" in options.columns else "resource"
+    role = _task_role(ground)
     matches: Mask = options.codes(role)[members] == scope.roles[role].find(task)
     if device is not None:
         matches &= options.codes("device")[members] == scope.entities["device"].find(device)

@@ -192,20 +192,20 @@ class Source:
                 Location(self.file),
             )
 
-    def _read_file(self, statement: TableStatement, path: str) -> Table:
+    def find_file(self, path: str, at: Location) -> Path:
+        """A file that the model names, which from now on counts as one of its inputs."""
         file = self.folder / path
         if not _exists(file) and _exists(portable := self.folder / path.replace("\\", "/")):
             file = portable
         if not _exists(file):
-            beside = (
-                [other.name for other in file.parent.iterdir()]
-                if _exists(file.parent) and file.parent.is_dir()
-                else []
-            )
-            close = suggestion(file.name, beside)
+            close = suggestion(file.name, _names_in(file.parent))
             hint = close if "did you mean" in close else "; a path is relative to the model"
-            raise ModelError(f"no file `{file}`{hint}", statement.source.location)
+            raise ModelError(f"no file `{file}`{hint}", at)
         self.inputs.append(file)
+        return file
+
+    def _read_file(self, statement: TableStatement, path: str) -> Table:
+        file = self.find_file(path, statement.source.location)
         reading = {keyword: self._setting(word) for keyword, word in statement.source.reading}
         return read_table(file, expect=_LIKELY_COLUMNS.get(statement.keyword, ()), **reading)
 
@@ -234,7 +234,7 @@ class Source:
         used.update(map(column_key, self.scope.entities["resource"].names))
         used.update(column_key(dimension.name.text) for dimension in self.all(syntax.Dimension))
         for let in self.all(syntax.Let):
-            if column_key(let.name.text) not in used and not self.incomplete:
+            if column_key(let.name.text) not in used:
                 self.problems.warn(f"`{let.name.text}` is never used", let.name.location)
                 with self.problems.collecting():
                     self.scope.check(let.value)
@@ -245,6 +245,13 @@ def _exists(path: Path) -> bool:
         return path.exists()
     except (OSError, ValueError):
         return False
+
+
+def _names_in(folder: Path) -> list[str]:
+    try:
+        return [entry.name for entry in folder.iterdir()]
+    except (OSError, ValueError):
+        return []
 
 
 def _like(default: ParamValue, given: object) -> ParamValue | None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from modelspec.certify.checker import Json, Rows, checker_for
+from modelspec.certify.plan_rows import spread_cells
 from modelspec.certify.result import Result
 
 Flat = tuple[list[str], list[list[Json]]]
@@ -12,16 +13,9 @@ Flat = tuple[list[str], list[list[Json]]]
 
 def flattened(rows: Rows, columns: tuple[str, ...] = ()) -> Flat:
     """The header and the rows. A cell that is an object becomes a column for each of its keys."""
-    spread = [
-        {name: item for key, cell in row.items() for name, item in _parts(key, cell)}
-        for row in rows
-    ]
+    spread = [spread_cells(row) for row in rows]
     header = list(dict.fromkeys(name for row in spread for name in row)) or list(columns)
     return header, [[row.get(name) for name in header] for row in spread]
-
-
-def _parts(key: str, cell: Json) -> list[tuple[str, Json]]:
-    return list(cell.items()) if isinstance(cell, dict) else [(key, cell)]
 
 
 def plan_tables(result: Result) -> dict[str, Flat]:

@@ -17,6 +17,8 @@ from modelspec.run.context import Run
 from modelspec.run.solver import Prover
 
 from ..milp.relaxation import Relaxation
+from .fair.shares import find_shares
+from .fair.weights import bound_by_weights
 from .formulation import AllocationFormulation
 from .prices import Prices, shared_prices
 
@@ -26,6 +28,9 @@ _MOST_STALLED_ROUNDS = 25
 
 
 class AllocationProver(Prover):
+    def groundwork(self, model: AllocationModel, run: Run) -> Json:
+        return find_shares(model, run)
+
     def bound(self, model: AllocationModel, run: Run) -> None:
         for level in range(
             len(model.levels) if run.plan is not None else min(1, len(model.levels))
@@ -42,6 +47,8 @@ class AllocationProver(Prover):
         first_columns = None
         if level == 0:
             if _refute_by_one_limit(model, run) or _bound_by_one_system(model, run):
+                return True
+            if model.levels[0].terms and bound_by_weights(model, run):
                 return True
             if len(model.options) > _FEW_OPTIONS and not model.levels[0].terms:
                 prices = shared_prices(model, run)
