@@ -1,0 +1,84 @@
+"""The days of a season, beside what no delivery and unlimited delivery make of the same weather."""
+
+from __future__ import annotations
+
+import time
+from dataclasses import replace
+
+import numpy as np
+
+from modelspec.arrays import Floats
+from modelspec.certify.result import Result
+from modelspec.errors import Location, ModelError
+from modelspec.model.bidding import BiddingModel
+from modelspec.model.bidding.rollout import Bidder, Fleet
+from modelspec.model.bidding.season import Season
+from modelspec.run.executors import open_executor
+from modelspec.run.registry import applicable_solver
+from modelspec.run.supervisor import Settings, Supervisor, available_threads
+from modelspec.simulation.base import StepCounter
+from modelspec.simulation.season.outcome import Course, SeasonOutcome
+
+
+def simulate(
+    model: BiddingModel,
+    solver: str | None,
+    settings: Settings,
+    steps: int | None,
+    count: StepCounter,
+) -> SeasonOutcome:
+    season, at = model.season, Location(model.heading.file)
+    if season is None:
+        raise ModelError(
+            "this model lists one day's bids; a season needs `dynamics` and `offer`", at
+        )
+    if steps is not None and steps > season.horizon:
+        raise ModelError(
+            f"the season has {season.horizon} days, so it cannot take {steps} steps", at
+        )
+    began, days = time.monotonic(), steps or season.horizon
+    chosen = applicable_solver(solver or "auto", model)
+    field, random = season.field, np.random.default_rng(settings.seed)
+    bidding, dry, unlimited = (Course(field) for _ in range(3))
+    fleet, today = Fleet.of(model.capacity, model.prices.visits, model.shape[0]), model
+    outcome = SeasonOutcome(model, chosen.name, settings.seed, bidding, dry, unlimited)
+    with open_executor(settings.threads or available_threads(), settings.cluster) as pool:
+        bidder = Bidder(season, model.prices, fleet, pool.map)
+        for day in range(days):
+            if day:
+                today = _next_day(today, bidder, bidding, day)
+            result = Supervisor(today, chosen, replace(settings, cluster=None)).run_here(
+                certify=False
+            )
+            noise = random.standard_normal((field.dynamics.noises, len(model.clients)))
+            bidding.advance(_delivered(today, result), noise)
+            dry.advance(model.nothing(), noise)
+            unlimited.advance(_all_they_want(season, unlimited, day, noise), noise)
+            outcome.record(today, result)
+            count(day + 1, days)
+    outcome.seconds = time.monotonic() - began
+    return outcome
+
+
+def _next_day(yesterday: BiddingModel, bidder: Bidder, course: Course, day: int) -> BiddingModel:
+    supply = yesterday.supply
+    left = np.maximum(supply.amounts - course.used[-1] * ~supply.held, 0.0)
+    supply = replace(supply, amounts=left)
+    bids, scarcity = bidder.bids(course.state, day, supply)
+    return replace(yesterday, supply=supply, bids=bids, scarcity=scarcity)
+
+
+def _delivered(model: BiddingModel, result: Result) -> Floats:
+    """What each client receives: nothing, on a day without a plan."""
+    if result.plan is None:
+        return model.nothing()
+    numbers = np.array([row["bid"] for row in result.accepted])
+    return np.asarray(model.bids.amounts[model.bids.first + numbers - 1])
+
+
+def _all_they_want(season: Season, course: Course, day: int, noise: Floats) -> Floats:
+    """A refill of what is offered or, if the dynamics know of none, the largest offer."""
+    field, largest = season.field, season.offers.max(axis=0)
+    if field.can_refill:
+        return np.asarray(field.refill(course.state, day, noise) * (largest > 0))
+    return np.tile(largest, (len(field.clients), 1))

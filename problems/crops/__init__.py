@@ -1,0 +1,1 @@
+"""Crop models, and the weather that drives them."""

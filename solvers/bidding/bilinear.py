@@ -1,0 +1,78 @@
+"""Program (12) of Cobbenhagen et al., with its products of variables left as they are.
+
+`accept` is their δ, `visits` is A(τ), and `receives` is D(τ).
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+import pyomo.core as pyo
+
+from modelspec.arrays import Floats, Ints, split_by_group
+from modelspec.certify.bidding.plans import loads_of
+from modelspec.model.bidding import BiddingModel, BidPlan
+from modelspec.model.bidding.cells import visit_cells
+
+from ..milp.program import Entries, Gain
+from ..milp.pyomo_form import PyomoForm
+from .pruning import everything
+from .visit_form import VisitForm
+
+
+class BilinearForm(VisitForm):
+    def __init__(self, model: BiddingModel) -> None:
+        cells = visit_cells(model)
+        super().__init__(model, cells, everything(model, cells))
+        (slots, _, clients), amounts = model.shape, model.bids.amounts
+        shape = (slots, clients, amounts.shape[1])
+        most = np.broadcast_to(model.bids.highest(amounts), shape).ravel()
+        columns = self.program.add_columns("receives", len(most), upper=most, integer=False)
+        self._receives = columns.reshape(shape)
+        row = np.arange(clients * shape[2]).reshape(shape[1:])
+        entries: list[Entries] = [
+            (row, self._receives, 1),
+            (row[model.bids.client], self.accept[:, None], -amounts),
+        ]
+        self.program.add_rows("delivered", row.size, entries, 0, 0)
+        self.gains = list(map(self._paying_for_deliveries, self.gains, model.profit_weights))
+
+    def _paying_for_deliveries(self, gain: Gain, weight: float) -> Gain:
+        """The resources are paid for as they are received, and not with the bid."""
+        prices = weight * self.model.prices.resources
+        paid = np.broadcast_to(prices, self._receives.shape).ravel()
+        return replace(
+            gain,
+            columns=np.concatenate([gain.columns, self.accept, self._receives.ravel()]),
+            amounts=np.concatenate([gain.amounts, self.model.bids.amounts @ prices, -paid]),
+        )
+
+    def extend(self, form: PyomoForm) -> None:
+        (slots, agents, clients), variable = self.model.shape, form.variables
+        slot, agent, client = self.cells.slot, self.cells.agent, self.cells.client
+        unvisited = form.attach("nothing_without_a_visit", pyo.ConstraintList())
+        for group, cells in enumerate(split_by_group(slot * clients + client, slots * clients)):
+            visited = sum(variable[column] for column in self.visits[cells].tolist())
+            for column in self._receives[divmod(group, clients)].tolist():
+                unvisited.add(variable[column] * (1 - visited) == 0)
+        within = form.attach("capacity", pyo.ConstraintList())
+        for group, cells in enumerate(split_by_group(slot * agents + agent, slots * agents)):
+            visits = [variable[column] for column in self.visits[cells].tolist()]
+            received = self._receives[group // agents, client[cells]].T.tolist()
+            for columns, most in zip(received, self.model.capacity[group % agents], strict=True):
+                if visits:
+                    products = (variable[c] * a for c, a in zip(columns, visits, strict=True))
+                    within.add(sum(products) <= float(most))
+
+    def encode(self, plan: BidPlan) -> Floats | None:
+        values, options = super().encode(plan), self.model.options
+        assert values is not None
+        values[self._receives] = 0.0
+        slot, client = (options.codes(role)[plan.visits] for role in ("slot", "client"))
+        values[self._receives[slot, client]] = loads_of(self.model, plan)
+        return values
+
+    @property
+    def deciding_columns(self) -> Ints:
+        return np.concatenate([self.accept, self.visits])

@@ -1,0 +1,150 @@
+"""Accept bids in order of profit per visit.
+
+A client begins with its smallest bid. A better bid is rated by what it adds over the further visits
+that it needs. Ratings only fall as agents fill up, so each is checked when it comes to the top.
+"""
+
+from __future__ import annotations
+
+import heapq
+
+import numpy as np
+
+from modelspec.arrays import Floats, Ints, indices
+from modelspec.model.bidding import BiddingModel, BidPlan
+from modelspec.model.bidding.cells import Cells
+from modelspec.run.context import Run
+
+from .day import Day
+from .layout import cells_of, laid_out
+
+# A bid that needs no further visit is rated as if it needed this much of one.
+_NO_VISIT = 1e-9
+
+
+def solve_greedily(model: BiddingModel, run: Run) -> None:
+    cells = cells_of(model, run)
+    if np.all((resting := _resting_bids(model)) >= 0):
+        run.propose(BidPlan(np.zeros(0, dtype=np.int64), resting))
+    for demands_first in (False, True):
+        plan = _Greedy(model, cells, run).plan(demands_first)
+        if plan is not None and run.propose(plan):
+            return
+
+
+def _resting_bids(model: BiddingModel) -> Ints:
+    """Each client's best bid that needs no visit, or -1."""
+    return model.bids.best(np.where(model.bids.is_zero, model.bid_gains(), -np.inf))
+
+
+class _Greedy:
+    def __init__(self, model: BiddingModel, cells: Cells, run: Run) -> None:
+        self._model, self._cells, self._run = model, cells, run
+        self._bids, self._day = model.bids, Day(model, cells)
+        self._worth, self._gain = model.bid_gains(), model.levels[0].linear[cells.option]
+        self._accepted = _resting_bids(model)
+        self._supply_left = model.supply.ceiling.copy()
+        self._widest = np.maximum(model.capacity.max(axis=0), 1e-100)
+        self._size = (model.capacity / self._widest).sum(axis=1)[cells.agent]
+
+    def plan(self, demands_first: bool) -> BidPlan | None:
+        if demands_first:
+            self._meet_lower_limits()
+        if not self._serve_those_who_must_be():
+            return None
+        self._upgrade()
+        self._meet_lower_limits()
+        for cell in self._best_first(indices(self._gain > 0)):
+            while self._day.try_add(cell):
+                pass
+        self._upgrade()
+        return laid_out(self._cells, self._day.counts, self._accepted)
+
+    def _fewest_visits(self, bids: Ints) -> Ints:
+        lacking = self._bids.needs[bids] - self._day.carried[self._bids.client[bids]]
+        visits = np.ceil((lacking / self._widest).max(axis=1, initial=0.0))
+        return np.asarray(np.minimum(visits, 1e9), dtype=np.int64)
+
+    def _own_bids(self, client: int) -> Ints:
+        return np.arange(self._bids.counts[client]) + int(self._bids.first[client])
+
+    def _serve_those_who_must_be(self) -> bool:
+        bids = self._bids
+        visits = self._fewest_visits(np.arange(len(bids)))
+        bulk = (bids.amounts / self._widest).sum(axis=1)
+        choice = np.bincount(self._cells.client, minlength=len(self._accepted))
+        order = np.lexsort((bids.highest(-bulk), choice))
+        for client in order[self._accepted[order] < 0].tolist():
+            own = self._own_bids(client)
+            smallest_first = own[np.lexsort((bulk[own], visits[own]))].tolist()
+            bid = next(
+                (bid for bid in smallest_first if self._deliver(bid, np.inf) is not None), -1
+            )
+            if bid < 0:
+                return False
+            self._accept(bid)
+        return True
+
+    def _upgrade(self) -> None:
+        queue = self._rated(np.arange(len(self._bids)))
+        heapq.heapify(queue)
+        while queue and self._run.remaining > 0:
+            key, bid, rival = heapq.heappop(queue)
+            client = int(self._bids.client[bid])
+            if rival != self._accepted[client] or (visits := self._deliver(bid, -key)) is None:
+                continue
+            gain = self._worth[bid] - self._worth[rival] + self._gain[visits].sum()
+            rating = gain / max(len(visits), _NO_VISIT)
+            if gain > 0 and (not queue or rating >= min(-key, -queue[0][0])):
+                self._accept(bid)
+                for entry in self._rated(self._own_bids(client)):
+                    heapq.heappush(queue, entry)
+                continue
+            self._day.take_back(visits)
+            if gain > 0:
+                heapq.heappush(queue, (-rating, bid, rival))
+
+    def _rated(self, bids: Ints) -> list[tuple[float, int, int]]:
+        """For the bids that beat their client's: minus the highest possible rating, and both bids."""
+        rival, visits = self._accepted[self._bids.client[bids]], self._fewest_visits(bids)
+        rating = (self._worth[bids] - self._worth[rival]) / np.maximum(visits, _NO_VISIT)
+        kept = (rating > 0) & (visits <= self._day.free_slots)
+        columns = (column[kept].tolist() for column in (-rating, bids, rival))
+        return list(zip(*columns, strict=True))
+
+    def _deliver(self, bid: int, slot_worth: float) -> list[int] | None:
+        """Add the visits that the bid still needs and return them, or add none and return None."""
+        day, client, need = self._day, int(self._bids.client[bid]), self._bids.needs[bid]
+        if np.any(self._extra_amounts(bid) > self._supply_left):
+            return None
+        visits: list[int] = []
+        while (lacking := np.maximum(need - day.carried[client], 0.0)).any():
+            cells = day.open_among(day.cells_at(client)) if day.free_slots else self._accepted[:0]
+            progress = np.minimum(day.load[cells], lacking) @ (1 / self._widest)
+            if not progress.any():
+                day.take_back(visits)
+                return None
+            # The most progress for the money; among equals, the agent with the least to spare.
+            merit = progress / (1 + np.maximum(-self._gain[cells], 0.0) / slot_worth)
+            visits.append(int(cells[np.lexsort((self._size[cells], -merit))[0]]))
+            day.change(visits[-1], 1)
+        return visits
+
+    def _extra_amounts(self, bid: int) -> Floats:
+        held, amounts = self._accepted[self._bids.client[bid]], self._bids.amounts
+        return np.asarray(amounts[bid] - (amounts[held] if held >= 0 else 0.0))
+
+    def _accept(self, bid: int) -> None:
+        self._supply_left -= self._extra_amounts(bid)
+        self._accepted[self._bids.client[bid]] = bid
+
+    def _best_first(self, cells: Ints) -> list[int]:
+        return list(cells[np.argsort(-self._gain[cells], kind="stable")].tolist())
+
+    def _meet_lower_limits(self) -> None:
+        for tally in self._day.tallies:
+            unmet = (tally.total < tally.floor) | (tally.total > tally.ceiling)
+            for cell in self._best_first(indices(unmet[tally.group])):
+                group, amount = tally.group[cell], tally.amount[cell]
+                while tally.lack(group) * amount > 0 and self._day.try_add(cell):
+                    pass

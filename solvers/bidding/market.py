@@ -1,0 +1,238 @@
+"""Prices on the agents' slots, the supplies and the limits, found by column generation.
+
+A *pattern* is a bid with visits that deliver it. An LP mixes the patterns found so far, one for
+each client. Its prices go to the clients, and their best responses are the next patterns. At the
+end the prices give the tightest bound that any can.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from modelspec.arrays import Floats, Ints, Mask, indices
+from modelspec.certify.bidding.bound import client_entry
+from modelspec.certify.bidding.covers import Responses, best_responses
+from modelspec.model.bidding import BiddingModel, BidPlan
+from modelspec.model.bidding.cells import Cells
+from modelspec.run.context import Run
+
+from ..milp.program import Gain, Program
+from ..milp.relaxation import Relaxation
+from .layout import cells_of, laid_out
+from .shared_rows import SharedRows
+
+_CONVERGED = 1e-8
+_MOST_ROUNDS = 300
+_FEWEST_ENTERING = 300
+# The clients are asked about prices this close to the best ones so far, which keeps them steady.
+_SMOOTHING = 0.5
+
+
+@dataclass(frozen=True)
+class Quote:
+    """Prices on the shared rows, what bids and visits then gain, and the bound that follows."""
+
+    prices: Floats
+    worth: Floats
+    gains: Floats
+    responses: Responses
+    bound: float
+
+
+@dataclass(frozen=True)
+class Master:
+    """The choice among some patterns. Those of `fixed` are the only ones of their clients."""
+
+    program: Program
+    gain: Gain
+    free: Ints
+    fixed: Ints
+
+
+def market_of(model: BiddingModel, run: Run) -> Market:
+    if "market" not in run.cache:
+        run.cache["market"] = Market(model, cells_of(model, run))
+    market: Market = run.cache["market"]
+    return market
+
+
+class Market:
+    """For the first level of the objective. Constraints that are not linear are left out."""
+
+    def __init__(self, model: BiddingModel, cells: Cells) -> None:
+        self.model, self.cells, self.rows = model, cells, SharedRows(model, cells)
+        self.best: Quote | None = None
+        self.is_finished = False
+        # The patterns: the bid of each, and its visits as a row.
+        self.bid: Ints = np.zeros(0, dtype=np.int64)
+        self.visits = sparse.csr_array((0, len(cells)))
+        self._positions: dict[tuple[float, ...], int] = {}
+        # How much of each pattern the last LP took.
+        self.mix: Floats = np.zeros(0)
+        self._worth, self._gains = model.bid_gains(), model.levels[0].linear[cells.option]
+        self._on_cells, self._on_bids = (self.rows.matrix(on_bids) for on_bids in (False, True))
+
+    def find_prices(self, run: Run) -> None:
+        """Report bounds, or that there is no plan, until the prices settle or time runs out."""
+        if self.is_finished or (self.best is None and not self._begin(run)):
+            return
+        proved = None
+        for round_number in range(_MOST_ROUNDS):
+            if round_number % 5 == 0 and self.best is not proved:
+                proved = self._prove(run)
+            if run.remaining <= 0 or run.level_is_closed(0, checked_only=True):
+                break
+            if not self._improve(run):
+                self.is_finished = run.remaining > 0
+                break
+        if self.best is not proved:
+            self._prove(run)
+
+    def _prove(self, run: Run) -> Quote:
+        assert self.best is not None
+        run.prove(self.rows.witness(self.best.prices))
+        return self.best
+
+    def _begin(self, run: Run) -> bool:
+        """Give every client a pattern. Returns whether each has one."""
+        bids, quote = self.model.bids, self.quote(np.zeros(self.rows.count))
+        stranded = indices(np.isneginf(bids.highest(quote.responses.upper)))
+        if len(stranded):
+            run.refute([client_entry(self.model, client) for client in stranded.tolist()])
+        favourite = bids.best(quote.responses.found)
+        if np.any(favourite < 0):
+            self.is_finished = True
+            return False
+        resting = bids.best(np.where(bids.is_zero, self._worth, -np.inf))
+        self._add(resting[resting >= 0], sparse.csr_array((np.sum(resting >= 0), len(self.cells))))
+        self.add_responses(quote, favourite[resting < 0])
+        if run.plan is not None:
+            self.add_plan(run.plan)
+        self._add_entering(quote, quote.prices)
+        self.best = quote
+        return True
+
+    def _improve(self, run: Run) -> bool:
+        """One round. Returns whether another could help."""
+        assert self.best is not None
+        master = self.master(np.ones(len(self.bid), dtype=np.bool_), integer=False)
+        solution = Relaxation(master.program).solve(master.gain, run.remaining)
+        if solution is None or not solution.complete:
+            return False
+        prices = solution.prices[: self.rows.count]
+        if not solution.feasible:
+            quote = self.quote(prices, weight=0.0)
+            if quote.bound < 0 and run.refute(self.rows.witness(prices)):
+                return False
+            return self._add_entering(quote, prices, weight=0.0)
+        self.mix = np.zeros(len(self.bid))
+        self.mix[master.free], self.mix[master.fixed] = solution.values, 1.0
+        for smoothing in (_SMOOTHING, 0.0):
+            if self.best.bound - solution.gain <= _CONVERGED * abs(self.best.bound):
+                return False
+            quote = self.quote(smoothing * self.best.prices + (1 - smoothing) * prices)
+            self.best = min(self.best, quote, key=lambda one: one.bound)
+            if self._add_entering(quote, prices):
+                return True
+        return False
+
+    def quote(self, prices: Floats, margin: float = 0.0, weight: float = 1.0) -> Quote:
+        """The clients' answer to prices. With a `weight` of 0 they mind nothing but the prices."""
+        model, (worth, gains) = self.model, self._net(prices, weight)
+        responses = best_responses(model, self.cells, worth, gains, margin)
+        parts = [weight * model.levels[0].constant, self.rows.worth_at(prices)]
+        bound = math.fsum([*parts, *model.bids.highest(responses.upper).tolist()])
+        return Quote(prices, worth, gains, responses, bound)
+
+    def _net(self, prices: Floats, weight: float) -> tuple[Floats, Floats]:
+        return (
+            weight * self._worth - prices @ self._on_bids,
+            weight * self._gains - prices @ self._on_cells,
+        )
+
+    def _add_entering(self, quote: Quote, prices: Floats, weight: float = 1.0) -> bool:
+        """Add the responses that, at these prices, most beat the patterns that their clients have."""
+        (worth, gains), client = self._net(prices, weight), self.model.bids.client
+        held = np.full(len(self.model.clients), -np.inf)
+        np.maximum.at(held, client[self.bid], worth[self.bid] + self.visits @ gains)
+        bids = indices(quote.responses.found > -np.inf)
+        visits = self._visits_of(quote)[bids]
+        lead = worth[bids] + visits @ gains - held[client[bids]]
+        noise = 1e-10 * (np.abs(worth[bids]) + visits @ np.abs(gains))
+        ahead = indices(lead > noise + 1e-13)
+        most = max(_FEWEST_ENTERING, 2 * int(self.cells.agent_room.sum()))
+        ahead = ahead[np.argsort(-lead[ahead], kind="stable")[:most]]
+        self._add(bids[ahead], visits[ahead])
+        return len(ahead) > 0
+
+    def add_responses(self, quote: Quote, bids: Ints) -> None:
+        self._add(bids, self._visits_of(quote)[bids])
+
+    def add_plan(self, plan: BidPlan) -> Ints:
+        """Returns the positions of the plan's patterns, one for each client."""
+        cell, shape = self.cells.holding(plan.visits), (len(plan.accepted), len(self.cells))
+        visits = sparse.csr_array((np.ones(len(cell)), (self.cells.client[cell], cell)), shape)
+        return self._add(plan.accepted, visits)
+
+    def _add(self, bids: Ints, visits: sparse.csr_array) -> Ints:
+        """Add those of the patterns that are new, and return the position of each."""
+        visits.sum_duplicates()
+        visits.eliminate_zeros()
+        cells, counts, starts = (
+            visits.indices.tolist(),
+            visits.data.tolist(),
+            visits.indptr.tolist(),
+        )
+        keys = (
+            (bid, *cells[begin:end], *counts[begin:end])
+            for bid, begin, end in zip(bids.tolist(), starts, starts[1:], strict=False)
+        )
+        known = self._positions
+        positions = np.array([known.setdefault(key, len(known)) for key in keys], dtype=np.int64)
+        new = indices(positions >= len(self.bid))
+        self.bid = np.concatenate([self.bid, bids[new]])
+        self.visits = sparse.vstack([self.visits, visits[new]], format="csr")
+        return positions
+
+    def _visits_of(self, quote: Quote) -> sparse.csr_array:
+        """A row a bid: the visits that deliver it, and any that pay in the slots that are left."""
+        found, cells, client = quote.responses, self.cells, self.model.bids.client
+        bid, cell, count = found.bid, found.cell, found.count
+        if np.any(quote.gains > 0):
+            grid = cells.on_grid(quote.gains)
+            left = np.where(grid.max(axis=1) > 0, cells.slot_sizes[:, None], 0)[:, client]
+            np.subtract.at(left, (cells.slot[cell], bid), count)
+            slot, idle = np.nonzero(left > 0)
+            best = cells.position[slot, grid.argmax(axis=1)[slot, client[idle]], client[idle]]
+            bid, cell = np.append(bid, idle), np.append(cell, best)
+            count = np.append(count, left[slot, idle])
+        return sparse.csr_array((count * 1.0, (bid, cell)), shape=(len(client), len(cells)))
+
+    def master(self, usable: Mask, integer: bool) -> Master:
+        """Its first rows are the shared ones."""
+        rows, client = self.rows, self.model.bids.client[self.bid]
+        is_alone = np.bincount(client[usable], minlength=len(self.model.clients))[client] == 1
+        free, fixed = indices(usable & ~is_alone), indices(usable & is_alone)
+        uses = (self._on_cells @ self.visits.T + self._on_bids[:, self.bid]).tocsc()
+        gains, taken = self._worth[self.bid] + self.visits @ self._gains, uses[:, fixed].sum(axis=1)
+        program, entries = Program(), uses[:, free].tocoo()
+        columns = program.add_columns("pattern", len(free), integer=integer)
+        shared = [(entries.row, entries.col, entries.data)]
+        program.add_rows("shared", rows.count, shared, rows.lower - taken, rows.upper - taken)
+        choosers, row = np.unique(client[free], return_inverse=True)
+        program.add_rows("one_pattern", len(choosers), [(row, columns, 1)], 1, 1)
+        constant = self.model.levels[0].constant + math.fsum(gains[fixed].tolist())
+        return Master(program, Gain(columns, gains[free], constant), free, fixed)
+
+    def plan_of(self, patterns: Ints) -> BidPlan | None:
+        """The plan made of these patterns, if there is one for each client and they fit."""
+        accepted = np.sort(self.bid[patterns])
+        if not np.array_equal(self.model.bids.client[accepted], np.arange(len(self.model.clients))):
+            return None
+        return laid_out(
+            self.cells, np.rint(self.visits[patterns].sum(axis=0)).astype(int), accepted
+        )

@@ -1,0 +1,63 @@
+"""Look for a plan among the patterns that the prices turned up. This proves nothing."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from modelspec.arrays import Floats, indices
+from modelspec.model.numbers import OPTIMAL_GAP
+from modelspec.run.context import Run
+
+from ..milp.program import Gain
+from .market import Market, Quote
+
+# Patterns for each shared row that binds, from those that lose least against their client's best.
+_PATTERNS_A_ROW = 40
+_FEWEST_PATTERNS = 400
+
+
+def combine_patterns(market: Market, run: Run) -> None:
+    if market.best is None:
+        return
+    whole = indices(market.mix > 1 - 1e-6)
+    if (plan := market.plan_of(whole)) is not None:
+        run.propose(plan)
+    if not run.done:
+        _choose_among_best(market, market.best, run)
+
+
+def _choose_among_best(market: Market, best: Quote, run: Run) -> None:
+    from ..milp.backends import Job, solve_pyomo
+    from ..milp.pyomo_form import PyomoForm
+
+    model = market.model
+    gap = best.bound - model.levels[0].sign * run.objectives[0] if run.objectives else np.inf
+    near = market.quote(best.prices, margin=gap)
+    market.add_responses(near, indices(near.responses.found > -np.inf))
+    start = np.zeros(0, dtype=np.int64) if run.plan is None else market.add_plan(run.plan)
+    top = model.bids.highest(near.responses.upper)[model.bids.client[market.bid]]
+    loss = top - near.worth[market.bid] - market.visits @ near.gains
+    wanted = len(model.clients) + max(_FEWEST_PATTERNS, _PATTERNS_A_ROW * len(indices(best.prices)))
+    usable = loss <= min(gap, np.sort(loss)[:wanted][-1]) + 1e-9 * np.abs(top)
+    usable[start] = usable[indices(market.mix > 0)] = True
+    master = market.master(usable, integer=True)
+    if not len(master.free):
+        return
+    form = PyomoForm(master.program)
+    form.add_objective(Gain(master.gain.columns, master.gain.amounts), scale=master.gain.scale)
+
+    def on_solution(values: Floats) -> None:
+        if (plan := market.plan_of(np.append(master.fixed, master.free[values > 0.5]))) is not None:
+            run.propose(plan)
+
+    job = Job(
+        form.model,
+        form.variables,
+        run,
+        on_solution,
+        on_bound=lambda bound: None,
+        is_done=lambda: run.done or run.level_is_closed(0),
+        start=np.isin(master.free, start).astype(np.float64) if len(start) else None,
+        gap=OPTIMAL_GAP,
+    )
+    solve_pyomo("highs", job)

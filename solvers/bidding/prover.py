@@ -1,0 +1,98 @@
+"""Find the witnesses for a bidding model's checked bound."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from modelspec.certify.allocation_bound import earlier_entry
+from modelspec.certify.checker import Rows, conflict_entry
+from modelspec.model.bidding import BiddingModel
+from modelspec.model.bidding.cells import is_linear
+from modelspec.model.objective import Level
+from modelspec.run.context import Run
+from modelspec.run.solver import Prover
+
+from ..milp.relaxation import Relaxation
+from .counts import CountForm
+from .layout import cells_of
+from .market import market_of
+from .pruning import pruned
+
+_MOST_CUTTING_ROUNDS = 50
+
+
+class BiddingProver(Prover):
+    def bound(self, model: BiddingModel, run: Run) -> None:
+        market_of(model, run).find_prices(run)
+        levels = range(is_linear(model), 1 if run.plan is None else len(model.levels))
+        for level in levels:
+            tried = f"bound at {run.objectives[:level]}"
+            is_open = not run.is_infeasible and not run.level_is_closed(level, checked_only=True)
+            if is_open and run.remaining > 0 and tried not in run.cache:
+                _bound_by_lp(model, run, level)
+                if run.remaining > 0:
+                    run.cache[tried] = True
+
+    def explain(self, model: BiddingModel, run: Run) -> None:
+        """Drop each constraint and supply without which there is still no plan."""
+        nothing = np.zeros(len(model.options))
+        level = Level(sense="maximize", origin=model.levels[0].origin, constant=0, linear=nothing)
+        model = replace(model, levels=(level,), profit_weights=(0.0,))
+        run.claim_infeasible(_all_blamed(model))
+        suspects = [*model.constraints, *model.supply.limited.tolist()]
+        for position, suspect in enumerate(suspects):
+            rest = _without(model, suspect)
+            trial = run.within(2 * run.remaining / (1 + len(suspects) - position)).for_model(rest)
+            _decide(rest, trial)
+            if trial.is_infeasible:
+                model = rest
+                run.claim_infeasible(_all_blamed(model))
+
+
+def _decide(model: BiddingModel, run: Run) -> None:
+    from .exact import solve_linear_form
+
+    solve_linear_form(model, "highs", run)
+
+
+def _without(model: BiddingModel, suspect: object) -> BiddingModel:
+    """`suspect` is a constraint, or a resource whose supply is lifted."""
+    if not isinstance(suspect, int):
+        return replace(model, constraints=tuple(c for c in model.constraints if c is not suspect))
+    amounts = model.supply.amounts.copy()
+    amounts[suspect] = np.inf
+    return replace(model, supply=replace(model.supply, amounts=amounts))
+
+
+def _all_blamed(model: BiddingModel) -> Rows:
+    origins = [constraint.origin for constraint in model.constraints]
+    origins += [model.supply.origins[resource] for resource in model.supply.limited]
+    origins += [model.bids.origin, model.agent_slots.origin]
+    return [conflict_entry(origin) for origin in sorted(origins, key=lambda one: one.line or 0)]
+
+
+def _bound_by_lp(model: BiddingModel, run: Run, level: int) -> None:
+    """The prices of the linear form's LP, for what column generation leaves out."""
+    cells = cells_of(model, run)
+    form = CountForm(model, cells, pruned(model, cells))
+    linear_levels = [earlier for earlier in range(level) if not model.levels[earlier].terms]
+    floors = {
+        earlier: form.hold_level(earlier, run.objectives[earlier]) for earlier in linear_levels
+    }
+    relaxation = Relaxation(form.program)
+    for _ in range(_MOST_CUTTING_ROUNDS):
+        if (solution := relaxation.solve(form.gains[level], run.remaining)) is None:
+            return
+        witness = form.witness(solution, level)
+        if not solution.feasible:
+            if level == 0:
+                run.refute(witness)
+            return
+        prices = {earlier: float(-solution.prices[row.first]) for earlier, row in floors.items()}
+        run.prove(witness + [earlier_entry(*pair) for pair in prices.items() if pair[1] > 0], level)
+        if run.remaining <= 0 or run.level_is_closed(level, checked_only=True):
+            return
+        if not form.cut_fractional(solution.values, level, lambda: run.remaining > 0):
+            return
