@@ -1,0 +1,320 @@
+"""Read `actions`, `transitions` and the agents' starts."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from difflib import get_close_matches
+
+import numpy as np
+
+from modelspec.arrays import Floats, Ints, Mask, indices, totals
+from modelspec.errors import Location, ModelError, Problems, suggestion
+from modelspec.language import syntax
+from modelspec.language.entities import Entities, repeated_rows
+from modelspec.language.source import Source
+from modelspec.language.values import list_items
+from modelspec.limits import MAX_MAGNITUDE
+from modelspec.model.columns import NameIndex, Names
+from modelspec.model.numbers import show
+from modelspec.model.planning.graph import members, offsets
+from modelspec.model.planning.unroll import EVERY_STEP, Actions, Processes, Starts, Transitions
+from modelspec.tables import Column, Table
+
+MAX_HORIZON = 10_000
+# Leaves room for thirds typed to seven places. What passes is scaled to sum to 1.
+_SUM_TOLERANCE = 1e-6
+_MOST_REPORTED = 5
+_STEP_CODES = MAX_HORIZON + 2
+
+
+class ProcessReader:
+    """A place is a state of one process, and a move is an action in a place."""
+
+    def __init__(self, source: Source, statement: syntax.TableStatement) -> None:
+        self._source, self._problems = source, Problems()
+        self._table, self._at = source.table(statement), statement.location
+        self._process_column = self._table.find("process")
+        self._processes = self._named_in(self._process_column, "process")
+        self._states = self._named_in(self._table.require("state"), "state")
+        self._verbs = self._named_in(self._table.require("action"), "action")
+        stated = source.one(syntax.TableStatement, "transitions")
+        self._transitions = source.table(stated) if stated else None
+        self._endings = self._add_endings()
+
+    def read(self, resources: Entities, horizon: int) -> Processes:
+        state = self._states.read(self._table.require("state"), self._problems)
+        verb = self._verbs.read(self._table.require("action"), self._problems)
+        keys = self._place_keys(self._process_of(self._table), state)
+        self._problems.raise_errors()
+        moves, move = np.unique(keys * len(self._verbs) + verb, return_inverse=True)
+        step = self._steps(self._table)
+        for row, first in repeated_rows(move * _STEP_CODES + step + 1):
+            if step[row] < MAX_HORIZON:
+                line = self._table.where(first).line
+                self._problems.error(
+                    f"this action is already in row {line}", self._table.where(row)
+                )
+        first_need, need = self._needs(resources)
+        outcome_move, outcome_step, following, chance = self._read_transitions(moves)
+        places = np.unique(np.concatenate([keys, following]))
+        actions = Actions(
+            np.searchsorted(places, keys),
+            move,
+            step,
+            self._verbs.named(verb),
+            self._rewards(),
+            first_need,
+            need,
+        )
+        self._require_free_actions(actions, horizon)
+        with self._problems.collecting():
+            starts = self._read_starts(places)
+        self._problems.raise_errors()
+        transitions = Transitions(
+            outcome_move, outcome_step, np.searchsorted(places, following), chance
+        )
+        states = self._states.named(places % max(1, len(self._states)))
+        return Processes(states, actions, transitions, starts, self._endings)
+
+    def _named_in(self, column: Column | None, role: str) -> Entities:
+        entities = Entities(role, self._at)
+        entities.index = NameIndex(column.names()[1] if column is not None else ())
+        return entities
+
+    def _add_endings(self) -> tuple[str, ...]:
+        """States that only transitions name end a run, so a misspelling can only be suspected."""
+        if self._transitions is None:
+            return ()
+        column, index = self._transitions.require("next"), self._states.index
+        codes, labels = column.names()
+        known, endings = index.names[:5000], []
+        for code, label in enumerate(labels):
+            if index.find(label) < 0:
+                index.add(label)
+                endings.append(label)
+                if len(endings) <= _MOST_REPORTED and (
+                    near := get_close_matches(label, known, 1, 0.75)
+                ):
+                    self._source.problems.warn(
+                        f"the state `{label}` has no actions, so a run ends there; did you mean `{near[0]}`?",
+                        column.where(int(np.argmax(codes == code))),
+                    )
+        return tuple(endings)
+
+    def _report(
+        self, wrong: Mask, why: Callable[[int], str], where: Callable[[int], Location | None]
+    ) -> None:
+        rows = indices(wrong).tolist()
+        for row in rows[:_MOST_REPORTED]:
+            self._problems.error(why(row), where(row))
+        if len(rows) > _MOST_REPORTED:
+            more = len(rows) - _MOST_REPORTED
+            self._problems.error(f"and {more:,} more such rows", where(rows[_MOST_REPORTED]))
+
+    def _place_keys(self, process: Ints, state: Ints) -> Ints:
+        return process * len(self._states) + state
+
+    def _process_of(self, table: Table) -> Ints:
+        column = table.find("process")
+        if column is None and len(self._processes) > 1:
+            raise ModelError(
+                f"the actions have {len(self._processes):,} processes, so this table needs a column `process`",
+                table.where(),
+            )
+        if column is not None and self._process_column is None and len(column.names()[1]) > 1:
+            raise ModelError(
+                "this names several processes, but the actions have no column `process`",
+                column.where(),
+            )
+        if column is None or not len(self._processes):
+            return np.zeros(len(table), dtype=np.int64)
+        found = self._processes.read(column, self._problems, optional=len(self._processes) == 1)
+        return np.maximum(found, 0)
+
+    def _steps(self, table: Table) -> Ints:
+        column = table.find("step")
+        if column is None:
+            return np.full(len(table), EVERY_STEP, dtype=np.int64)
+        step = column.numbers()
+        wrong = ~column.empty & ((step < 0) | (step != np.floor(step)))
+        self._report(
+            wrong,
+            lambda row: f"a step is a whole number from 0, not {show(step[row])}",
+            column.where,
+        )
+        return np.where(column.empty, EVERY_STEP, np.clip(step, 0, MAX_HORIZON)).astype(np.int64)
+
+    def _rewards(self) -> Floats:
+        column = self._table.require("reward")
+        reward = np.nan_to_num(column.numbers())
+        why = f"a reward is at most {MAX_MAGNITUDE:g} in size"
+        self._report(np.abs(reward) > MAX_MAGNITUDE, lambda _: why, column.where)
+        return reward
+
+    def _needs(self, resources: Entities) -> tuple[Ints, Ints]:
+        column = self._table.find("needs")
+        if column is None:
+            if len(resources):
+                self._source.problems.warn(
+                    "the actions have no column `needs`, so none needs a unit", self._at
+                )
+            return np.zeros(len(self._table) + 1, dtype=np.int64), np.zeros(0, dtype=np.int64)
+        codes, cells = column.names()
+        lists = [
+            {resources.index.find(item): item for item in list_items(cell)} for cell in cells
+        ] + [{}]
+        codes = np.where(codes < 0, len(cells), codes)
+        unknown = np.array([-1 in found for found in lists])[codes]
+        self._report(unknown, lambda row: resources.unknown(lists[codes[row]][-1]), column.where)
+        positions, first = members(offsets(np.array([len(found) for found in lists])), codes)
+        return first, np.array([r for found in lists for r in sorted(found)], dtype=np.int64)[
+            positions
+        ]
+
+    def _require_free_actions(self, actions: Actions, horizon: int) -> None:
+        """Whatever its units, an agent must have something that it can do."""
+        is_free, places = np.diff(actions.first_need) == 0, np.unique(actions.place)
+        special = set(np.unique(actions.step).tolist()) - {EVERY_STEP}
+        steps = {t for t in special if t < horizon}
+        steps.update([t for t in range(horizon) if t not in special][:1])
+        stuck = np.full(len(is_free), -1)
+        for step in sorted(steps, reverse=True):
+            rows, at = actions.at(places, step)
+            trapped = totals(at, is_free[rows], len(places))[at] == 0
+            stuck[rows[trapped][np.unique(at[trapped], return_index=True)[1]]] = step
+        state = Names(*self._table.require("state").names())
+        self._report(
+            stuck >= 0,
+            lambda row: (
+                f"every action in the state `{state[row]}` needs something"
+                f"{f' at step {stuck[row]}' if special else ''}; add one that needs nothing, such as `wait`"
+            ),
+            self._table.where,
+        )
+
+    def _read_transitions(self, moves: Ints) -> tuple[Ints, Ints, Ints, Floats]:
+        """The move, the step, the next place's key and its chance. Repeated outcomes are summed."""
+        table, before = self._transitions, len(self._problems.errors)
+        if table is None or not len(table):
+            return moves[:0], moves[:0], moves[:0], np.zeros(0)
+        process = self._process_of(table)
+        state, following = (
+            self._states.read(table.require(c), self._problems) for c in ("state", "next")
+        )
+        verb, step = self._verbs.read(table.require("action"), self._problems), self._steps(table)
+        if len(self._problems.errors) > before:
+            self._problems.raise_errors()
+        keys = self._place_keys(process, state) * len(self._verbs) + verb
+        move = np.minimum(np.searchsorted(moves, keys), len(moves) - 1)
+        self._report(
+            moves[move] != keys, lambda row: self._no_move(state[row], verb[row]), table.where
+        )
+        if len(self._problems.errors) > before:
+            self._problems.raise_errors()
+        lottery = move * _STEP_CODES + step + 1
+        chance = self._probabilities(table, lottery, step < MAX_HORIZON, "this action")
+        number = np.unique(lottery, return_inverse=True)[1]
+        _, first, merged = np.unique(
+            number * len(self._states) + following, return_index=True, return_inverse=True
+        )
+        chance = totals(merged, chance, len(first))
+        rows = first[chance > 0]
+        return (
+            move[rows],
+            step[rows],
+            self._place_keys(process, following)[rows],
+            chance[chance > 0],
+        )
+
+    def _no_move(self, state: int, verb: int) -> str:
+        name, action = self._states.index.names[state], self._verbs.index.names[verb]
+        return f"the actions have no `{action}` in the state `{name}`{self._of_process}"
+
+    @property
+    def _of_process(self) -> str:
+        return " of this process" if len(self._processes) > 1 else ""
+
+    def _probabilities(self, table: Table, lottery: Ints, matters: Mask, what: str) -> Floats:
+        column = table.find("probability")
+        chance = np.ones(len(table)) if column is None else column.numbers()
+        where = table.where if column is None else column.where
+        self._report(np.isnan(chance), lambda _: "the probability is missing", where)
+        outside = (chance < 0) | (chance > 1 + _SUM_TOLERANCE)
+        self._report(
+            outside, lambda row: f"a probability is from 0 to 1, not {show(chance[row])}", where
+        )
+        _, first, group = np.unique(lottery, return_index=True, return_inverse=True)
+        total = totals(group, np.where(outside, np.nan, chance), len(first))[group]
+        wrong = (
+            (np.abs(total - 1) > _SUM_TOLERANCE) & (first[group] == np.arange(len(table))) & matters
+        )
+        hint = "; add a column `probability`" if column is None else ""
+        self._report(
+            wrong,
+            lambda row: f"the probabilities of {what} sum to {show(total[row])}, not 1{hint}",
+            where,
+        )
+        return chance / np.where(total > 0, total, 1.0)
+
+    def _read_starts(self, places: Ints) -> Starts:
+        agents, before = self._source.scope.entities["agent"], len(self._problems.errors)
+        agent, column, chance = np.zeros(0, dtype=np.int64), None, np.zeros(0)
+        if (statement := self._source.one(syntax.TableStatement, "starts")) is not None:
+            table = self._source.table(statement)
+            agent, column = (
+                agents.read(table.require("agent"), self._problems, introduce=True),
+                table.require("state"),
+            )
+            if len(self._problems.errors) > before:
+                self._problems.raise_errors()
+            chance = self._probabilities(table, agent, agent >= 0, "this agent's starts")
+        process = self._agents_processes(agents)
+        place = (
+            agent if column is None else self._start_places(column, process[agent], places, False)
+        )
+        given = np.bincount(agent, minlength=len(agents)) > 0
+        if (column := agents.column("start")) is not None:
+            why = "this agent is also in `starts`; give its start in one place"
+            self._report(given & ~column.empty, lambda _: why, column.where)
+            fixed = indices(~column.empty)
+            place = np.concatenate(
+                [place, self._start_places(column, process, places, True)[fixed]]
+            )
+            agent, chance = (
+                np.concatenate([agent, fixed]),
+                np.concatenate([chance, np.ones(len(fixed))]),
+            )
+            given[fixed] = True
+        self._report(
+            ~given,
+            lambda row: (
+                f"the agent `{agents.index.names[row]}` has no start; give it a `start`, or rows in `starts`"
+            ),
+            agents.where,
+        )
+        return Starts(agent[chance > 0], place[chance > 0], chance[chance > 0])
+
+    def _agents_processes(self, agents: Entities) -> Ints:
+        if not len(agents):
+            raise ModelError(
+                "the model has no agents; declare `agents` with a column `start`", self._at
+            )
+        if agents.table is not None:
+            return self._process_of(agents.table)
+        if len(self._processes) > 1:
+            raise ModelError(
+                "the actions have several processes, so the agents need a table with a column `process`",
+                agents.declared_at or self._at,
+            )
+        return np.zeros(len(agents), dtype=np.int64)
+
+    def _start_places(self, column: Column, process: Ints, places: Ints, optional: bool) -> Ints:
+        state = self._states.read(column, self._problems, optional=optional)
+        keys, names = self._place_keys(process, state), self._states.index.names
+
+        def why(row: int) -> str:
+            own = (names[key % len(names)] for key in places[places // len(names) == process[row]])
+            return f"no state `{names[state[row]]}` in this agent's process{suggestion(names[state[row]], own)}"
+
+        self._report((state >= 0) & ~np.isin(keys, places), why, column.where)
+        return np.searchsorted(places, keys)
