@@ -1,0 +1,130 @@
+"""Column generation over bundles, and a proof of optimality by listing those that could matter."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from modelspec.arrays import Floats, Mask
+from modelspec.model.constraints import Independence
+from modelspec.model.numbers import OPTIMAL_GAP
+from modelspec.model.planning import PlanningModel
+from modelspec.run.context import Run
+
+from .duals import BestDual, Dual, gain_bound, incumbent_gain, is_settled
+from .market import Market
+from .master import Master
+from .responses import best_responses, useful_bundles
+from .stockpile import Stockpile, lawful
+
+# Together the agents may leave this share of the master's gap unsearched.
+_SLACK_SHARE = 0.1
+_PRICING_SHARE = 0.6
+_MOST_BUNDLES = 60_000
+
+
+def has_side_rules(model: PlanningModel) -> bool:
+    """Whether a bundle must keep to rules that the search for it leaves out."""
+    return bool(model.dependencies) or any(isinstance(c, Independence) for c in model.constraints)
+
+
+def new_master(model: PlanningModel, priced: Mask) -> Master:
+    nothing = np.where(
+        np.diff(model.graph.first_need) > 0, -np.inf, model.reward_weights[0] * model.graph.reward
+    )
+    return Master(model, priced, model.walk.backward(nothing)[0])
+
+
+def bound_by_columns(market: Market, run: Run) -> tuple[Master, BestDual]:
+    """Find the best prices. The bundles may break the side rules, as the checked bound lets them."""
+    rows = market.model.rows
+    master, duals = new_master(market.model, rows.shared | ~rows.is_limit), BestDual(market, run)
+    generate(market, master, run.within(_PRICING_SHARE * run.remaining), duals)
+    return master, duals
+
+
+def generate(market: Market, master: Master, run: Run, duals: BestDual | None = None) -> None:
+    """Add bundles until none is worth its price. With no `duals` to keep, they are all lawful."""
+    model, agents = market.model, market.model.graph.agents
+    bound, linear = gain_bound(model, run), model.levels[0].linear
+    reward = model.reward_weights[0] * float(np.abs(model.graph.reward).max(initial=0.0))
+    penalty = 10 * (2 * agents * model.graph.horizon * reward + float(np.abs(linear).sum())) or 1.0
+    share, pile = _SLACK_SHARE, Stockpile(model)
+    while not is_settled(run) and (relaxed := master.relax(penalty, run.remaining)) is not None:
+        prices, reached = relaxed
+        least = OPTIMAL_GAP / 100 * max(abs(reached), 1e-6 * reward) / agents
+        tolerance = max(least, share * min(bound - reached, max(abs(bound), reward)) / agents)
+        cost, floors = market.costs(prices), master.best_nets(prices).tolist()
+        questions = {
+            a: market.question(a, cost, floor=floors[a], tolerance=tolerance) for a in range(agents)
+        }
+        if (responses := market.ask(best_responses, questions, run)) is None:
+            return
+        if duals is not None:
+            bound = min(bound, duals.offer(prices, responses))
+        is_growing = False
+        for agent, response in responses.items():
+            if duals is None and response.net > floors[agent] + least:
+                response = lawful(market, agent, questions[agent], response, pile, run)
+            if response.net > floors[agent] + least:
+                units = response.units + market.bidders[agent].units.start
+                is_growing |= master.add(
+                    agent, units, response.net + float((cost[units] + linear[units]).sum())
+                )
+        if not is_growing:
+            if tolerance <= least:
+                return
+            share = share / 30 if share > 1e-3 else 0.0
+
+
+def solve_by_columns(market: Market, run: Run) -> None:
+    model = market.model
+    master, duals = bound_by_columns(market, run)
+    if has_side_rules(model):
+        duals.prove()
+        master = new_master(model, model.rows.shared)
+        generate(market, master, run.within(_PRICING_SHARE * run.remaining))
+    if not is_settled(run):
+        _choose(master, run.within(run.remaining / 3))
+    duals.prove()
+    run.cache["bounded"] = duals.best is not None
+    if duals.best is not None and _only_useful_bundles_matter(model) and not is_settled(run):
+        _close(market, master, duals.best, run.within(run.remaining / 2))
+
+
+def _choose(master: Master, run: Run) -> float:
+    units, bound = master.choose(run.remaining, max(OPTIMAL_GAP / 10, run.gap / 4))
+    if units is not None:
+        run.propose(units)
+    return bound
+
+
+def _only_useful_bundles_matter(model: PlanningModel) -> bool:
+    """Whether a unit that is not used can always be given up."""
+    return not has_side_rules(model) and bool(
+        model.rows.only_packs.all() and np.all(model.levels[0].linear <= 0)
+    )
+
+
+def _close(market: Market, master: Master, dual: Dual, run: Run) -> None:
+    """In a better plan, no agent falls short of its bound by more than the gap. List all such bundles."""
+    model, gain = market.model, incumbent_gain(market.model, run)
+    if gain is None:
+        return
+    cost: Floats = market.costs(dual.prices)
+    gap = dual.value - gain + 1e-9 * (abs(dual.value) + abs(gain))
+    questions = {
+        agent: market.question(agent, cost, effort=4.0, floor=response.bound - gap)
+        for agent, response in dual.responses.items()
+    }
+    listed = market.ask(useful_bundles, questions, run) or {0: None}
+    if sum(len(bundles or ()) for bundles in listed.values()) > 10 * _MOST_BUNDLES:
+        return
+    charges = model.rows.charges(dual.prices)
+    for agent, bundles in listed.items():
+        for own, net in bundles or ():
+            units = own + market.bidders[agent].units.start
+            master.add(agent, units, net + float(charges[units].sum()))
+    if len(master) <= _MOST_BUNDLES:
+        bound = _choose(master, run)
+        if None not in listed.values():
+            run.claim_bound(model.levels[0].sign * max(bound, gain))

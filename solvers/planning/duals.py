@@ -1,0 +1,112 @@
+"""The Lagrangian bound at some prices, and keeping the best one checked."""
+
+from __future__ import annotations
+
+import time
+from dataclasses import dataclass
+
+import numpy as np
+
+from modelspec.arrays import Floats
+from modelspec.certify.checker import Json
+from modelspec.certify.planning.bound import branches_entry, unbranched
+from modelspec.certify.witnesses import prices_entry
+from modelspec.model.planning import PlanningModel
+from modelspec.run.context import Run
+
+from .market import Market
+from .responses import Response
+
+# Rough seconds that the checker takes for a step of one agent, and for a number in one case.
+_STEP_SECONDS, _NUMBER_SECONDS = 2e-4, 8e-9
+_MOST_CHECKING_SECONDS = 10.0
+
+
+def price_entries(model: PlanningModel, prices: Floats) -> list[Json]:
+    rows = model.rows
+    return [
+        prices_entry(model, constraint, rows.blocks[constraint].names, prices[span])
+        for constraint, span in rows.spans.items()
+        if prices[span].any()
+    ]
+
+
+def limits_worth(model: PlanningModel, prices: Floats) -> float:
+    """The objective's constant, and what the limits of the rows are worth at these prices."""
+    priced = np.flatnonzero(prices)
+    limits = np.where(prices > 0, model.rows.ceiling, model.rows.floor)[priced]
+    return model.levels[0].constant + float(prices[priced] @ limits)
+
+
+def incumbent_gain(model: PlanningModel, run: Run) -> float | None:
+    return model.levels[0].sign * run.objectives[0] if run.objectives else None
+
+
+def gain_bound(model: PlanningModel, run: Run) -> float:
+    """The best bound on the first level's gain that is known, or else the one that needs no prices."""
+    bound = run.bound()
+    bound = run.prove([]) if bound is None else bound
+    assert bound is not None
+    return model.levels[0].sign * bound
+
+
+def is_settled(run: Run) -> bool:
+    """Whether there is no more to be done for the first level."""
+    return run.done or run.level_is_closed(0)
+
+
+@dataclass(frozen=True)
+class Dual:
+    prices: Floats
+    responses: dict[int, Response]
+    value: float
+
+
+class BestDual:
+    """Checking a bound takes a while, so it is done now and then, and when `prove` is called."""
+
+    def __init__(self, market: Market, run: Run) -> None:
+        self._market, self._model, self._run = market, market.model, run
+        self.best: Dual | None = None
+        self._proved: Dual | None = None
+        self._next_proof = time.monotonic() + min(5.0, run.remaining / 3)
+
+    def offer(self, prices: Floats, responses: dict[int, Response]) -> float:
+        """Returns the bound that these responses to these prices give."""
+        value = limits_worth(self._model, prices) + sum(r.bound for r in responses.values())
+        if self.best is None or value < self.best.value:
+            self.best = Dual(prices, responses, value)
+            self._run.claim_bound(self._model.levels[0].sign * value)
+        if (began := time.monotonic()) >= self._next_proof:
+            self.prove()
+            self._next_proof = time.monotonic() + max(5.0, 8 * (time.monotonic() - began))
+        return value
+
+    def prove(self) -> None:
+        if self.best is not None and self.best is not self._proved:
+            self._proved = self.best
+            self._run.prove(
+                price_entries(self._model, self.best.prices) + self._branches(self.best)
+            )
+
+    def _branches(self, dual: Dual) -> list[Json]:
+        """The trees that tighten the bound most for the time that checking them takes."""
+        model, bidders = self._model, self._market.bidders
+        plain = unbranched(model, self._market.costs(dual.prices), model.reward_weights[0])
+        saved = plain - np.array([dual.responses[agent].bound for agent in range(len(plain))])
+        seconds = np.array(
+            [
+                _STEP_SECONDS * model.graph.horizon
+                + _NUMBER_SECONDS * bidder.work * len(dual.responses[agent].tree) / 2
+                for agent, bidder in enumerate(bidders)
+            ]
+        )
+        order = np.argsort(-saved / seconds, kind="stable")
+        allowed = min(_MOST_CHECKING_SECONDS, 0.1 + self._run.remaining / 2)
+        chosen = order[
+            (np.cumsum(seconds[order]) <= allowed) & (saved > 1e-13 * np.abs(plain))[order]
+        ]
+        return [
+            branches_entry(model, agent, dual.responses[agent].tree)
+            for agent in sorted(chosen.tolist())
+        ]

@@ -1,0 +1,18 @@
+"""A planning model as a Pyomo model for the user."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from modelspec.model.planning import PlanningModel
+
+from ..milp.pyomo_form import PyomoForm
+from .formulation import PlanningFormulation
+
+
+def to_pyomo(model: PlanningModel, static: bool) -> Any:
+    formulation = PlanningFormulation(model)
+    formulation.constraints.make_static(static)
+    form = PyomoForm(formulation.program, for_user=True, title=model.title)
+    form.add_levels(formulation.gains, formulation.senses)
+    return form.model

@@ -1,0 +1,64 @@
+"""Find the witnesses for a planning model's checked bound."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from modelspec.model.planning import PlanningModel
+from modelspec.run.context import Run
+from modelspec.run.solver import Prover
+
+from .market import Market, is_wide
+
+
+class PlanningProver(Prover):
+    def bound(self, model: PlanningModel, run: Run) -> None:
+        if run.cache.get("bounded") or refute(model, run):
+            return
+        run.prove([])
+        if run.level_is_closed(0, checked_only=True):
+            return
+        if is_wide(model):
+            from .smoothing import bound_by_smoothing
+
+            bound_by_smoothing(model, run)
+        else:
+            from .columns import bound_by_columns
+
+            with Market.opened(model, run) as market:
+                if market.ready(run):
+                    bound_by_columns(market, run)[1].prove()
+        run.cache["bounded"] = run.remaining > 0
+
+    def explain(self, model: PlanningModel, run: Run) -> None:
+        from ..conflict import narrow_conflict
+        from .exact import solve_milp
+
+        nothing = replace(model.levels[0], constant=0.0, linear=np.zeros(len(model.options)))
+        aimless = replace(model, levels=(nothing,), reward_weights=(0.0,))
+        narrow_conflict(aimless, run, lambda part, trial: solve_milp(part, "highs", trial))
+
+
+def refute(model: PlanningModel, run: Run) -> bool:
+    """Whether the constraints on the units clash, even if units could be split."""
+    rows = model.rows
+    if run.plan is not None or np.all((rows.floor <= 0) & (rows.ceiling >= 0)):
+        return False
+    if "refuted" in run.cache:
+        return bool(run.cache["refuted"])
+    from ..milp.constraints import ConstraintRows
+    from ..milp.program import Gain, Program
+    from ..milp.relaxation import Relaxation
+
+    program = Program()
+    chosen = program.add_columns("x", len(model.options), integer=True)
+    constraints = ConstraintRows(program, model.constraints, chosen)
+    solution = Relaxation(program).solve(Gain(chosen, np.zeros(len(chosen))), run.remaining / 2)
+    run.cache["refuted"] = (
+        solution is not None
+        and not solution.feasible
+        and run.refute(constraints.witness(model, solution))
+    )
+    return bool(run.cache["refuted"])
