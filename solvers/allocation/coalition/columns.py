@@ -1,0 +1,104 @@
+"""Solve by column generation, and close the gap among the sets that come near their group's best."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from modelspec.arrays import indices
+from modelspec.model.allocation import AllocationModel
+from modelspec.model.numbers import OPTIMAL_GAP
+from modelspec.run.context import Run
+
+from .decomposition import NO_SETS, Sets
+from .generation import Generation
+from .master import Master
+
+_TOLERANCE = OPTIMAL_GAP / 10
+_MOST_SETS = 200_000
+# Shares of the time that is left.
+_GENERATION_SHARE, _FIRST_PLAN_SHARE = 0.6, 0.3
+
+# A bound for another solver's plan should not take much longer than a quick solver does.
+_MANY_OPTIONS = 100_000
+_ROUGH_TOLERANCE, _ROUGH_ROUNDS, _BOUND_ROUNDS = 1e-3, 40, 200
+
+
+def generation_of(model: AllocationModel, run: Run) -> Generation:
+    if "generation" not in run.cache:
+        run.cache["generation"] = Generation(model)
+    generation: Generation = run.cache["generation"]
+    return generation
+
+
+def prove_by_prices(model: AllocationModel, run: Run) -> bool:
+    generation, is_large = generation_of(model, run), len(model.options) > _MANY_OPTIONS
+    if is_large:
+        generation.advance(run, _ROUGH_TOLERANCE, _ROUGH_ROUNDS)
+    else:
+        generation.advance(run, _TOLERANCE, _BOUND_ROUNDS)
+    if generation.is_hopeless:
+        return run.is_infeasible
+    return run.remaining > 0 and (is_large or generation.rounds < _BOUND_ROUNDS)
+
+
+def solve_by_columns(model: AllocationModel, run: Run) -> None:
+    """It may leave a gap, where too many sets are as good as each other to be listed."""
+    run.propose([])
+    generation = generation_of(model, run)
+    # A plan from rough prices is nearly as good, and there may be no time for the exact ones.
+    for tolerance in (_ROUGH_TOLERANCE, _TOLERANCE):
+        while not run.done:
+            share = run.within(max(_GENERATION_SHARE * run.remaining, 0.05))
+            generation.advance(share, tolerance)
+            was_cut_short = share.remaining <= 0
+            _choose_among_generated(generation, run.within(_FIRST_PLAN_SHARE * run.remaining))
+            if not was_cut_short:
+                break
+    run.note(rounds=generation.rounds, columns=len(generation.master.sets))
+    if not generation.is_hopeless:
+        _close_gap(generation, run)
+
+
+def _gap(generation: Generation, run: Run) -> float:
+    level = generation.parts.model.levels[0]
+    if run.plan is None:
+        return np.inf
+    return generation.best.bound + level.constant - level.sign * run.objectives[0]
+
+
+def _choose_among_generated(generation: Generation, run: Run) -> None:
+    master, best = generation.master, generation.best
+    if generation.mix is not None:
+        run.propose(master.plan(generation.mix.shares))
+    if run.done or generation.is_hopeless:
+        return
+    sets = master.sets
+    losses = np.append(best.best.bound, 0)[sets.group] - generation.parts.net_values(
+        sets, best.prices
+    )
+    _choose(generation, sets.take(indices(losses < _gap(generation, run))), run)
+
+
+def _choose(generation: Generation, sets: Sets, run: Run) -> float | None:
+    master = Master(generation.parts, generation.unit)
+    start = master.add(NO_SETS if run.plan is None else generation.parts.sets_of(run.plan))
+    master.add(sets)
+    return master.choose(run, start)
+
+
+def _close_gap(generation: Generation, run: Run) -> None:
+    """A plan falls short of the bound by at least what each of its sets loses against its group's best.
+
+    So the best plan of the sets that lose little is optimal, once it is itself within that little.
+    """
+    level, best = generation.parts.model.levels[0], generation.best
+    widest = min(_gap(generation, run), generation.unit)
+    for loss in (widest / 16, widest / 4, widest):
+        if run.done:
+            return
+        loss = min(loss, _gap(generation, run)) + 1e-9 * generation.unit
+        sets = generation.everything.near_best(best, loss, _MOST_SETS)
+        if sets is None:
+            return
+        if (bound := _choose(generation, sets, run)) is not None:
+            run.claim_bound(level.sign * (level.constant + max(bound, best.bound - loss)))

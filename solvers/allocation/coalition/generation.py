@@ -1,0 +1,186 @@
+"""Column generation: find the prices on the rows that give the least bound.
+
+Three things keep it quick. Most rounds price only a core of promising options, which grows
+whenever all are priced. Subgradient steps find rough prices first. And the LP's prices are kept in
+a box around the best so far, because on their own they swing between extremes.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from modelspec.arrays import Floats, indices, totals
+from modelspec.model.allocation import AllocationModel
+from modelspec.run.context import Run
+
+from .decomposition import Decomposition
+from .master import Master, Mix
+from .pricing import Priced, Pricer
+
+# Options in the core at first, for each row and group.
+_CORE_EACH = 12
+_ROUGH_STAGES, _ROUGH_STEPS = 3, 10
+_FIRST_STEP, _STEP_DECAY, _MOMENTUM = 0.7, 0.92, 0.3
+# Shares of a price, and of the prices' typical size.
+_BOX, _LEAST_PRICE = 0.2, 0.01
+# Prices this many times what a set gains mean that the rows cannot be met.
+_HOPELESS = 1e7
+_MOST_ROUNDS_ON_CORE = 25
+
+
+class Generation:
+    """`best` has the least bound so far, and `mix` is the last LP solution that breaks no row."""
+
+    def __init__(self, model: AllocationModel) -> None:
+        self.parts = parts = Decomposition(model)
+        self.everything = Pricer(parts, np.ones(len(model.options), dtype=np.bool_))
+        self.unit, typical = _sizes(parts)
+        self._least = _LEAST_PRICE * typical
+        self._lowest = np.where(parts.floor_binds, -np.inf, 0.0)
+        self._highest = np.where(np.isfinite(parts.ceiling), np.inf, 0.0)
+        self.best = self._latest = self.everything.price(np.minimum(typical, self._highest))
+        self._core = Pricer(parts, np.zeros(len(model.options), dtype=np.bool_))
+        self.master = Master(parts, self.unit)
+        self.mix: Mix | None = None
+        self._width: Floats | None = None
+        self._proved: Priced | None = None
+        self.rounds, self.is_settled, self.is_hopeless = 0, False, False
+
+    def advance(self, run: Run, tolerance: float, most_rounds: float = math.inf) -> None:
+        """Go on until the bound is within this share of the least that any prices give."""
+        if self._width is None:
+            self._find_rough_prices(run)
+        if run.plan is not None:
+            self.master.add(self.parts.sets_of(run.plan))
+        while not (self.is_settled or self.is_hopeless or self._is_within(tolerance)):
+            if run.remaining <= 0 or self.rounds >= most_rounds:
+                break
+            self._grow_core()
+            exhausted = self._solve_core(run, tolerance / 2)
+            self._report(run)
+            if run.level_is_closed(0, checked_only=True):
+                break
+            # With nothing new at the LP's own prices, only rounding keeps the two apart.
+            self.is_settled = (
+                exhausted and self.mix is not None and not self._add(self._latest, self.mix)
+            )
+        self._report(run)
+
+    def _is_within(self, tolerance: float) -> bool:
+        return self.mix is not None and self._is_close(self.best.bound, self.mix.gain, tolerance)
+
+    def _is_close(self, bound: float, gain: float, tolerance: float) -> bool:
+        size = abs(bound + self.parts.model.levels[0].constant)
+        return bound - gain <= max(tolerance * size, 1e-11 * self.unit)
+
+    def _report(self, run: Run) -> None:
+        if self.is_hopeless:
+            run.refute(self.parts.witness(self._latest.prices))
+        if self._proved is not self.best:
+            self._proved = self.best
+            run.prove(self.parts.witness(self.best.prices))
+
+    def _price_everything(self, prices: Floats) -> None:
+        self._latest = self.everything.price(prices)
+        if self._latest.bound < self.best.bound:
+            self.best = self._latest
+
+    def _grow_core(self) -> None:
+        if len(self._core.options) < len(self.everything.options):
+            count = _CORE_EACH * (len(self._lowest) + len(self.parts.term.groups))
+            kept = self._core.kept.copy()
+            kept[self.everything.promising(self._latest, max(count, 1500))] = True
+            self._core = Pricer(self.parts, kept)
+
+    def _find_rough_prices(self, run: Run) -> None:
+        """Steps in proportion to each price, since prices differ by orders of magnitude."""
+        step, direction, tried = _FIRST_STEP, np.zeros(len(self._lowest)), []
+        for _ in range(_ROUGH_STAGES if len(direction) else 0):
+            if run.remaining <= 0:
+                break
+            self._grow_core()
+            priced, tried = self._latest, []
+            for _ in range(_ROUGH_STEPS):
+                direction = _MOMENTUM * direction + (1 - _MOMENTUM) * self._excess(priced)
+                moved = priced.prices + step * (np.abs(priced.prices) + self._least) * direction
+                priced = self._core.price(moved.clip(self._lowest, self._highest))
+                tried.append(priced.chosen)
+                step *= _STEP_DECAY
+            self._price_everything(priced.prices)
+        self._latest = self.best
+        self._width = _BOX * (np.abs(self.best.prices) + self._least)
+        self._confine(self.best.prices)
+        for chosen in tried:
+            self.master.add(self.parts.sets_of(chosen))
+
+    def _excess(self, priced: Priced) -> Floats:
+        """How far the best sets pass each row's limit, damped."""
+        parts, (_, row, amount) = self.parts, self.parts.entries(priced.chosen)
+        use = totals(row, amount, len(priced.prices))
+        limit = np.where(priced.prices > 0, parts.ceiling, parts.floor)
+        limit = np.where(priced.prices == 0, use.clip(parts.floor, parts.ceiling), limit)
+        excess = (use - limit) / np.sqrt(np.maximum(np.abs(limit), 1.0))
+        return np.asarray(np.sign(excess) * np.minimum(np.log1p(np.abs(excess)), 1.5))
+
+    def _confine(self, centre: Floats) -> None:
+        """A side of the box that the row's own limits make needless is moved far out."""
+        assert self._width is not None
+        lowest, highest, far = centre - self._width, centre + self._width, _HOPELESS * self.unit
+        self.master.confine(
+            np.where(lowest > self._lowest, lowest, -far),
+            np.where(highest < self._highest, highest, far),
+        )
+
+    def _solve_core(self, run: Run, tolerance: float) -> bool:
+        """Some rounds on the core, then all options are priced. Returns whether the core ran dry."""
+        assert self._width is not None
+        centre, exhausted = self._core.price(self.best.prices), False
+        for _ in range(_MOST_ROUNDS_ON_CORE):
+            self._confine(centre.prices)
+            self.rounds += 1
+            if run.remaining <= 0 or (mix := self.master.relax(run.remaining)) is None:
+                self.is_hopeless = run.remaining > 0
+                break
+            centre, added = self._find_columns(centre, mix)
+            is_close = not added or self._is_close(centre.bound, mix.gain, max(tolerance, 1e-4))
+            wider = self._width * np.where(mix.strained, 2.5 if is_close else 1.3, 0.9)
+            self._width = np.maximum(wider, 1e-2 * (np.abs(centre.prices) + self._least))
+            if mix.strained.any():
+                self.is_hopeless = bool(self._width.max() > _HOPELESS * self.unit)
+            else:
+                self.mix, exhausted = mix, not added
+            is_solved = self.mix is mix and self._is_close(centre.bound, mix.gain, tolerance)
+            if exhausted or is_solved or self.is_hopeless:
+                break
+        self._price_everything(self.mix.prices if exhausted and self.mix else centre.prices)
+        return exhausted
+
+    def _find_columns(self, centre: Priced, mix: Mix) -> tuple[Priced, int]:
+        """Price halfway to the LP's prices, and at those if that finds nothing. Returns the new centre."""
+        for prices in ((centre.prices + mix.prices) / 2, mix.prices):
+            priced = self._core.price(prices)
+            centre = priced if priced.bound < centre.bound else centre
+            if added := self._add(priced, mix):
+                break
+        return centre, added
+
+    def _add(self, priced: Priced, mix: Mix) -> int:
+        """Add those of the best sets that would improve the LP."""
+        sets = self.parts.sets_of(priced.chosen)
+        gains = self.parts.net_values(sets, mix.prices) - np.append(mix.group_prices, 0)[sets.group]
+        return self.master.add(sets.take(indices(gains > 1e-12 * self.unit)))
+
+
+def _sizes(parts: Decomposition) -> tuple[float, float]:
+    """About the most that a set gains, and a price at which the rows take a third of all gains."""
+    term, best = parts.term, np.zeros(len(parts.term.groups))
+    alone = term.worth(term.loads, term.groups.group)
+    np.maximum.at(best, term.groups.group, alone + parts.linear[term.groups.members].clip(min=0))
+    outside = parts.linear[parts.group_of < 0].clip(min=0)
+    unit = (
+        max(best.max(initial=0), outside.max(initial=0)) or np.abs(parts.linear).max(initial=0) or 1
+    )
+    room = np.abs(parts.ceiling[np.isfinite(parts.ceiling)]).clip(max=len(parts.linear)).sum()
+    return float(unit), float(min(unit, max(best.sum(), unit) / 3 / max(room, 1)))

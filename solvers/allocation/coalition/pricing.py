@@ -1,0 +1,102 @@
+"""Once the rows have prices, each group's best set is found on its own.
+
+Those sets are the columns to add, and their values add up to the bound that the checker recomputes.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from modelspec.arrays import Floats, Ints, Mask, by_group, indices, mask_of, ranges, totals
+from modelspec.certify.best_sets import BestSets, Items, SetSearch, best_sets
+
+from .decomposition import Decomposition, Sets
+
+
+@dataclass(frozen=True)
+class Priced:
+    """What some prices come to. `net` is each priced option's linear gain less what it pays."""
+
+    prices: Floats
+    net: Floats
+    best: BestSets
+    bound: float
+    chosen: Ints
+
+
+class Pricer:
+    """Prices the options that are `kept`. The bound holds for the plans that are made of them."""
+
+    def __init__(self, parts: Decomposition, kept: Mask) -> None:
+        self._parts, self._term, self.kept = parts, parts.term, kept
+        groups = parts.term.groups
+        # The curve's members come first, and the other options after them.
+        self._members = indices(kept[groups.members])
+        self._group, self._loads = groups.group[self._members], parts.term.loads[self._members]
+        self._alone = parts.term.worth(self._loads, self._group)
+        outside = indices(kept & (parts.group_of < 0))
+        self.options = np.concatenate([groups.members[self._members], outside])
+        self._linear = parts.linear[self.options]
+        self._which, self._row, self._amount = parts.entries(self.options)
+
+    def price(self, prices: Floats) -> Priced:
+        parts, count = self._parts, len(self._members)
+        net = self._linear - totals(
+            self._which, prices[self._row] * self._amount, len(self._linear)
+        )
+        useful = indices(self._alone + net[:count] > 0)
+        best = best_sets(self._term, self._members[useful], -net[useful])
+        outside, priced = count + indices(net[count:] > 0), indices(prices)
+        limits = np.where(prices > 0, parts.ceiling, parts.floor)[priced]
+        bound = prices[priced] @ limits + best.bound.sum() + net[outside].sum()
+        chosen = np.concatenate([self._term.groups.members[best.members], self.options[outside]])
+        return Priced(prices, net, best, float(bound), chosen)
+
+    def promising(self, priced: Priced, count: int) -> Ints:
+        """About `count` options that come closest to being chosen: in all, by group and by row."""
+        inside = len(self._members)
+        profit = priced.net.copy()
+        profit[:inside] += np.minimum(priced.best.price[self._group] * self._loads, self._alone)
+        in_group, in_row = (
+            np.full(len(self._term.groups), -np.inf),
+            np.full(len(priced.prices), -np.inf),
+        )
+        np.maximum.at(in_group, self._group, profit[:inside])
+        np.maximum.at(in_row, self._row, profit[self._which])
+        picks = [
+            _largest(profit, count // 3),
+            _largest(profit[:inside] - in_group[self._group], count // 3),
+            self._which[_largest(profit[self._which] - in_row[self._row], count // 3)],
+        ]
+        return np.concatenate([priced.chosen, self.options[np.concatenate(picks)]])
+
+    def near_best(self, priced: Priced, loss: float, most: int) -> Sets | None:
+        """Every set that a plan within `loss` of the bound can hold; None if there are over `most`."""
+        inside, none = len(self._members), np.zeros(len(self._term.groups))
+        floor = priced.best.bound - loss
+        items = Items(
+            self.options[:inside], self._group, self._loads, -priced.net[:inside], self._alone
+        )
+        search = SetSearch(
+            self._term, items, priced.best.price, none, none, floor, keep_beaten=True
+        )
+        groups, nodes, count = [], [], 0
+        for group, value, node in search.sets():
+            near = indices(value > floor[group])
+            groups.append(group[near])
+            nodes.append(node[near])
+            if (count := count + len(near)) > most:
+                return None
+        if np.any(search.unsearched > floor):
+            return None
+        group = np.concatenate(groups)
+        outside = self._parts.sets_of(self.options[inside:][priced.net[inside:] > -loss])
+        return Sets(group, *search.members_of(group, np.concatenate(nodes))) + outside
+
+
+def _largest(values: Floats, count: int) -> Ints:
+    return (
+        np.argpartition(-values, count)[:count] if count < len(values) else np.arange(len(values))
+    )
