@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+
 import numpy as np
 
 from modelspec.arrays import Floats, Ints, split_by_group, totals
@@ -50,9 +52,15 @@ def analysis(model: AllocationModel, plan: Ints) -> dict[str, Json]:
     rows: Rows = [
         dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)
     ]
+    # By name, so that a result still verifies after the model's rows are reordered.
+    rows.sort(key=lambda row: _natural_order(row["agent"]))
     return {"agents": rows} | _verdicts(
         division_of(model), agent, model.options.codes("task")[plan]
     )
+
+
+def _natural_order(name: str) -> tuple[str, str]:
+    return re.sub(r"[0-9]+", lambda digits: digits[0].zfill(20), name.casefold()), name
 
 
 def _share_columns(shares: Shares, held: list[float]) -> dict[str, list[Json]]:

@@ -78,9 +78,9 @@ def draw(model: AllocationModel, rows: Rows, figure: Figure) -> None:
     totals = np.array([row["total"] for row in rows])
     parts = {_total_name(model): totals}
     if dimensions is not None:
-        amounts = (
-            np.array([list(row["dimensions"].values()) for row in rows]).T * dimensions.weights
-        )
+        agents = model.options.columns["agent"].index.find_all([row["agent"] for row in rows])
+        amounts = np.array([[row["dimensions"][name] for row in rows] for name in dimensions.names])
+        amounts *= dimensions.weights[:, agents]
         if np.allclose(amounts.sum(axis=0), totals):
             parts = dict(zip(dimensions.names, amounts, strict=True))
     draw_bars(axes, [row["agent"] for row in rows], parts)

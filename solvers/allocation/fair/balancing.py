@@ -26,10 +26,14 @@ _MOST_OPTIONS_UNCOMPILED = 150
 _BATCH_SECONDS = 0.02
 _FIRST_ROUND_SWEEPS = 40
 _MOST_ROUND_TRIES = 30_000_000
-# Temperatures, and how far under the best plan to aim, in units of a typical choice.
-_HOT, _COLD = 0.05, 0.003
-_MARGIN = 0.02
-_PERIOD = 1.0
+# Rounds take turns at these: the first temperature, in units of a typical choice, and how hard a
+# broken row presses at least. Many small tasks do best cool and gentle, and a few large ones hot.
+_MOODS = ((0.02, 0.3), (0.15, 1.5), (0.05, 1.0), (0.01, 0.1), (0.4, 4.0))
+_COOLING = 0.1
+# How far under the best plan to aim, as a part of a typical load.
+_MARGIN = 0.005
+# Penalties adapt about once in this many sweeps.
+_PERIOD = 5
 
 
 def search(model: AllocationModel, run: Run) -> None:
@@ -72,7 +76,7 @@ class _Walker:
             if run.done:
                 return
             tries = min(2 * tries, max(tries, _MOST_ROUND_TRIES))
-            tries = int(min(tries, max(1000, 0.5 * self._batch * run.remaining / _BATCH_SECONDS)))
+            tries = int(min(tries, max(1000, 0.2 * self._batch * run.remaining / _BATCH_SECONDS)))
 
     def _check_compiled(self) -> bool:
         if self._may_compile and not self._is_compiled:
@@ -93,19 +97,20 @@ class _Walker:
     def _round(self, turn: int, tries: int) -> None:
         """Cool down once."""
         run, terrain = self._run, self._terrain
-        walk, land = terrain.walk(self._start(turn), run.seed, self._number, turn), terrain.land
+        first_heat, pressure = _MOODS[(turn + self._number) % len(_MOODS)]
+        land = terrain.land._replace(least_penalty=pressure * terrain.land.least_penalty)
+        walk = terrain.walk(self._start(turn), run.seed, self._number, turn)
         groups = len(walk.member_count) - 1
         walk.numbers[MARGIN] = _MARGIN * terrain.unit * groups
         moves.keep(land, walk, 0)
-        known = np.inf
-        tried = 0
+        known, tried = np.inf, 0
         while True:
             if walk.numbers[BEST] < known:
                 run.propose(terrain.plan(walk.best))
                 known = walk.numbers[BEST]
             if run.done or tried >= tries:
                 return
-            heat = terrain.unit * _HOT * (_COLD / _HOT) ** (tried / tries)
+            heat = terrain.unit * first_heat * _COOLING ** (tried / tries)
             tried += self._anneal(land, walk, heat, tries // 20 + 1)
             terrain.recount(walk)
 
@@ -125,7 +130,7 @@ class _Walker:
     def _anneal(self, land: Landscape, walk: Walk, heat: float, most: int) -> int:
         """One batch, sized to take a short time. Returns its number of tries."""
         anneal = KERNELS.load(moves.anneal, self._check_compiled())
-        period = int(_PERIOD * (len(walk.held) + len(walk.total))) + 1
+        period = _PERIOD * (len(walk.held) + len(walk.total))
         tries, began = min(self._batch, most), time.monotonic()
         if self._families:
             self._anneal_independent(walk, tries, period, heat)

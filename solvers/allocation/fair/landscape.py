@@ -14,7 +14,6 @@ from .slots import Slots
 _LEAST_PROMISING = 3
 # In units of a typical choice's weighted load.
 _PROMISING_REGRET = 0.25
-_LEAST_PENALTY = 0.1
 
 
 class Terrain:
@@ -46,7 +45,8 @@ class Terrain:
             np.bincount(row, minlength=len(floor)), 1
         )
         penalty = self.unit / np.where(typical > 0, typical, 1.0)
-        penalty[: self._groups] = np.maximum(weights, 0.2 * penalty[: self._groups])
+        even = penalty[: self._groups] / penalty[: self._groups].sum()
+        penalty[: self._groups] = np.maximum(weights, even / 2)
         self.land = Landscape(
             slot_start=starts,
             ranked=ranked,
@@ -59,7 +59,7 @@ class Terrain:
             row=row[entries],
             amount=amount[entries],
             floor=floor,
-            least_penalty=_LEAST_PENALTY * penalty,
+            least_penalty=penalty,
             group_start=by_group(group, self._groups + 1)[1],
         )
 
@@ -90,7 +90,7 @@ class Terrain:
             best=held.copy(),
             total=np.zeros(len(land.floor)),
             ceiling=self._ceiling.copy(),
-            penalty=land.least_penalty / _LEAST_PENALTY,
+            penalty=land.least_penalty.copy(),
             members=members,
             member_count=np.diff(starts),
             place=place,
