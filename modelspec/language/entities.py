@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -127,17 +127,17 @@ def entities_from_list(
     for item in items:
         first = item if isinstance(item, Word) else item[0]
         names = [canonical_name(item.text)] if isinstance(item, Word) else _range(*item)
-        for name in names:
-            if not name or name in entities.index:
-                why = f"`{name}` is listed twice" if name else "a name cannot be empty"
-                problems.error(why, first.location)
-                break
-            entities.index.add(name)
-        require_at_most(len(entities), MAX_RANGE, f"{role}s", first.location)
+        require_at_most(len(entities) + len(names), MAX_RANGE, f"{role}s", first.location)
+        repeated = next(filter(entities.index.__contains__, names), None) if len(entities) else None
+        if repeated is not None or not names[0]:
+            why = f"`{repeated}` is listed twice" if repeated else "a name cannot be empty"
+            problems.error(why, first.location)
+        else:
+            entities.index.extend(names)
     return entities
 
 
-def _range(first: Word, last: Word) -> Iterator[str]:
+def _range(first: Word, last: Word) -> list[str]:
     """`1..20`, or the same after a prefix, as in `t01..t20`."""
     low, high = (re.fullmatch(r"([^0-9.]*)([0-9]{1,15})", word.text) for word in (first, last))
     if not low or not high or low[1] != high[1]:
@@ -146,7 +146,8 @@ def _range(first: Word, last: Word) -> Iterator[str]:
     if stop < start:
         raise ModelError("this range runs backwards", first.location)
     require_at_most(stop - start + 1, MAX_RANGE, "names", first.location)
-    return (f"{low[1]}{number:0{len(low[2])}}" for number in range(start, stop + 1))
+    prefix, width = low[1], len(low[2])
+    return [prefix + str(number).zfill(width) for number in range(start, stop + 1)]
 
 
 def entities_from_table(

@@ -7,6 +7,7 @@ import unicodedata
 from dataclasses import dataclass, field
 
 from modelspec.errors import Location
+from modelspec.limits import MAX_LINES, MAX_MODEL_CHARACTERS, MAX_STATEMENTS, require_at_most
 
 # What word processors substitute. Each is one character, so columns do not move.
 _SPACES = "\t\f\v\u00a0\u1680\u200b\u202f\u205f\u3000\ufeff" + "".join(
@@ -60,6 +61,8 @@ def unquoted(word: str) -> str:
 
 def split_statements(text: str, file: str) -> list[Chunk]:
     """The file's statements. Pipe rows that follow none make a chunk with no code."""
+    require_at_most(len(text), MAX_MODEL_CHARACTERS, "characters in one model", Location(file))
+    require_at_most(max(map(text.count, "\r\n\u2028\u2029")), MAX_LINES, "lines", Location(file))
     text = unicodedata.normalize("NFC", text.removeprefix("\ufeff"))
     lines = re.split(r"\r\n|[\r\n\u2028\u2029]", text)
     chunks: list[Chunk] = []
@@ -77,6 +80,9 @@ def split_statements(text: str, file: str) -> list[Chunk]:
         breaks_tie = bool(chunks) and not chunks[-1].rows and _TIE_BREAK.match(code) is not None
         if not (continued or breaks_tie):
             chunks.append(Chunk(file, number))
+            require_at_most(
+                len(chunks), MAX_STATEMENTS, "statements", Location(file, number, 1, source)
+            )
             code, depth = _take_label(chunks[-1], code), 0
         chunk = chunks[-1]
         skipped = lines[chunk.first_line - 1 + len(chunk.source_lines) : number - 1]

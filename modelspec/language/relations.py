@@ -15,6 +15,7 @@ from modelspec.language import syntax
 from modelspec.language.entities import Entities
 from modelspec.language.options import Ground
 from modelspec.language.source import Source, origin_of
+from modelspec.limits import MAX_PRECEDENCES, require_at_most
 from modelspec.model.columns import Groups, Names, groups_by_role
 from modelspec.model.constraints import Constraint, Independence, Limit, Needs, Origin
 from modelspec.model.digest import digest, rows_digest
@@ -49,6 +50,8 @@ def read_precedences(source: Source, nodes: Entities) -> list[Arcs]:
 def _chain_arcs(chain: syntax.Chain, nodes: Entities) -> Arcs:
     found = iter(nodes.find_all([word for stage in chain.stages for word in stage]))
     stages = [[next(found) for _ in stage] for stage in chain.stages]
+    count = sum(len(one) * len(other) for one, other in pairwise(stages))
+    require_at_most(count, MAX_PRECEDENCES, "precedences", chain.location)
     before, after = np.array(
         [pair for one, other in pairwise(stages) for pair in product(one, other)]
     ).T

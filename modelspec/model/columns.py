@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import count
 
 import numpy as np
 
@@ -29,26 +30,38 @@ class NameIndex:
         self.names: list[str] = []
         self._exact: dict[str, int] = {}
         self._folded: dict[str, list[int]] = {}
-        for name in names:
-            self.add(name)
+        self._folded_count = 0
+        self.extend(names)
+
+    def extend(self, names: Iterable[str]) -> None:
+        first = len(self.names)
+        self.names += names
+        self._exact.update(zip(self.names[first:], count(first)))
 
     def add(self, name: str) -> int:
-        position = self._exact[name] = len(self.names)
-        self._folded.setdefault(fold(name), []).append(position)
-        self.names.append(name)
-        return position
+        self.extend([name])
+        return len(self.names) - 1
+
+    def _matches(self, name: str) -> Sequence[int]:
+        # Most names are found as spelled, so the others are folded only once one is not.
+        if self._folded_count < len(self.names):
+            folded = self._folded if self._folded_count else {}
+            for position in range(self._folded_count, len(self.names)):
+                folded.setdefault(fold(self.names[position]), []).append(position)
+            self._folded, self._folded_count = folded, len(self.names)
+        return self._folded.get(fold(name), ())
 
     def __contains__(self, name: str) -> bool:
         return name in self._exact
 
     def spellings(self, name: str) -> list[str]:
-        return [self.names[position] for position in self._folded.get(fold(name), ())]
+        return [self.names[position] for position in self._matches(name)]
 
     def find(self, name: str) -> int:
         """The name's position, or -1."""
         if name in self._exact:
             return self._exact[name]
-        matches = self._folded.get(fold(name), ())
+        matches = self._matches(name)
         return matches[0] if len(matches) == 1 else -1
 
     def find_all(self, names: Sequence[str]) -> Ints:
