@@ -45,7 +45,7 @@ def find_structure(constraints: Sequence[Constraint], size: int) -> Structure:
         if not _combine(binding[first], binding[second]):
             clashes[first].append(second)
             clashes[second].append(first)
-    colours = _colouring(clashes)
+    colours = colouring(clashes)
     layers = []
     for colour in sorted(set(colours.values())):
         members = tuple(c for c in binding if colours[c] == colour)
@@ -68,7 +68,7 @@ def _combine(first: IndependenceSystem, second: IndependenceSystem) -> bool:
     return isinstance(first, Laminar) and isinstance(second, Laminar) and first.nests_with(second)
 
 
-def _colouring(clashes: dict[Constraint, list[Constraint]]) -> dict[Constraint, int]:
+def colouring(clashes: dict[Constraint, list[Constraint]]) -> dict[Constraint, int]:
     """Breadth first, which uses two colours whenever two suffice.
 
     The order is that of the digests, so moving a statement cannot change a guarantee.

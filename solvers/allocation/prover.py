@@ -17,6 +17,7 @@ from modelspec.run.context import Run
 from modelspec.run.solver import Prover
 
 from ..milp.relaxation import Relaxation
+from .coalition import bound_by_columns
 from .fair.shares import find_shares
 from .fair.weights import bound_by_weights
 from .formulation import AllocationFormulation
@@ -46,9 +47,9 @@ class AllocationProver(Prover):
     def _bound_level(self, model: AllocationModel, run: Run, level: int) -> bool:
         first_columns = None
         if level == 0:
-            if _refute_by_one_limit(model, run) or _bound_by_one_system(model, run):
-                return True
-            if model.levels[0].terms and bound_by_weights(model, run):
+            shortcuts = [_refute_by_one_limit, _bound_by_one_system]
+            shortcuts += [bound_by_columns, bound_by_weights] if model.levels[0].terms else []
+            if any(shortcut(model, run) for shortcut in shortcuts):
                 return True
             if len(model.options) > _FEW_OPTIONS and not model.levels[0].terms:
                 prices = shared_prices(model, run)
