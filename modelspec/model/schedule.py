@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar
 
@@ -13,11 +13,13 @@ from modelspec.arrays import Floats, Ints, Mask, indices, split_by_group
 from modelspec.model.base import Model
 from modelspec.model.clock import Clock
 from modelspec.model.columns import Frozen
-from modelspec.model.constraints import Constraint, Independence, Limit, Origin
+from modelspec.model.constraints import Constraint, Independence, Limit, Needs, Origin
 from modelspec.model.digest import name_ids, rows_digest
 from modelspec.model.numbers import show
 from modelspec.model.rows import Rows, linear_rows
-from modelspec.model.timing import Absences, Arcs, Events, TimedLevel, Travel
+from modelspec.model.timing import Absences, Arcs, Events, TimedLevel, Travel, common_step
+
+TIMINGS = ("release", "deadline", "unavailable", "travel")
 
 
 @dataclass(frozen=True, eq=False)
@@ -168,6 +170,70 @@ class ScheduleModel(Model):
             for task in reversed(self.arcs.order):
                 required[task] |= any(required[later] for later, _ in self.arcs.successors[task])
         return required
+
+    @cached_property
+    def horizon(self) -> float:
+        """Any plan can be made to end by this time, with no task starting later than it did.
+
+        After the last release and absence, a moment with no task, lag or trip under way can be cut.
+        """
+        spans, lags = self.duration, np.zeros(self.task_count)
+        if (travel := self.travel) is not None:
+            spans = spans + np.maximum(
+                travel.times.max(axis=0, initial=0.0)[travel.goal], travel.first
+            )
+        longest = np.zeros(self.task_count)
+        np.maximum.at(longest, self.task, spans)
+        np.maximum.at(lags, self.arcs.after, self.arcs.lag)
+        waits = max(self.release.max(initial=0.0), self.absences.end.max(initial=0.0))
+        return float(waits + longest.sum() + lags.sum())
+
+    @cached_property
+    def time_step(self) -> float | None:
+        """What every time is a multiple of in a plan whose tasks start as early as they can."""
+        times = [self.duration, self.release, self.arcs.lag, self.absences.end]
+        times += [t.due[t.due < self.horizon] for level in self.levels for t in level.timed]
+        if self.travel is not None:
+            times += [self.travel.times.ravel(), self.travel.first]
+        return common_step(np.concatenate(times))
+
+    def keeping(self, constraints: Sequence[Constraint], timings: Collection[str]) -> ScheduleModel:
+        """The model with only these constraints, and these of the statements in `TIMINGS`."""
+        orders = {c.origin for c in constraints if isinstance(c, Needs)}
+        arcs, size = self.arcs, len(self.options)
+        kept = np.array([origin in orders for origin in arcs.origins], dtype=np.bool_)[arcs.stated]
+        own = (arcs.before[kept], arcs.after[kept], arcs.lag[kept], arcs.stated[kept])
+        never = np.zeros(0)
+        return replace(
+            self,
+            constraints=tuple(constraints),
+            arcs=Arcs(arcs.node_count, *own, arcs.origins),
+            release=self.release if "release" in timings else np.zeros(size),
+            deadline=self.deadline if "deadline" in timings else np.full(size, np.inf),
+            absences=self.absences
+            if "unavailable" in timings
+            else Absences(never.astype(np.int64), never, never),
+            travel=self.travel if "travel" in timings else None,
+        )
+
+    @property
+    def timings(self) -> list[str]:
+        """Those of `TIMINGS` that restrict this model."""
+        present = (
+            self.release.any(),
+            np.isfinite(self.deadline).any(),
+            len(self.absences),
+            self.travel,
+        )
+        return [name for name, restricts in zip(TIMINGS, present, strict=True) if restricts]
+
+    def timing_origins(self, timing: str) -> list[Origin]:
+        """The statements behind one of `TIMINGS`. Input events set releases and deadlines too."""
+        links, inputs = self.events.links, self.task_count + indices(~np.isnan(self.events.time))
+        sides = {"release": links.before, "deadline": links.after}
+        by_event = timing in sides and np.isin(sides[timing], inputs).any()
+        names = [timing, "events"] if by_event else [timing]
+        return [self.origins[name] for name in names if name in self.origins]
 
     def ends(self, plan: Timetable) -> Floats:
         return plan.starts + self.duration[plan.options]

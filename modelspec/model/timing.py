@@ -5,16 +5,41 @@ from __future__ import annotations
 import math
 from bisect import bisect_right
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
 
-from modelspec.arrays import Floats, Ints, indices, split_by_group
+from modelspec.arrays import Floats, Ints, Mask, indices, split_by_group
 from modelspec.model.columns import Frozen, Options
 from modelspec.model.constraints import Origin
 from modelspec.model.digest import digest, name_ids, row_ids, rows_digest
 from modelspec.model.numbers import TOLERANCE
 from modelspec.model.objective import Level
+
+_NOISE = 1e-13
+_MOST_STEPS = 1e11
+
+
+def common_step(values: Floats) -> float | None:
+    """The largest number of which all these are whole multiples, but for rounding; or None."""
+    sizes = np.abs(values[values != 0])
+    if not len(sizes):
+        return 1.0
+    largest, scale = float(sizes.max()), 1
+    if largest <= 2**53 and np.array_equal(sizes, np.rint(sizes)):
+        return float(np.gcd.reduce(sizes.astype(np.int64)))
+    noise = _NOISE * np.maximum(sizes, min(largest, 10.0))
+    while max(largest, 1e4) * scale <= _MOST_STEPS:
+        whole = np.rint(sizes * scale)
+        off = np.abs(sizes * scale - whole) > noise * scale
+        if not off.any():
+            return max(1, int(np.gcd.reduce(whole.astype(np.int64)))) / scale
+        factor = Fraction(sizes[off.argmax()] * scale).limit_denominator(10**6).denominator
+        if factor == 1:
+            break
+        scale *= factor
+    return None
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +76,17 @@ class Arcs(Frozen):
                 if not waiting[later]:
                     order.append(later)
         return order
+
+    @cached_property
+    def precedes(self) -> Mask:
+        """For each two nodes, whether a chain with no negative lag leads from the first to the second."""
+        found = np.zeros((self.node_count, self.node_count), dtype=np.bool_)
+        for node in reversed(self.order):
+            for later, lag in self.successors[node]:
+                if lag >= 0:
+                    found[node] |= found[later]
+                    found[node, later] = True
+        return found
 
     def _adjacent(self, near: Ints, far: Ints) -> list[list[tuple[int, float]]]:
         found: list[list[tuple[int, float]]] = [[] for _ in range(self.node_count)]
@@ -163,6 +199,15 @@ class TimedLevel(Level):
     """An allocation's level, whose gain is then reduced by the cost of the `timed` terms."""
 
     timed: tuple[Lateness, ...] = ()
+
+    def step(self, time_step: float | None) -> float | None:
+        """What gain − constant is a multiple of, when all times are multiples of `time_step`."""
+        steps = self.steps()
+        if steps is None or (self.timed and time_step is None):
+            return None
+        return common_step(
+            np.concatenate([steps, *(t.weight * time_step for t in self.timed if time_step)])
+        )
 
     def value_at(self, options: Ints, ends: Floats) -> float:
         chosen = np.zeros(len(self.linear), dtype=np.bool_)

@@ -9,8 +9,9 @@ from typing import Any, ClassVar
 import numpy as np
 
 from modelspec.arrays import Floats, indices
-from modelspec.certify.checker import BadWitness, Checker, Json, Rows, Score
+from modelspec.certify.checker import Checker, Json, Rows, Score
 from modelspec.certify.plan_rows import match_options
+from modelspec.certify.schedule.bound import conflict, cost_bound
 from modelspec.certify.schedule.feasibility import violations
 from modelspec.errors import ModelError
 from modelspec.model.allocation import PLAN_ROLES
@@ -89,10 +90,11 @@ class ScheduleChecker(Checker[ScheduleModel, Timetable]):
         return found
 
     def bound(self, model: ScheduleModel, witness: Json, earlier: Sequence[float]) -> float | None:
-        return None
+        cost = cost_bound(model, [] if witness is None else witness, earlier)
+        return None if cost is None else -model.levels[len(earlier)].sign * cost + 0.0
 
     def refute(self, model: ScheduleModel, witness: Json) -> Rows:
-        raise BadWitness("the witness does not show that there is no plan")
+        return conflict(model, witness)
 
 
 def _times(model: ScheduleModel, column: Column) -> Floats:

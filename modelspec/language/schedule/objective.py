@@ -33,7 +33,9 @@ def ground_timed_level(ground: Ground, stated: StatedLevel, duration: Floats) ->
     reader = _TimeReader(ground, stated, duration)
     untimed = []
     for coefficient, term in stated.terms:
-        if term.is_word("makespan") or reader.reads_time(term):
+        if any(part.is_call("mms") for part in expressions_in(term)):
+            ground.source.problems.error("`mms` means nothing in a schedule", term.location)
+        elif term.is_word("makespan") or reader.reads_time(term):
             with ground.source.problems.collecting():
                 reader.add(coefficient, term)
         else:

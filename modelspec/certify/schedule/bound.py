@@ -1,0 +1,250 @@
+"""Check a witness for a bound on a schedule's objective, or for its having no plan.
+
+Bounds are worked out on *cost*, which is minus the gain. A witness is a list of prices: those of
+`charges` on time, and those that allocations have on the constraints over the whole plan. Or it is
+one `cutoff`, which supposes a plan as good as its `value` and narrows the windows until none is left.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from modelspec.arrays import indices
+from modelspec.certify.allocation_bound import add_mix, add_term
+from modelspec.certify.checker import BadWitness, Json, Rows, conflict_entry
+from modelspec.certify.lagrangian import Lagrangian
+from modelspec.certify.schedule.charges import TYPES, Charges
+from modelspec.certify.schedule.crowding import Impossible
+from modelspec.certify.schedule.timed_cost import TimedCost
+from modelspec.certify.schedule.windows import MOST_EFFORT, Windows
+from modelspec.certify.term_bounds import joint_best
+from modelspec.certify.witnesses import constraint_named, entries, number, read_numbers
+from modelspec.model.constraints import Constraint, Needs
+from modelspec.model.numbers import slack
+from modelspec.model.schedule import TIMINGS, ScheduleModel
+from modelspec.model.terms import BestOfGroup, Curve, WorstGroup
+from modelspec.model.timing import TimedLevel
+
+MOST_PROBES = 500
+
+# Any finite cost is a valid stand-in for an option that is ruled out.
+_RULED_OUT = 1e120
+
+
+def cost_bound(model: ScheduleModel, witness: Json, earlier: Sequence[float]) -> float | None:
+    """A lower bound on the cost at level `len(earlier)`, given the objectives before it.
+
+    None if there is plainly no such plan.
+    """
+    level, given = model.levels[len(earlier)], entries(witness)
+    try:
+        windows = windows_within(model, earlier)
+    except Impossible:
+        return None
+    if len(given) == 1 and given[0].get("type") == "cutoff":
+        cost = -level.sign * number(given[0].get("value"))
+        refute(windows, given[0], level, cost)
+    else:
+        cost = priced_cost(windows, level, given, earlier)
+    return rounded_up(cost, level, level.step(model.time_step))
+
+
+def rounded_up(cost: float, level: TimedLevel, step: float | None) -> float:
+    """The least cost from this one on that a best plan can have."""
+    if step is None or not abs(cost) + abs(level.constant) < 1e11 * step:
+        return cost
+    noise = 1e-12 * (abs(cost) + abs(level.constant) + step)
+    return max(cost, math.ceil((cost + level.constant - noise) / step) * step - level.constant)
+
+
+def windows_within(model: ScheduleModel, objectives: Sequence[float]) -> Windows:
+    """The windows of the plans that are as good as this at each of the first levels."""
+    windows = Windows(model)
+    windows.tighten(0)
+    for level, objective in zip(model.levels, objectives, strict=False):
+        cap_cost(windows, level, -level.sign * objective + slack(objective))
+    return windows
+
+
+def cap_cost(windows: Windows, level: TimedLevel, most: float) -> None:
+    """Keep the plans that cost at most this: no part of the cost can pass its least by the rest."""
+    model, cost = windows.model, TimedCost(windows, level.timed)
+    spare = most - priced_cost(windows, level, [], ())
+    if spare < 0:
+        raise Impossible("")
+    limits = [
+        (term, np.full(len(model.options), cost.floor(term) + spare))
+        for term in level.timed
+        if term.worst
+    ]
+    if not level.terms:
+        every = np.arange(len(model.options))
+        own = cost.summed(every, windows.earliest) - level.linear
+        least = windows.per_task(own)
+        least = np.where(windows.required, least, np.minimum(least, 0.0))[model.task]
+        room = spare - (own - least) + 1e-12 * (np.abs(own) + np.abs(level.linear) + abs(most))
+        windows.alive &= room >= 0
+        ends = windows.earliest + model.duration
+        limits += [
+            (term, term.of_each(every, ends) + room) for term in level.timed if not term.worst
+        ]
+    for term, limit in limits:
+        latest, members = np.full(len(limit), np.inf), term.members
+        latest[members] = term.due[members] + limit[members] / term.weight[members]
+        windows.end_by(latest)
+    windows.tighten(0)
+
+
+def priced_cost(
+    windows: Windows, level: TimedLevel, given: list[dict[str, Json]], earlier: Sequence[float]
+) -> float:
+    model, charges = windows.model, Charges(TimedCost(windows, level.timed))
+    for entry in given:
+        if entry.get("type") in TYPES:
+            charges.read(entry)
+    with np.errstate(over="ignore", invalid="ignore"):
+        constant, costs = charges.minorant()
+    if not math.isfinite(constant) or np.isnan(costs).any():
+        raise BadWitness("the witness gives no finite bound")
+    total = Lagrangian(level.linear, level.constant)
+    total.add_constant(-constant)
+    total.add_gains(np.arange(len(costs)), -np.minimum(costs, _RULED_OUT))
+    _add_choice_prices(
+        total, model, level, [e for e in given if e.get("type") not in TYPES], earlier
+    )
+    # A task is done at most once, and a required one exactly once.
+    best = windows.per_task(total.take_gains(np.arange(len(costs))), largest=True)
+    best = np.where(windows.required, best, np.maximum(best, 0.0))
+    total.add_constant(math.fsum(best.tolist()), float(np.abs(best).sum()))
+    return -total.total()
+
+
+def _add_choice_prices(
+    total: Lagrangian,
+    model: ScheduleModel,
+    level: TimedLevel,
+    given: list[dict[str, Json]],
+    earlier: Sequence[float],
+) -> None:
+    waiting = sorted(level.terms, key=lambda term: term.digest)
+    for entry in given:
+        if entry.get("type") in ("mix", "term"):
+            term = next((term for term in waiting if term.digest == entry.get("term")), None)
+            if term is None:
+                raise BadWitness("the objective has no such term, or it has two witnesses")
+            waiting.remove(term)
+            add_term(total, term, entry)
+        elif entry.get("type") == "earlier":
+            _add_earlier(total, model.levels[: len(earlier)], earlier, entry)
+        else:
+            total.add_entry(model, model.rows, entry)
+    for term in waiting:
+        if isinstance(term, WorstGroup):
+            add_mix(total, term, np.ones(len(term.groups)))
+    for term in waiting:
+        if isinstance(term, Curve | BestOfGroup):
+            total.add_constant(joint_best(term, total.take_gains(term.groups.members)))
+
+
+def _add_earlier(
+    total: Lagrangian,
+    levels: Sequence[TimedLevel],
+    earlier: Sequence[float],
+    entry: dict[str, Json],
+) -> None:
+    """The timed terms only ever take from a level's gain, so its linear part is at least as good."""
+    position, price = number(entry.get("level"), least=1.0), number(entry.get("price"), least=0.0)
+    if not position.is_integer() or position > len(levels) or levels[int(position) - 1].terms:
+        raise BadWitness("only an earlier level that is linear can have a price")
+    level = levels[int(position) - 1]
+    reached = level.sign * earlier[int(position) - 1]
+    spare = level.constant - reached + slack(reached)
+    total.add_constant(price * spare, size=price * (abs(level.constant) + abs(reached)))
+    total.add_gains(np.arange(len(level.linear)), price * level.linear)
+
+
+def no_cost(model: ScheduleModel) -> TimedLevel:
+    origin, nothing = model.levels[0].origin, np.zeros(len(model.options))
+    return TimedLevel(sense="minimize", origin=origin, constant=0.0, linear=nothing)
+
+
+def narrow(windows: Windows, effort: int, level: TimedLevel | None, most: float) -> None:
+    """Tighten the windows of the plans that cost at most this, if there is a level to cap."""
+    if level is not None:
+        cap_cost(windows, level, most)
+    windows.tighten(effort)
+    if level is not None and effort:
+        cap_cost(windows, level, most)
+
+
+def refute(
+    windows: Windows, entry: dict[str, Json], level: TimedLevel | None = None, most: float = 0.0
+) -> str:
+    """Follow a proof that no plan is left, and return the group at which it ends, if any.
+
+    The proof narrows the windows with some `effort`, rules out the options listed in `without` by
+    supposing each in turn, and may end in `prices` under which what is left costs more than nothing.
+    """
+    effort, model = entry.get("effort"), windows.model
+    probes = entry.get("without", [])
+    if type(effort) is not int or not 0 <= effort <= MOST_EFFORT:
+        raise BadWitness(f"an effort is a whole number from 0 to {MOST_EFFORT}")
+    if not isinstance(probes, list) or len(probes) > MOST_PROBES:
+        raise BadWitness(f"`without` lists at most {MOST_PROBES} options")
+    try:
+        narrow(windows, effort, level, most)
+        for names in probes:
+            named = read_numbers(model.options, [[*names, 1] if isinstance(names, list) else None])
+            if not rule_out(windows, int(indices(named)[0]), effort, level, most):
+                raise BadWitness(f"nothing rules out {names}")
+    except Impossible as found:
+        return str(found)
+    if not priced_cost(windows, no_cost(model), entries(entry.get("prices", [])), ()) > 0:
+        raise BadWitness("the witness does not show that no plan is left")
+    return ""
+
+
+def rule_out(
+    windows: Windows, option: int, effort: int, level: TimedLevel | None, most: float
+) -> bool:
+    """Drop the option if no plan can choose it. Raises Impossible if then none is left at all."""
+    try:
+        narrow(windows.with_option(option), effort, level, most)
+    except Impossible:
+        windows.alive[option] = False
+        narrow(windows, effort, level, most)
+        return True
+    return False
+
+
+def conflict(model: ScheduleModel, witness: Json) -> Rows:
+    """A `clash` names some `constraints` and `timings`, and refutes the model that has only those."""
+    given = entries(witness)
+    entry = given[0] if len(given) == 1 else {}
+    keys, timings = entry.get("constraints"), entry.get("timings")
+    if entry.get("type") != "clash" or not isinstance(keys, list) or not isinstance(timings, list):
+        raise BadWitness("a schedule is refuted by one `clash`, with `constraints` and `timings`")
+    if not all(timing in TIMINGS for timing in timings):
+        raise BadWitness(f"the timings are {', '.join(TIMINGS)}")
+    named = {constraint_named(model, key) for key in keys}
+    kept = [constraint for constraint in model.constraints if constraint in named]
+    return clashing(model, kept, timings, refute(Windows(model.keeping(kept, timings)), entry))
+
+
+def clashing(
+    model: ScheduleModel, constraints: Sequence[Constraint], timings: Sequence[str], group: str = ""
+) -> Rows:
+    """The conflict's entries. The group goes with the statements that have such a group."""
+    key = group.partition(" ")[0]
+    groups = {
+        c.origin: group if key in c.groups.columns and not isinstance(c, Needs) else None
+        for c in constraints
+    }
+    groups |= {origin: None for timing in timings for origin in model.timing_origins(timing)}
+    return [
+        conflict_entry(origin, groups[origin])
+        for origin in sorted(groups, key=lambda o: o.line or 0)
+    ]

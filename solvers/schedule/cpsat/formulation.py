@@ -1,0 +1,146 @@
+"""A schedule as a CP-SAT model. It is a relaxation, and exact if the model's numbers have a step."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from ortools.sat.python import cp_model
+
+from modelspec.arrays import Ints, indices, split_by_group
+from modelspec.certify.schedule.timed_cost import TimedCost
+from modelspec.model.numbers import slack
+from modelspec.model.schedule import ScheduleModel, Timetable
+from modelspec.model.timing import Lateness
+
+from ...allocation.formulation import AllocationFormulation
+from ..formulating import choice_of, lateness_classes, windows_for
+from ..placing import compacted
+from .linear import Number, Scaled, Translation, add_at_most, scaled_sum, whole_multiples
+from .overlaps import Overlaps
+from .routes import Routes
+from .tasks import Tasks
+
+_EARLIEST_DUE = -(2.0**40)
+
+
+class Formulation:
+    """Minimizes the `cost` of one level, less its constant, over plans as good as `objectives`.
+
+    `objectives` are those of the `plan`, if there is one, which becomes the hint.
+    """
+
+    def __init__(
+        self,
+        model: ScheduleModel,
+        plan: Timetable | None = None,
+        objectives: Sequence[float] = (),
+        level: int = 0,
+    ) -> None:
+        self._model, self._level = model, level
+        self.cp = cp_model.CpModel()
+        plan = None if plan is None else compacted(model, plan)
+        self._choice = AllocationFormulation(choice_of(model, model.levels[: level + 1]))
+        hint = None if plan is None else self._choice.encode(plan.options)
+        self._translation = Translation(self.cp, self._choice.program, hint)
+        self.chosen = [
+            number.variable for number in self._translation.numbers[: len(model.options)]
+        ]
+        self._tasks = Tasks(self.cp, windows_for(model, objectives[: level + 1]), self.chosen, plan)
+        self.start, self.grid = self._tasks.start, self._tasks.grid
+        self._add_precedences()
+        self._overlaps = Overlaps(self._tasks)
+        self._routes = None if model.travel is None else Routes(self._tasks, model.travel)
+        for earlier, reached in zip(model.levels[:level], objectives, strict=False):
+            cost = self._cost(model.levels.index(earlier))
+            most = earlier.constant - earlier.sign * reached + slack(reached)
+            self.cp.add(cost.expression <= cost.ticks(most))
+        self.cost = self._cost(level)
+        self.cp.minimize(self.cost.expression)
+
+    def _add_precedences(self) -> None:
+        tasks, arcs = self._tasks, self._model.arcs
+        lags = self.grid.down(arcs.lag).tolist()
+        for before, after, lag in zip(arcs.before.tolist(), arcs.after.tolist(), lags, strict=True):
+            follows = self.cp.add(tasks.start[after] >= tasks.end[before] + lag)
+            if not self._model.required[after]:
+                follows.only_enforce_if(tasks.done[after])
+
+    def _cost(self, level: int) -> Scaled:
+        gain, translation = self._choice.gains[level], self._translation
+        used = indices(gain.amounts)
+        numbers = [translation.numbers[column] for column in gain.columns[used].tolist()]
+        factors = (-gain.amounts * translation.units[gain.columns])[used].tolist()
+        timed = TimedCost(self._tasks.windows, self._model.levels[level].timed)
+        for term in timed.terms:
+            parts = [self._largest(term, timed)] if term.worst else self._summed(term)
+            numbers += [number for number, _ in parts]
+            factors += [factor for _, factor in parts]
+        return scaled_sum(numbers, np.array(factors, dtype=np.float64))
+
+    def _classes(self, term: Lateness) -> list[tuple[Ints, int]]:
+        """Options of one task with the same weight, and their due tick."""
+        options, classes, first = lateness_classes(self._tasks.windows, term)
+        ticks = np.maximum(term.due[first] / self.grid.unit, _EARLIEST_DUE)
+        dues = (np.rint(ticks) if self.grid.exact else np.ceil(ticks)).astype(np.int64)
+        groups = (options[own] for own in split_by_group(classes, len(first)))
+        return list(zip(groups, dues.tolist(), strict=True))
+
+    def _cover(self, variable: object, options: Ints, due: int, weight: int) -> None:
+        """variable ≥ weight × (end − due), if one of these options of a task is chosen."""
+        tasks, task = self._tasks, self._model.task[options[0]]
+        if len(options) >= len(tasks.ways[task]) and np.isin(tasks.ways[task], options).all():
+            conditions = [[] if self._model.required[task] else [tasks.done[task]]]
+        else:
+            conditions = [[self.chosen[option]] for option in options.tolist()]
+        for condition in conditions:
+            self.cp.add(weight * (tasks.end[task] - due) <= variable).only_enforce_if(condition)
+
+    def _range(self, options: Ints, due: int) -> tuple[int, int]:
+        """The most ticks by which one of the options can be late, and by how many it is in the hint."""
+        tasks = self._tasks
+        hinted = tasks.hinted_ends(options[tasks.is_hinted[options]])
+        return max(0, int(tasks.latest[options].max()) - due), int((hinted - due).max(initial=0))
+
+    def _summed(self, term: Lateness) -> list[tuple[Number, float]]:
+        parts = []
+        for options, due in self._classes(term):
+            late = self._tasks.number(0, *self._range(options, due))
+            self._cover(late.variable, options, due, 1)
+            parts.append((late, float(term.weight[options[0]]) * self.grid.unit))
+        return parts
+
+    def _largest(self, term: Lateness, timed: TimedCost) -> tuple[Number, float]:
+        classes = self._classes(term)
+        ranges = np.array([self._range(*one) for one in classes], dtype=np.int64).reshape(-1, 2)
+        weights = term.weight[[options[0] for options, _ in classes]]
+        reach = max(1.0, float(self._tasks.latest.max(initial=0)), float(ranges.max(initial=0)))
+        whole, scale, _ = whole_multiples(weights, 2.0**58 / (reach * weights.max(initial=1e-200)))
+        most, hinted = (ranges * whole[:, None]).max(axis=0, initial=0).tolist()
+        largest, unit = self._tasks.number(0, most, hinted), self.grid.unit / scale
+        for (options, due), weight in zip(classes, whole.tolist(), strict=True):
+            self._cover(largest.variable, options, due, weight)
+        if term is timed.main and self.grid.exact and np.all(whole == 1):
+            self._add_loads(largest, unit, timed)
+        return largest, unit
+
+    def _add_loads(self, largest: Number, unit: float, timed: TimedCost) -> None:
+        """Implied rows, which give the solver's LP the work that each agent or resource must do."""
+        windows = timed.windows
+        for load, base in zip(windows.loads, timed.load_bases.tolist(), strict=True):
+            if np.isfinite(base):
+                numbers = [largest, *(self._translation.numbers[o] for o in load.options.tolist())]
+                factors = np.append(-unit, timed.least_weight * load.work(self._model))
+                add_at_most(self.cp, numbers, factors, timed.least_weight * windows.margin - base)
+
+    def decode(self, solution: Ints) -> Timetable:
+        """The plan, with its true times, from the values of all the model's variables."""
+        rough, ends = self._tasks.rough_plan(solution)
+        previous = None if self._routes is None else self._routes.previous(solution, rough.options)
+        return compacted(self._model, rough, ends, previous)
+
+    def cut(self, solution: Ints) -> bool:
+        """Add constraints that the solution breaks and no plan does. Returns whether any were."""
+        added = self._choice.cut(self._translation.values(solution), self._level)
+        self._translation.load_rows()
+        return self._overlaps.cut(*self._tasks.rough_plan(solution)) or added

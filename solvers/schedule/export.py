@@ -1,0 +1,38 @@
+"""A schedule as a Pyomo model for the user, or as the files of its Petri net."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from modelspec.errors import ModelError
+from modelspec.model.schedule import ScheduleModel
+
+from .net_files import dot_text, pnml_text
+from .refusals import milp_refusal
+
+WRITERS = {".dot": dot_text, ".pnml": pnml_text}
+
+
+def to_pyomo(model: ScheduleModel, static: bool) -> Any:
+    """`x` is indexed by option, and `start`, `end` and `done` by task."""
+    from ..milp.pyomo_form import PyomoForm
+    from .formulating import windows_for
+    from .milp.formulation import ScheduleFormulation
+
+    if (why := milp_refusal(model)) is not None:
+        raise ModelError(why)
+    formulation = ScheduleFormulation(windows_for(model, ()), for_user=True)
+    for level, terms in zip(model.levels, formulation.choice.terms, strict=True):
+        for term, rows in zip(level.terms, terms, strict=True):
+            if not rows.is_finite:
+                raise ModelError(
+                    f"{level.origin} has a {term.name}, whose rows are generated while solving; "
+                    "no finite MILP is exact"
+                )
+    formulation.choice.constraints.make_static(static)
+    for copies in formulation.overlaps.copies.values():
+        for _, copy in copies:
+            copy.make_static(static)
+    form = PyomoForm(formulation.program, for_user=True, title=model.title)
+    form.add_levels(formulation.gains, formulation.senses)
+    return form.model

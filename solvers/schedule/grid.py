@@ -1,0 +1,45 @@
+"""A schedule's times as whole ticks.
+
+If they have a common step, nothing is lost. Otherwise all are rounded down on a very fine grid.
+Rounding a plan's starts down then gives a plan on the grid, so bounds found there hold; and a plan
+found there gets its true times from `placing.compacted`.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from modelspec.arrays import Ints
+from modelspec.model.numbers import slack
+from modelspec.model.schedule import ScheduleModel
+
+_FINE_BITS = 34
+
+
+class Grid:
+    """One tick lasts `unit`. Times past `reach`, by default the horizon, all count as just past it."""
+
+    def __init__(self, model: ScheduleModel, reach: float | None = None) -> None:
+        step, reach = model.time_step, model.horizon if reach is None else reach
+        self.exact = step is not None and reach <= step * 2.0**_FINE_BITS
+        fine = math.ldexp(1.0, math.frexp(max(reach, 1e-6))[1] - _FINE_BITS)
+        self.unit = step if step is not None and self.exact else fine
+        self._most = reach / self.unit + 2
+        self.duration, self.release = self.down(model.duration), self.down(model.release)
+
+    def down(self, times: ArrayLike) -> Ints:
+        """Times that lie on the model's step, if it has one."""
+        ticks = np.clip(np.asarray(times) / self.unit, -self._most, self._most)
+        whole: Ints = (np.rint(ticks) if self.exact else np.floor(ticks)).astype(np.int64)
+        return whole
+
+    def limit(self, times: ArrayLike) -> Ints:
+        """The last tick that does not pass each time by more than the tolerance."""
+        given = np.asarray(times, dtype=np.float64)
+        allowed = np.minimum(slack(given), self.unit / 2) if self.exact else slack(given)
+        ticks = np.clip((given + allowed) / self.unit, -self._most, self._most)
+        whole: Ints = np.floor(ticks).astype(np.int64)
+        return whole

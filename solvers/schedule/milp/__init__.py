@@ -1,0 +1,18 @@
+"""Solve a schedule's MILP."""
+
+from __future__ import annotations
+
+from modelspec.model.schedule import ScheduleModel
+from modelspec.run.context import Run
+
+from ...milp.exact import solve_exactly
+from ..formulating import windows_for
+from .formulation import ScheduleFormulation
+
+
+def solve_with_milp(model: ScheduleModel, run: Run, backend: str) -> None:
+    if not len(model.options):
+        if not run.propose(([], [])):
+            run.claim_infeasible()
+    elif not run.done:
+        solve_exactly(ScheduleFormulation(windows_for(model, run.objectives[:1])), backend, run)

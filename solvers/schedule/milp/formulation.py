@@ -1,0 +1,153 @@
+"""A schedule as a mixed-integer program in continuous time, with a binary `x` for each option."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from modelspec.arrays import Floats, Ints, indices, totals
+from modelspec.certify.schedule.timed_cost import TimedCost
+from modelspec.certify.schedule.windows import Windows
+from modelspec.model.schedule import Timetable
+from modelspec.model.timing import Lateness, common_step
+
+from ...allocation.formulation import AllocationFormulation
+from ...milp.formulation import Formulation
+from ...milp.program import Entries, Gain
+from ..formulating import choice_of, lateness_classes
+from ..placing import compacted
+from .overlaps import Overlaps
+from .routes import Routes
+from .times import Known, Times
+
+# With more steps than this, a solver's tolerance on a binary could be worth a whole one.
+_MOST_WHOLE_STEPS = 2e4
+_SOLVER_NOISE = 2e-6
+
+
+class ScheduleFormulation(Formulation):
+    """Holds the plans within the windows. `for_user` keeps times in the model's own unit."""
+
+    def __init__(self, windows: Windows, for_user: bool = False) -> None:
+        self._model = model = windows.model
+        self.choice = AllocationFormulation(choice_of(model, model.levels))
+        self.program, self.senses = self.choice.program, model.senses
+        reach, step = float(windows.latest.max(initial=0.0, where=windows.alive)), model.time_step
+        self._is_whole = step is not None and reach <= _MOST_WHOLE_STEPS * step and not for_user
+        unit = step if step and self._is_whole else math.ldexp(1.0, math.frexp(reach or 1.0)[1] - 7)
+        self._times = Times(self.program, windows, self.choice.chosen, 1.0 if for_user else unit)
+        self.overlaps = Overlaps(self._times)
+        self._routes = None if model.travel is None else Routes(self._times, model.travel)
+        self.gains = [
+            self._with_costs(gain, TimedCost(windows, level.timed))
+            for gain, level in zip(self.choice.gains, model.levels, strict=True)
+        ]
+
+    def _with_costs(self, gain: Gain, timed: TimedCost) -> Gain:
+        parts = [
+            self._add_largest(t, timed) if t.worst else self._add_summed(t) for t in timed.terms
+        ]
+        return Gain(
+            np.concatenate([gain.columns, *(columns for columns, _ in parts)]),
+            np.concatenate([gain.amounts, *(-costs for _, costs in parts)]),
+            gain.constant,
+        )
+
+    def _add_cover(self, term: Lateness, name: str, columns: Ints, factors: Floats) -> None:
+        """For each class of `lateness_classes`: its column ≥ its factor × its lateness, if chosen."""
+        times, unit = self._times, self._times.unit
+        options, classes, first = lateness_classes(times.windows, term)
+        task, each, due = self._model.task[first], np.arange(len(first)), term.due[first] / unit
+        excuse = factors * (times.high[task] - due)
+        entries: list[Entries] = [
+            (each, times.end[task], factors),
+            (each, columns, -1),
+            (classes, times.chosen[options], excuse[classes]),
+        ]
+        self.program.add_rows(name, len(each), entries, upper=factors * times.high[task])
+        least = (
+            times.windows.earliest[options] / unit + times.duration[options] - due[classes]
+        ).clip(min=0)
+        entries = [(each, columns, -1), (classes, times.chosen[options], factors[classes] * least)]
+        self.program.add_rows(f"least_{name}", len(each), entries, upper=0)
+
+    def _lateness(self, term: Lateness) -> tuple[Ints, Floats, Callable[[Known], Floats]]:
+        """One option of each class, the most that each class can be late, and how late it is."""
+        times = self._times
+        options, classes, first = lateness_classes(times.windows, term)
+        task, due = self._model.task[first], term.due[first] / times.unit
+
+        def late(known: Known) -> Floats:
+            return (known.end[task] - due).clip(min=0) * totals(
+                classes, known.chosen[options], len(first)
+            )
+
+        return first, times.high[task] - due, late
+
+    def _add_summed(self, term: Lateness) -> tuple[Ints, Floats]:
+        first, most, late = self._lateness(term)
+        columns = self._times.columns("late", late, len(first), 0, most)
+        self._add_cover(term, "lateness", columns, np.ones(len(first)))
+        return columns, term.weight[first] * self._times.unit
+
+    def _add_largest(self, term: Lateness, timed: TimedCost) -> tuple[Ints, Floats]:
+        times, (first, most, late) = self._times, self._lateness(term)
+        weights, step = term.weight[first], common_step(term.weight[first])
+        # A whole column lets the solver round its bound.
+        is_whole = self._is_whole and bool(
+            step and (weights * most).max(initial=0) <= _MOST_WHOLE_STEPS * step
+        )
+        scale = step if step and is_whole else float(weights.max(initial=0.0)) or 1.0
+        factors, name = weights / scale, "makespan" if term.is_makespan else "latest"
+        column = times.columns(
+            name,
+            lambda known: (factors * late(known)).max(initial=0.0),
+            1,
+            0,
+            math.ceil((factors * most).max(initial=0.0)),
+            integer=is_whole,
+        )
+        self._add_cover(term, f"{name}_covers", np.repeat(column, len(first)), factors)
+        if term is timed.main:
+            self._add_loads(column, scale * times.unit, timed)
+        return column, np.array([scale * times.unit])
+
+    def _add_loads(self, column: Ints, worth: float, timed: TimedCost) -> None:
+        """Implied rows, which give the LP the work that each agent or resource must do."""
+        model, usable = self._model, indices(np.isfinite(timed.load_bases))
+        entries: list[Entries] = [(np.arange(len(usable)), column, -1)]
+        factor, bases = timed.least_weight / worth, timed.load_bases[usable] / worth
+        for row, load in enumerate(timed.windows.loads[k] for k in usable.tolist()):
+            entries.append(
+                (
+                    row,
+                    self._times.chosen[load.options],
+                    factor * load.work(model) * self._times.alive[load.options],
+                )
+            )
+        self.program.add_rows("work", len(usable), entries, upper=-bases)
+        if self._routes is not None and timed.main is not None and timed.main.is_makespan:
+            entries = [(np.arange(len(model.options_of_agent)), column, -1)]
+            for columns, agents, spent in self._routes.time_spent():
+                entries.append((agents, columns, factor * spent))
+            self.program.add_rows("route_length", len(model.options_of_agent), entries, upper=0)
+
+    def decode(self, values: Floats) -> Timetable:
+        """The solver's times are only rough, so the plan takes its order from them and no more."""
+        times, options = self._times, self.choice.decode(values)
+        starts = values[times.start[self._model.task[options]]]
+        noise = _SOLVER_NOISE * (1 + times.high.max(initial=0.0))
+        ends = starts + times.duration[options] - noise
+        previous = None if self._routes is None else self._routes.previous(values, options)
+        return compacted(self._model, Timetable(options, starts), ends, previous)
+
+    def encode(self, plan: Timetable) -> Floats:
+        values = self.choice.encode(plan.options)
+        self._times.encode(compacted(self._model, plan), values)
+        return values
+
+    def cut(self, values: Floats, level: int) -> bool:
+        added = [self.choice.cut(values, level), self.overlaps.cut(values)]
+        return any(added)

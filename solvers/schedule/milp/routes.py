@@ -1,0 +1,129 @@
+"""Travel as rows: each agent's tasks form a path, so only consecutive ones are kept apart."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from modelspec.arrays import Floats, Ints, indices
+from modelspec.model.timing import Travel
+
+from ...milp.program import Entries
+from .times import Known, Times
+
+
+class Routes:
+    """Leg i leads from option `_from[i]` to option `_to[i]`."""
+
+    def __init__(self, times: Times, travel: Travel) -> None:
+        self._times, self._travel, model, program = times, travel, times.model, times.program
+        self._from, self._to = source, goal = np.hstack(
+            [
+                np.zeros((2, 0), dtype=np.int64),
+                *(
+                    self._possible_legs(own[times.alive[own]], travel)
+                    for own in model.options_of_agent
+                ),
+            ]
+        )
+        size, each = len(model.options), np.arange(len(model.options))
+        self._leg = leg = times.columns(
+            "leg", lambda k: k.previous[goal] == source, len(goal), integer=True
+        )
+        self._first = first = times.columns(
+            "first_stop",
+            lambda k: k.chosen & (k.previous < 0),
+            size,
+            integer=True,
+            names=model.options,
+        )
+        program.add_rows(
+            "arrives",
+            size,
+            [(goal, leg, 1), (each, first, 1), (each, times.chosen, -1)],
+            0,
+            0,
+            model.options,
+        )
+        program.add_rows(
+            "leaves",
+            size,
+            [(source, leg, 1), (each, times.chosen, -1)],
+            upper=0,
+            names=model.options,
+        )
+        program.add_rows(
+            "one_route", len(model.options_of_agent), [(model.agent, first, 1)], upper=1
+        )
+        trips = travel.between(model.task[source], goal) / times.unit
+        # Whichever way an agent comes, it cannot be there sooner than this.
+        arrivals: list[Entries] = [
+            (np.arange(model.task_count), times.start, 1),
+            (model.task, first, -travel.first / times.unit * times.alive),
+            (
+                model.task[goal],
+                leg,
+                -(times.windows.earliest[source] / times.unit + times.duration[source] + trips),
+            ),
+        ]
+        program.add_rows("arrival", model.task_count, arrivals, lower=0)
+        keys, pair = np.unique(
+            model.task[source] * model.task_count + model.task[goal], return_inverse=True
+        )
+        one, other = np.divmod(keys, model.task_count)
+        rows, reach = np.arange(len(keys)), times.high[one] - times.low[other]
+        gaps: list[Entries] = [
+            (rows, times.end[one], 1),
+            (rows, times.start[other], -1),
+            (pair, leg, reach[pair] + trips),
+        ]
+        program.add_rows("trip", len(keys), gaps, upper=reach)
+        self._forbid_loops(
+            indices(times.duration[source] + trips < 1e-4 * times.high.max(initial=0.0))
+        )
+
+    def _possible_legs(self, own: Ints, travel: Travel) -> Ints:
+        windows, model = self._times.windows, self._times.model
+        task, duration = model.task[own], model.duration[own]
+        arrival = (windows.earliest[own] + duration)[:, None] + travel.between(task[:, None], own)
+        in_time = arrival + duration <= windows.latest[own] + windows.margin
+        return own[np.array(np.nonzero(in_time & (task[:, None] != task)))]
+
+    def _forbid_loops(self, instant: Ints) -> None:
+        """Time alone does not stop a loop of legs that take next to none, so stops are numbered."""
+        if not len(instant):
+            return
+        times, model, each = self._times, self._times.model, np.arange(len(instant))
+        count = model.task_count
+
+        def numbers(known: Known) -> Floats:
+            found, before = np.zeros(count), np.where(known.chosen, known.previous, -1)
+            while len(rest := indices(before >= 0)):
+                found[model.task[rest]] += 1
+                before[rest] = known.previous[before[rest]]
+            return found
+
+        stop = times.columns("stop", numbers, count, 0, count - 1)
+        one, other = model.task[self._from[instant]], model.task[self._to[instant]]
+        entries: list[Entries] = [
+            (each, stop[one], 1),
+            (each, stop[other], -1),
+            (each, self._leg[instant], count),
+        ]
+        times.program.add_rows("stop_order", len(each), entries, upper=count - 1)
+
+    def time_spent(self) -> list[tuple[Ints, Ints, Floats]]:
+        """Columns that take up an agent's time: with each its agent, and the time in model units."""
+        times, model, travel = self._times, self._times.model, self._travel
+        return [
+            (times.chosen, model.agent, model.duration * times.alive),
+            (self._first, model.agent, travel.first * times.alive),
+            (self._leg, model.agent[self._to], travel.between(model.task[self._from], self._to)),
+        ]
+
+    def previous(self, values: Floats, options: Ints) -> Ints:
+        """For each of the chosen options, which ascend, the position of the one before it or -1."""
+        taken, previous = values[self._leg] > 0.5, np.full(len(options), -1, dtype=np.int64)
+        previous[np.searchsorted(options, self._to[taken])] = np.searchsorted(
+            options, self._from[taken]
+        )
+        return previous

@@ -1,0 +1,141 @@
+"""The options of the tasks that may start, in the order in which matroid greedy tries them.
+
+Trying every one at every event would take quadratic time. So each waits in a queue behind a limit,
+at first its agent's and then whichever last kept it out, and a queue is looked at only while that
+limit has room. The order of those that do fit is the same.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from heapq import heapify, heappop, heappush
+
+import numpy as np
+
+from modelspec.arrays import Floats, Ints, Mask, by_group, indices
+from modelspec.model.schedule import ScheduleModel
+
+from .meters import Meter, SumMeter
+
+
+@dataclass(eq=False, slots=True)
+class Queue:
+    """A heap of ranks, none of which fits unless this group of the meter has `need` to spare."""
+
+    meter: Meter | None = None
+    group: int = -1
+    need: float = 0.0
+    heap: list[int] = field(default_factory=list)
+
+    def is_open(self) -> bool:
+        return self.meter is None or self.meter.has_room(self.group, self.need)
+
+
+class ReadyOptions:
+    """Options are tried by least `priority`, then as declared. Only the `allowed` ones ever are."""
+
+    def __init__(
+        self, model: ScheduleModel, meters: list[Meter], priority: Floats, allowed: Mask
+    ) -> None:
+        usable = indices(allowed)
+        self._option = usable[np.argsort(priority[usable], kind="stable")]
+        task = model.task[self._option]
+        # A view reads an array as fast as a list, in a quarter of the memory.
+        self._task = memoryview(task)
+        self._ranks, starts = by_group(task, model.task_count)
+        self._first_rank = starts.tolist()
+        self._is_ready = bytearray(model.task_count)
+        self._behind: defaultdict[tuple[Meter, int], dict[object, Queue]] = defaultdict(dict)
+        self._stirred: dict[Queue, None] = {}
+        self._parked: list[tuple[Queue, int]] = []
+        self._is_paused = False
+        self._homes = [
+            self._home(meters, own[model.duration[own] > 0]) for own in model.options_of_agent
+        ]
+        self._homes.append(Queue())
+        options = self._option[self._ranks]
+        self._home_of = np.where(model.duration[options] > 0, model.agent[options], -1)
+
+    def _home(self, meters: list[Meter], options: Ints) -> Queue:
+        """An agent's queue, behind the tightest limit that counts all of its options."""
+        home, most = Queue(), math.inf
+        for meter in meters if len(options) else ():
+            if isinstance(meter, SumMeter) and meter.at_a_time:
+                groups, need = meter.group_of[options], float(meter.amounts[options].min())
+                group = int(groups[0])
+                if group >= 0 and np.all(groups == group) and meter.room[group] < most * need:
+                    home, most = Queue(meter, group, need), meter.room[group] / need
+        if home.meter is not None:
+            self._behind[home.meter, home.group][home] = home
+        return home
+
+    def add_task(self, task: int) -> None:
+        self._is_ready[task] = True
+        own = slice(self._first_rank[task], self._first_rank[task + 1])
+        homes, stirred = self._homes, self._stirred
+        for rank, home in zip(self._ranks[own].tolist(), self._home_of[own].tolist(), strict=True):
+            queue = homes[home]
+            heappush(queue.heap, rank)
+            stirred[queue] = None
+
+    def remove_task(self, task: int) -> None:
+        self._is_ready[task] = False
+
+    def put_back(self, rank: int) -> None:
+        heappush(self._homes[-1].heap, rank)
+        self._stirred[self._homes[-1]] = None
+
+    def park(self, rank: int, meter: Meter, group: int) -> None:
+        """Keep an option that this group has no room for, until the group is `freed`."""
+        # Needs are rounded down to five bits, so that a limit has few queues.
+        fraction, exponent = math.frexp(meter.need(self._option.item(rank)))
+        need = math.ldexp(math.floor(32 * fraction), exponent - 5)
+        queues = self._behind[meter, group]
+        if need not in queues:
+            queues[need] = Queue(meter, group, need)
+        self._parked.append((queues[need], rank))
+
+    def freed(self, meter: Meter, group: int) -> None:
+        if queues := self._behind.get((meter, group)):
+            self._stirred.update(dict.fromkeys(queues.values()))
+
+    def pause(self, agent: int, queue: Queue, rank: int) -> bool:
+        """If this is the agent's own queue, leave the option there and pass over the rest for now."""
+        self._is_paused = queue is self._homes[agent]
+        if self._is_paused:
+            heappush(queue.heap, rank)
+        return self._is_paused
+
+    def resume(self, agent: int) -> None:
+        self._stirred[self._homes[agent]] = None
+
+    def candidates(self) -> Iterator[tuple[int, int, Queue]]:
+        """One round: the option, rank and queue of each that may fit, best first.
+
+        The caller starts it, parks it or keeps it for later. Otherwise it is dropped.
+        """
+        queues = [queue for queue in self._stirred if queue.heap and queue.is_open()]
+        self._stirred.clear()
+        heads = [(queue.heap[0], number) for number, queue in enumerate(queues)]
+        heapify(heads)
+        is_ready, task = self._is_ready, self._task
+        while heads:
+            number = heappop(heads)[1]
+            queue = queues[number]
+            heap = queue.heap
+            if not queue.is_open():
+                continue
+            rank = heappop(heap)
+            if is_ready[task[rank]]:
+                yield self._option.item(rank), rank, queue
+            while heap and not is_ready[task[heap[0]]]:
+                heappop(heap)
+            if heap and not self._is_paused:
+                heappush(heads, (heap[0], number))
+            self._is_paused = False
+        for queue, rank in self._parked:
+            heappush(queue.heap, rank)
+        self._parked.clear()

@@ -1,0 +1,402 @@
+"""Random schedules that mix every feature, with their optima by brute force."""
+
+import math
+from dataclasses import dataclass, field
+from itertools import combinations, permutations
+
+from tests.conformance.cases import Case
+from tests.support import pipe_table
+
+KIND = "schedule"
+NOISE = 1e-9
+
+
+@dataclass
+class Day:
+    """A plan is a list of (option, start), and an option is a dict of its columns."""
+
+    tasks: dict
+    agents: dict
+    options: list
+    lines: list = field(default_factory=list)
+    arcs: list = field(default_factory=list)
+    away: list = field(default_factory=list)
+    at_once: list = field(default_factory=list)
+    overall: list = field(default_factory=list)
+    levels: list = field(default_factory=list)
+    trip: object = None
+
+    def text(self):
+        tables = {"tasks": self.tasks.values(), "agents": self.agents.values()}
+        shown = [{k: v for k, v in o.items() if k not in ("from", "by")} for o in self.options]
+        parts = [pipe_table(head, list(rows)) for head, rows in tables.items()]
+        return "\n".join([*parts, pipe_table("options", shown), "duration hours", *self.lines])
+
+    def fits(self, plan):
+        """All but travel and the rules over the whole plan."""
+        times = {option["task"]: (start, start + option["hours"]) for option, start in plan}
+        for option, start in plan:
+            end = start + option["hours"]
+            if start < option["from"] - NOISE or end > option["by"] + NOISE:
+                return False
+            for agent, leaves, returns in self.away:
+                if agent == option["agent"] and min(end, returns) - max(start, leaves) > NOISE:
+                    return False
+            running = [o for o, s in plan if s - NOISE <= start < s + o["hours"] - NOISE]
+            if not all(rule(running) for rule in self.at_once):
+                return False
+        return all(
+            times[b][0] >= times[a][1] + lag - NOISE
+            for a, b, lag in self.arcs
+            if a in times and b in times
+        )
+
+    def arrival(self, stop, option):
+        previous, start = stop or (None, 0)
+        return start + (previous["hours"] if previous else 0) + self.trip(previous, option)
+
+    def can_travel(self, plan):
+        def works(route):
+            pairs = zip([None, *route], route, strict=False)
+            return all(start >= self.arrival(last, o) - NOISE for last, (o, start) in pairs)
+
+        routes = ([stop for stop in plan if stop[0]["agent"] == agent] for agent in self.agents)
+        return not self.trip or all(any(map(works, permutations(route))) for route in routes)
+
+    def values(self, plan):
+        chosen, done = [option for option, _ in plan], [option["task"] for option, _ in plan]
+        if (
+            len(set(done)) == len(done)
+            and all(a in done for a, b, _ in self.arcs if b in done)
+            and all(rule(chosen) for rule in self.overall)
+            and self.fits(plan)
+            and self.can_travel(plan)
+        ):
+            return tuple(value([(o, s + o["hours"]) for o, s in plan]) for _, value in self.levels)
+        return None
+
+    def starts(self, plan, option, thorough):
+        """Some best plan starts each task as another ends, or as a wait runs out.
+
+        Taking tasks by their start there, the first such time that fits is enough, unless a task
+        can start as early as one that it waits for.
+        """
+        ends = [(o["task"], start + o["hours"]) for o, start in plan]
+        times = {0, option["from"], *(back for _, _, back in self.away), *(e for _, e in ends)}
+        waits = [(a, lag) for a, b, lag in self.arcs if b == option["task"]]
+        times |= {end + lag for a, lag in waits for task, end in ends if task == a}
+        route = [None, *(stop for stop in plan if stop[0]["agent"] == option["agent"])]
+        arrivals = [self.arrival(stop, option) for stop in route] if self.trip else [0]
+        fitting = (t for t in sorted({*times, *arrivals}) if self.fits([*plan, (option, t)]))
+        if thorough:
+            return list(fitting)
+        if not {a for a, _ in waits} <= {task for task, _ in ends}:
+            return []
+        first = next((time for time in fitting if time >= arrivals[-1]), None)
+        return [] if first is None else [first]
+
+    def optimum(self):
+        instant = self.trip and self.arcs and any(not o["hours"] for o in self.options)
+        thorough = instant or any(lag < 0 for *_, lag in self.arcs)
+        plans, seen, found = [[]], set(), []
+        for plan in plans:
+            found.append(self.values(plan))
+            for option in self.options:
+                if all(option["task"] != other["task"] for other, _ in plan):
+                    for start in self.starts(plan, option, thorough):
+                        longer = [*plan, (option, start)]
+                        stops = [(o["agent"], round(s, 9), id(o)) for o, s in longer]
+                        key = tuple(sorted(stops, key=lambda stop: stop[:2]))
+                        if key not in seen:
+                            seen.add(key)
+                            plans.append(longer)
+        signs = [sign for sign, _ in self.levels]
+        return min(
+            (values for values in found if values is not None),
+            key=lambda values: [round(s * v, 8) for s, v in zip(signs, values, strict=True)],
+            default=None,
+        )
+
+    def case(self):
+        named = {(o["agent"], o["task"], o["device"]): o for o in self.options}
+
+        def score(result):
+            rows = result.plan
+            return self.values(
+                [(named[r["agent"], r["task"], r["device"]], r["start"]) for r in rows]
+            )
+
+        return Case(self.text(), self.optimum(), score)
+
+
+def new_day(rng, count):
+    step = rng.choice([1, 1, 0.1, 1 / 3, 250, None])
+
+    def time(low, high):
+        return rng.uniform(low, high) if step is None else rng.randint(low, high) * step
+
+    def spot():
+        return {"x": time(0, 2), "y": time(0, 2)}
+
+    tasks = {
+        f"t{k}": {"name": f"t{k}", "due": time(0, 6), "weight": rng.choice([0, 1, 1, 2, 3.5])}
+        | spot()
+        for k in range(count)
+    }
+    agents = {name: {"name": name, "speed": rng.choice([1, 2])} | spot() for name in ("ann", "bob")}
+    ways = [("ann", "hand"), ("bob", "hand"), ("ann", "tool")]
+    options = [
+        {
+            "agent": agent,
+            "task": task,
+            "device": device,
+            "hours": 0 if rng.random() < 0.07 else time(1, 4),
+            "price": time(0, 6),
+            "power": rng.choice([0, 1, 2, 3, 0.7]),
+            "u": rng.randint(0, 2),
+            "v": rng.randint(0, 2),
+            "from": 0,
+            "by": math.inf,
+        }
+        for task in tasks
+        for agent, device in rng.sample(ways, rng.choice([1, 2, 2]))
+    ]
+    return Day(tasks, agents, options), time
+
+
+def add_windows(day, rng, time):
+    if rng.random() < 0.5:
+        day.lines.append("release ready")
+        for option in day.options:
+            option["from"] = option["ready"] = time(0, 3)
+    if rng.random() < 0.35:
+        day.lines.append("deadline latest")
+        for option in day.options:
+            option["by"] = option["latest"] = time(4, 11)
+    if rng.random() < 0.5:
+        for _ in range(rng.randint(1, 3)):
+            day.away.append((rng.choice(list(day.agents)), start := time(0, 6), start + time(1, 2)))
+        rows = [dict(zip(("agent", "start", "end"), span, strict=True)) for span in day.away]
+        day.lines.append(pipe_table("unavailable", rows))
+
+
+def add_order(day, rng, time):
+    names = list(day.tasks)
+    lags = [0, 0, time(0, 2), *([-time(1, 3)] if len(names) == 3 else [])]
+    day.arcs += [(a, b, rng.choice(lags)) for a, b in combinations(names, 2) if rng.random() < 0.25]
+    if day.arcs:
+        rows = [dict(zip(("before", "after", "lag"), arc, strict=True)) for arc in day.arcs]
+        day.lines.append(pipe_table("precedences", rows))
+    if rng.random() < 0.25:
+        frost, dusk, waiting = time(1, 3), time(5, 10), rng.choice(names)
+        events = {"frost": frost, "dusk": dusk, "half": None}
+        day.lines += [
+            pipe_table("events", [{"name": name, "time": at} for name, at in events.items()]),
+            f"frost before {waiting}\nt0, t1 before half before {names[-1]}\nhalf before dusk",
+        ]
+        day.arcs += [("t0", names[-1], 0), ("t1", names[-1], 0)]
+        for option in day.options:
+            option["from"] = max(option["from"], frost * (option["task"] == waiting))
+            option["by"] = min(option["by"], dusk if option["task"] in ("t0", "t1") else math.inf)
+
+
+def per_agent(rule):
+    return lambda chosen: all(rule([o for o in chosen if o["agent"] == a]) for a in ("ann", "bob"))
+
+
+def is_forest(chosen):
+    parts = {node: {node} for node in range(3)}
+    for option in chosen:
+        if parts[option["u"]] is parts[option["v"]]:
+            return False
+        joined = parts[option["u"]] | parts[option["v"]]
+        parts |= dict.fromkeys(joined, joined)
+    return True
+
+
+def are_independent(chosen):
+    """The vectors (u, v, 1) are independent if the points are distinct and not in one line."""
+    points = [(option["u"], option["v"]) for option in chosen]
+    if len(points) != 3:
+        return len(set(points)) == len(points) < 3
+    (a, b), (c, d), (e, f) = points
+    return (c - a) * (f - b) != (e - a) * (d - b)
+
+
+def limits(day, rng):
+    """Upper limits, each as its text and its test."""
+    most = rng.choice([2, 3, 3.7, 4])
+    sets = [set(rng.sample(list(day.tasks), 2)) for _ in range(rng.randint(2, 4))]
+    listed = ", ".join("{" + ", ".join(sorted(one)) + "}" for one in sets)
+
+    def combine(chosen):
+        return any({o["task"] for o in chosen if o["agent"] == "ann"} <= one for one in sets)
+
+    return [
+        (f"sum(power) <= {most}", lambda chosen: sum(o["power"] for o in chosen) <= most + NOISE),
+        ("at most 2 per agent", per_agent(lambda own: len(own) <= 2)),
+        (f"ann combines {listed}", combine),
+        (
+            "acyclic(u, v) where u != v",
+            lambda chosen: is_forest(o for o in chosen if o["u"] != o["v"]),
+        ),
+        ("independent(u, v, 1)", are_independent),
+    ]
+
+
+def add_one_at_a_time(day):
+    day.lines.append("at most 1 per agent at a time")
+    day.at_once.append(per_agent(lambda own: len(own) <= 1))
+
+
+def add_crane(day, rng):
+    supply = rng.choice([3, 3, 4])
+    day.lines.append(pipe_table("resources", [{"name": "power", "supply": supply, "kind": "held"}]))
+    day.at_once.append(lambda running: sum(o["power"] for o in running) <= supply + NOISE)
+
+
+def add_travel(day, rng, time):
+    if rng.random() < 0.5:
+        day.lines.append("travel hypot(previous.x - task.x, previous.y - task.y) / agent.speed")
+
+        def trip(previous, option):
+            agent, goal = day.agents[option["agent"]], day.tasks[option["task"]]
+            here = day.tasks[previous["task"]] if previous else agent
+            return math.hypot(here["x"] - goal["x"], here["y"] - goal["y"]) / agent["speed"]
+
+        day.trip = trip
+        return
+    # These times have no triangle inequality, so a detour can be the quicker way.
+    sources = [*day.tasks, *(day.agents if rng.random() < 0.5 else ())]
+    times = {a: {b: rng.choice([0, time(0, 1), time(3, 8)]) for b in day.tasks} for a in sources}
+    rows = [{"from": a, **row, **({a: None} if a in row else {})} for a, row in times.items()]
+    day.lines += [pipe_table("matrix setup", rows), "travel setup[previous, task]"]
+    day.trip = lambda last, o: times.get(last["task"] if last else o["agent"], {}).get(o["task"], 0)
+
+
+def costs(day):
+    """Terms to minimize, each as its text and its value for (option, end) pairs."""
+
+    def late(option, end):
+        return max(0, end - day.tasks[option["task"]]["due"])
+
+    def weight(option):
+        return day.tasks[option["task"]]["weight"]
+
+    def load(plan, agent):
+        return sum(option["hours"] for option, _ in plan if option["agent"] == agent)
+
+    return [
+        ("makespan", lambda plan: max((end for _, end in plan), default=0)),
+        ("2 * makespan", lambda plan: 2 * max((end for _, end in plan), default=0)),
+        ("sum(weight * end)", lambda plan: sum(weight(o) * end for o, end in plan)),
+        ("sum(power * late(due))", lambda plan: sum(o["power"] * late(o, end) for o, end in plan)),
+        ("sum(late(due) + price)", lambda plan: sum(late(o, end) + o["price"] for o, end in plan)),
+        ("max(late(due))", lambda plan: max((late(*stop) for stop in plan), default=0)),
+        (
+            "max(weight * late(due))",
+            lambda plan: max((weight(o) * late(o, e) for o, e in plan), default=0),
+        ),
+        (
+            'sum(start where agent == "ann")',
+            lambda plan: sum(e - o["hours"] for o, e in plan if o["agent"] == "ann"),
+        ),
+        ("sum(price)", lambda plan: sum(option["price"] for option, _ in plan)),
+        ("max(sum(hours) per agent)", lambda plan: max(load(plan, agent) for agent in day.agents)),
+    ]
+
+
+def add_objective(day, rng, rewards=()):
+    texts = []
+    for level in range(rng.choice([1, 1, 2])):
+        terms = rng.sample(costs(day), rng.choice([1, 1, 2]))
+        text = " + ".join(name for name, _ in terms)
+
+        def cost(plan, terms=terms):
+            return sum(value(plan) for _, value in terms)
+
+        if rewards and not level:
+            name, reward = rng.choice(rewards)
+            texts.append(f"maximize {name} - ({text})")
+            day.levels.append(
+                (-1, lambda plan, cost=cost, reward=reward: reward(plan) - cost(plan))
+            )
+        else:
+            texts.append(f"minimize {text} + 1")
+            day.levels.append((1, lambda plan, cost=cost: cost(plan) + 1))
+    day.lines.append(" then ".join(texts))
+
+
+def demand_all(day):
+    day.lines.append("exactly 1 per task")
+    day.overall.append(lambda chosen: len(chosen) == len(day.tasks))
+
+
+def timed_day(rng):
+    day, time = new_day(rng, rng.choice([3, 4, 4]))
+    add_windows(day, rng, time)
+    add_order(day, rng, time)
+    return day, time
+
+
+def routes(rng):
+    day, time = timed_day(rng)
+    add_one_at_a_time(day)
+    if rng.random() < 0.7:
+        add_travel(day, rng, time)
+    if rng.random() < 0.4:
+        add_crane(day, rng)
+    demand_all(day)
+    add_objective(day, rng)
+    return day.case()
+
+
+def overlaps(rng):
+    day, _ = timed_day(rng)
+    for text, rule in rng.sample(limits(day, rng), rng.choice([1, 2])):
+        day.lines.append(f"{text} at a time")
+        day.at_once.append(rule)
+    demand_all(day)
+    add_objective(day, rng)
+    return day.case()
+
+
+def optional_tasks(rng):
+    day, time = timed_day(rng)
+    if rng.random() < 0.6:
+        add_one_at_a_time(day)
+        if rng.random() < 0.4:
+            add_travel(day, rng, time)
+    else:
+        add_crane(day, rng)
+
+    def does(chosen, task):
+        return any(option["task"] == task for option in chosen)
+
+    demands = [
+        ("at least 2", lambda chosen: len(chosen) >= 2),
+        ('exactly 1 per task where task == "t2"', lambda chosen: does(chosen, "t2")),
+        ("together t0, t1", per_agent(lambda own: does(own, "t0") == does(own, "t1"))),
+        ("apart t1, t2", per_agent(lambda own: not (does(own, "t1") and does(own, "t2")))),
+    ]
+    for text, rule in [rng.choice(limits(day, rng)), *rng.sample(demands, rng.randint(0, 2))]:
+        day.lines.append(text)
+        day.overall.append(rule)
+
+    def prices(plan, agent=None):
+        return [option["price"] for option, _ in plan if agent in (None, option["agent"])]
+
+    linear = ("4 * sum(price)", lambda plan: 4 * sum(prices(plan)))
+    best = (
+        "5 * sum(max(price) per agent)",
+        lambda plan: 5 * sum(max(prices(plan, a), default=0) for a in day.agents),
+    )
+    root = (
+        "9 * sum(sqrt(sum(price)) per agent)",
+        lambda plan: 9 * sum(sum(prices(plan, a)) ** 0.5 for a in day.agents),
+    )
+    add_objective(day, rng, [linear, linear, linear, best, root])
+    return day.case()
+
+
+FAMILIES = (routes, overlaps, optional_tasks)
