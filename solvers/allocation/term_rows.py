@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from modelspec.arrays import Floats, Ints, Mask, indices
+from modelspec.arrays import Floats, Ints, Mask, by_group, indices
 from modelspec.certify.allocation_bound import mix_entry, term_entry
 from modelspec.certify.checker import Json
 from modelspec.model.numbers import decimal_scale
@@ -36,6 +36,10 @@ class TermRows(ABC):
         """Add rows that this solution breaks. Returns whether there were any."""
         return False
 
+    def make_finite(self) -> bool:
+        """Add all the rows that make the term exact, if a finite list does. Returns whether one does."""
+        return self.is_finite
+
     @abstractmethod
     def encode(self, chosen: Mask, values: Floats) -> None:
         """Set the term's variables for this plan."""
@@ -47,7 +51,7 @@ class TermRows(ABC):
 
 def rows_for(program: Program, term: Term, chosen: Ints) -> TermRows:
     if isinstance(term, Curve):
-        return _CurveRows(program, term, chosen)
+        return CurveRows(program, term, chosen)
     if isinstance(term, BestOfGroup):
         return _BestRows(program, term, chosen)
     assert isinstance(term, WorstGroup)
@@ -108,7 +112,7 @@ class _BestRows(TermRows):
         values[self._credited[taken[np.unique(groups.group[taken], return_index=True)[1]]]] = 1.0
 
 
-class _CurveRows(TermRows):
+class CurveRows(TermRows):
     """A variable for each group's worth, as a share of the most that one member brings."""
 
     def __init__(self, program: Program, term: Curve, chosen: Ints) -> None:
@@ -126,7 +130,51 @@ class _CurveRows(TermRows):
         self.gain = Gain(self._worth, self._unit)
         # A capped sum is the lesser of its cap and this first row, so it needs no other.
         self.is_finite = term.shape == "cap"
+        self._chain: Ints | None = None
         self._add_cuts(np.ones(len(groups), dtype=np.bool_), np.zeros(len(groups)), self._alone)
+
+    def make_finite(self) -> bool:
+        if self._curve.shape == "chance" and not self.is_finite:
+            self._add_chain()
+            self.is_finite = True
+        return self.is_finite
+
+    def _add_chain(self) -> None:
+        """A variable a member: the worth of its group's chosen members up to and with this one.
+
+        A member with the chance p adds nothing unless it is chosen, and at most p of what is left.
+        """
+        curve, groups, program = self._curve, self._curve.groups, self._program
+        order, starts = by_group(groups.group, len(groups))
+        each, group, chance = np.arange(len(order)), groups.group[order], curve.values[order]
+        whole = (curve.weights / self._unit)[group]
+        most = program.upper[self._worth][group]
+        self._chain = chain = program.add_columns("worth_so_far", len(each), 0, most, integer=False)
+        later = indices(each > starts[group])
+        if_chosen: list[Entries] = [
+            (each, chain, 1),
+            (later, chain[later - 1], -1),
+            (each, self._members[order], -chance * whole),
+        ]
+        program.add_rows("adds_if_chosen", len(each), if_chosen, upper=0)
+        of_the_rest: list[Entries] = [
+            (each, chain, 1),
+            (later, chain[later - 1], chance[later] - 1),
+        ]
+        program.add_rows("adds_of_the_rest", len(each), of_the_rest, upper=chance * whole)
+        filled = indices(groups.sizes)
+        ends: list[Entries] = [
+            (np.arange(len(groups)), self._worth, 1),
+            (filled, chain[starts[filled + 1] - 1], -1),
+        ]
+        program.add_rows("worth_of_all", len(groups), ends, upper=0, names=groups)
+
+    def limit_by_costs(self, costs: Floats, best: Floats) -> None:
+        """No set of a group's members is worth more than `best` above what its options cost."""
+        groups = self._curve.groups
+        slopes = costs[groups.members]
+        # A member that costs more than it is worth alone holds the row up as well at that worth.
+        self._add_cuts(np.ones(len(groups), dtype=np.bool_), best, np.minimum(slopes, self._alone))
 
     def _add_cuts(self, groups: Mask, constants: Floats, slopes: Floats) -> None:
         """worth ≤ constant + Σ slope × chosen, in each of these groups."""
@@ -184,3 +232,8 @@ class _CurveRows(TermRows):
         values[self._worth] = (
             self._curve.worth(groups.sums(self._curve.loads * chosen[groups.members])) / self._unit
         )
+        if self._chain is not None:
+            loads = self._curve.loads * chosen[groups.members]
+            held = np.concatenate([np.zeros(0), *(np.cumsum(loads[at]) for at in groups.positions)])
+            group = np.sort(groups.group)
+            values[self._chain] = self._curve.worth(held, group) / self._unit[group]

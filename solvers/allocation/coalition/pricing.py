@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from modelspec.arrays import Floats, Ints, Mask, by_group, indices, mask_of, ranges, totals
+from modelspec.arrays import Floats, Ints, Mask, indices, totals
 from modelspec.certify.best_sets import BestSets, Items, SetSearch, best_sets
 
 from .decomposition import Decomposition, Sets
