@@ -81,6 +81,10 @@ class Checker(ABC, Generic[M, P]):
         """More about a feasible plan, for the result's `analysis`. `verify` recomputes it."""
         return {}
 
+    def binding(self, model: M, plan: P, witness: Json) -> Rows:
+        """The limits that hold a feasible plan back, given the first level's witness. See binding.py."""
+        return []
+
     @abstractmethod
     def bound(self, model: M, witness: Json, earlier: Sequence[float]) -> float | None:
         """A bound on level `len(earlier)`, over plans as good as `earlier` at the levels before.

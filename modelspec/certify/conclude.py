@@ -73,7 +73,11 @@ def conclude(ledger: Ledger, solver: str, stopped: str, seconds: dict[str, float
         guarantee=asdict(guarantee) if guarantee else None,
         plan=tables.pop("plan"),
         analysis=(None if plan is None else checker.analyse(model, plan)) or None,
+        binding=None
+        if plan is None
+        else checker.binding(model, plan, next(iter(certificate["bounds"]), None)),
         conflict=findings.conflict,
+        remedies=findings.remedies,
         warnings=warnings,
         certificate=certificate,
         seconds=seconds,

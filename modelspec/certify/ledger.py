@@ -33,6 +33,7 @@ class Findings:
     checked: dict[int, LevelBound] = field(default_factory=dict)
     claimed: dict[int, LevelBound] = field(default_factory=dict)
     conflict: Rows | None = None
+    remedies: list[Rows] | None = None
     refutation: Json = None
     theorem: str | None = None
     notes: dict[str, Json] = field(default_factory=dict)
@@ -126,7 +127,7 @@ class Ledger:
     def _drop_contradicted_claims(self) -> None:
         findings = self.findings
         if findings.plan is not None and findings.conflict is not None:
-            self._record(conflict=None, refutation=None)
+            self._record(conflict=None, remedies=None, refutation=None)
             self.warn("a solver said that there is no plan, but one was found")
         for level, objective in enumerate(findings.objectives):
             claim = self.standing(findings.claimed, level)
@@ -151,6 +152,14 @@ class Ledger:
             if self.findings.refutation is None:
                 self._record(conflict=conflict)
                 self._drop_contradicted_claims()
+
+    def explain(self, conflict: Rows | None, remedies: list[Rows] | None) -> None:
+        with self._lock:
+            if self.findings.conflict is not None:
+                self._record(
+                    conflict=conflict or self.findings.conflict,
+                    remedies=remedies or self.findings.remedies,
+                )
 
     def claim_guarantee(self, theorem: str) -> None:
         with self._lock:

@@ -38,7 +38,9 @@ class Result:
     guarantee: dict[str, Json] | None
     plan: Rows | None
     analysis: dict[str, Json] | None
+    binding: Rows | None
     conflict: Rows | None
+    remedies: list[Rows] | None
     warnings: list[str]
     certificate: dict[str, Json]
     seconds: dict[str, float]

@@ -136,8 +136,10 @@ class _Claims:
             self._check_infeasible()
         else:
             self._compare("conflict", None)
+            self._compare("remedies", None)
             self._check_bounds(status == "optimal")
         self._check_guarantee()
+        self._check_binding()
 
     def _reject(self, why: str) -> None:
         self._found.contradictions.append(why)
@@ -238,6 +240,33 @@ class _Claims:
                     f"{what}{where} rests on the solver's word; the certificate proves {_brief(checked)}"
                 )
         return True
+
+    def _check_binding(self) -> None:
+        stated = self._stated.get("binding")
+        if stated is None or self._found.contradictions:
+            return
+        witness = (self._certificate.get("bounds") or [None])[0]
+        actual = (
+            [] if self._plan is None else self._checker.binding(self._model, self._plan, witness)
+        )
+        by_group: dict[str | None, Rows] = {}
+        for entry in actual:
+            # Lines and wording may have been edited since, without changing the model's meaning.
+            numbers = {
+                key: value
+                for key, value in entry.items()
+                if key not in ("line", "label", "text", "group")
+            }
+            by_group.setdefault(entry["group"], []).append(numbers)
+        for entry in stated if isinstance(stated, list) else [stated]:
+            is_entry = isinstance(entry, Mapping) and isinstance(entry.get("group"), str | None)
+            candidates = by_group.get(entry.get("group"), []) if is_entry else []
+            if not any(
+                all(_agrees(entry.get(key), value) for key, value in numbers.items())
+                for numbers in candidates
+            ):
+                self._reject(f"`binding` has an entry that does not hold: {_brief(entry)}")
+                return
 
     def _check_guarantee(self) -> None:
         stated, theorem = self._stated.get("guarantee"), self._certificate.get("guarantee")

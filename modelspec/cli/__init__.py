@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import time
 
 # The time limit covers the whole process, imports included.
@@ -9,6 +10,8 @@ BEGAN = time.monotonic()
 
 
 def main() -> None:
+    # Imports make many objects and no garbage; collecting as often as usual slows the start.
+    gc.set_threshold(100_000)
     from modelspec.cli.app import run
 
     run()

@@ -10,7 +10,7 @@ from modelspec.certify.checker import Json
 from modelspec.certify.result import Result
 from modelspec.report.pictures import Drawing, render
 from modelspec.report.plan_table import Flat, flattened, plan_tables
-from modelspec.report.summary import Facts, cell_text, entry_text, result_facts
+from modelspec.report.summary import Facts, cell_text, explanations, result_facts
 from modelspec.report.views import view_of
 
 _NOTEBOOK_ROWS = 50
@@ -90,7 +90,7 @@ def _result_sections(result: Result, most: int | None) -> list[str]:
     tables = {name: flattened(rows) for name, rows in listed.items()} | plan_tables(result)
     return [
         facts_section(facts),
-        list_section("These constraints cannot all hold", map(entry_text, result.conflict or ())),
+        *(list_section(heading, lines) for heading, lines in explanations(result).items()),
         list_section("Warnings", result.warnings),
         *(table_section(name, table, most) for name, table in tables.items()),
     ]

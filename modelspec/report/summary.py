@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
-from modelspec.certify.checker import Json
+import math
+from collections.abc import Callable
+
+from modelspec.certify.checker import Json, Rows
 from modelspec.certify.result import Result
 from modelspec.model.constraints import Origin
 from modelspec.model.numbers import show
 
 Facts = list[tuple[str, str]]
 
+_MOST_GROUPS_SHOWN = 4
 _STOPPED = {
     "time_limit": "stopped at the time limit",
     "gap": "stopped at the gap asked for",
@@ -18,6 +22,14 @@ _STOPPED = {
 
 def percent(fraction: float) -> str:
     return f"{100 * fraction:.3g}%" if fraction < 10 else "over 1000%"
+
+
+def rounded_up(value: float) -> str:
+    """To four digits, and never down by more than the noise of a bound."""
+    if value < 1e-7:
+        return "0"
+    unit = 10.0 ** (math.floor(math.log10(value)) - 3)
+    return show(math.ceil(value / unit - 1e-3) * unit)
 
 
 def cell_text(value: Json) -> str:
@@ -32,9 +44,54 @@ def cell_text(value: Json) -> str:
 
 
 def entry_text(entry: dict[str, Json]) -> str:
-    """A conflict or a violation: its line, its group and what is wrong."""
+    """A violation: its line, its group and what is wrong."""
     origin = Origin(entry["line"], entry["label"], entry["text"]) if entry["text"] else None
     return ": ".join(str(part) for part in (origin, entry["group"], entry.get("message")) if part)
+
+
+def _by_statement(entries: Rows) -> list[tuple[Origin, Rows]]:
+    grouped: dict[Origin, Rows] = {}
+    for entry in entries:
+        grouped.setdefault(Origin(entry["line"], entry["label"], entry["text"]), []).append(entry)
+    return list(grouped.items())
+
+
+def _some(texts: list[str]) -> str:
+    more = (
+        f"; and {len(texts) - _MOST_GROUPS_SHOWN:,} more" if len(texts) > _MOST_GROUPS_SHOWN else ""
+    )
+    return "; ".join(texts[:_MOST_GROUPS_SHOWN]) + more
+
+
+def _binding_text(entry: dict[str, Json]) -> str:
+    text = f"{entry['group'] or ''} at {show(entry['used'])} of {show(entry['limit'])}".lstrip()
+    worth = entry["worth_at_most"]
+    return text if worth is None else f"{text} (a unit is worth at most {rounded_up(worth)})"
+
+
+def _change_text(entry: dict[str, Json]) -> str:
+    verb = "raise" if entry["to"] > entry["limit"] else "lower"
+    return f"{verb} {show(entry['limit'])} to {show(entry['to'])}" + (
+        f" for {entry['group']}" if entry["group"] else ""
+    )
+
+
+def explanations(result: Result) -> dict[str, list[str]]:
+    """Under each heading, its lines: what binds a plan, or what clashes and what would mend it."""
+
+    def lines(entries: Rows | None, say: Callable[[dict[str, Json]], str]) -> list[str]:
+        said = (
+            (origin, [*filter(None, map(say, own))]) for origin, own in _by_statement(entries or [])
+        )
+        return [f"{origin}: {_some(texts)}" if texts else str(origin) for origin, texts in said]
+
+    return {
+        "Limits that bind": lines(result.binding, _binding_text),
+        "These constraints cannot all hold": lines(result.conflict, lambda entry: entry["group"]),
+        "Any one of these changes gives a plan": [
+            ", and ".join(lines(remedy, _change_text)) for remedy in result.remedies or ()
+        ],
+    }
 
 
 def result_facts(result: Result) -> Facts:

@@ -16,7 +16,7 @@ from modelspec.certify.checker import Json
 from modelspec.certify.result import Result
 from modelspec.certify.verification import Verification
 from modelspec.model.numbers import counted, show
-from modelspec.report.summary import Facts, cell_text, entry_text, result_facts
+from modelspec.report.summary import Facts, cell_text, entry_text, explanations, result_facts
 from modelspec.report.views import view_of
 
 MOST_ROWS = 50
@@ -103,8 +103,8 @@ def show_result(console: Console, result: Result) -> None:
         console.print(part)
         console.print()
     show_facts(console, result_facts(result))
-    clashes = [entry_text(entry) for entry in result.conflict or ()]
-    show_lines(console, "\nThese constraints cannot all hold:", clashes, most=MOST_ROWS)
+    for heading, lines in explanations(result).items():
+        show_lines(console, f"\n{heading}:", lines, most=MOST_ROWS)
 
 
 def show_verification(console: Console, found: Verification, strict: bool) -> None:

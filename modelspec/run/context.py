@@ -128,6 +128,10 @@ class Run:
         ]
         self._ledger.claim_infeasible(everything if conflict is None else conflict)
 
+    def explain(self, conflict: Rows | None = None, remedies: list[Rows] | None = None) -> None:
+        """Say more of a model already found infeasible: a narrower conflict, or changes that would do."""
+        self._ledger.explain(conflict, remedies)
+
     def claim_guarantee(self, theorem: str) -> None:
         """Name a theorem. The result states its guarantee only if the premises check out."""
         self._ledger.claim_guarantee(theorem)

@@ -43,4 +43,4 @@ class Prover(ABC):
         """Report the best witnesses that time allows. It may be called again once there is a plan."""
 
     def explain(self, model: Any, run: Run) -> None:  # noqa: B027
-        """Narrow down the conflict of a model that a solver found infeasible."""
+        """Narrow down the conflict of an infeasible model, and find changes that would do."""

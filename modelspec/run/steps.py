@@ -17,7 +17,7 @@ from modelspec.run.solver import Solver
 # Of the time that is left: what the bound may take before a solver that would use all the rest.
 _BOUND_SHARE = 0.25
 _GROUNDWORK_SHARE = 0.3
-_MOST_EXPLAINING_SECONDS = 10.0
+_MOST_EXPLAINING_SECONDS = 15.0
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ class Steps:
             tell("solved", run.remaining)
         if self.certify:
             run.find_checked_bound()
-            if run.is_infeasible and self.ledger.findings.refutation is None:
+            if run.is_infeasible:
                 with run.phase("explain"):
                     model = self.ledger.model
                     prover_for(model.kind).explain(model, run.within(_MOST_EXPLAINING_SECONDS))

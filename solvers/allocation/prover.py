@@ -22,6 +22,7 @@ from .fair.shares import find_shares
 from .fair.weights import bound_by_weights
 from .formulation import AllocationFormulation
 from .prices import Prices, shared_prices
+from .refusals import oracle_refusal
 
 # Below this many options the whole LP takes no longer than the quick prices do.
 _FEW_OPTIONS = 5_000
@@ -58,7 +59,7 @@ class AllocationProver(Prover):
         return run.remaining > 0 and _bound_by_lp(model, run, level, first_columns)
 
     def explain(self, model: AllocationModel, run: Run) -> None:
-        from ..conflict import narrow_conflict
+        from ..explain import constraint_clauses, explain
         from .exact import solve_milp
 
         nothing = Level(
@@ -67,11 +68,14 @@ class AllocationProver(Prover):
             constant=0.0,
             linear=np.zeros(len(model.options)),
         )
-        narrow_conflict(
-            replace(model, levels=(nothing,)),
-            run,
-            lambda part, trial: solve_milp(part, "highs", trial),
-        )
+        aimless = replace(model, levels=(nothing,), features={})
+        if oracle_refusal(model) is None:
+            explain(
+                aimless,
+                run,
+                lambda part, trial: solve_milp(part, "highs", trial),
+                constraint_clauses(aimless),
+            )
 
 
 def _refute_by_one_limit(model: AllocationModel, run: Run) -> bool:
