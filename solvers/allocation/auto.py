@@ -7,41 +7,78 @@ from modelspec.model.allocation import AllocationModel
 from modelspec.run.context import Run
 from modelspec.run.solver import Solver
 
+from .auction.network import network_refusal
+from .coalition import columns_refusal
+from .fair import by_ranks
 from .refusals import intersection_refusal, oracle_refusal
 
+# Shares of the time that is left.
 _GREEDY_SHARE = 0.25
 _BOUND_SHARE = 0.3
+_COLUMNS_SHARE = 0.8
 
 
 class Auto(Solver):
     name, exact, quick = "auto", True, True
-    summary = "picks by structure: the quick method first, then an exact one from its plan"
+    summary = "picks by structure: a quick exact method if there is one, else search beside HiGHS"
 
     def solve(self, model: AllocationModel, run: Run) -> None:
-        from .greedy import solve_greedily
-
-        promised = promise(model)
-        is_greedy_exact = promised is not None and promised.ratio == 1 and len(model.levels) == 1
-        run.note(
-            chose="greedy",
-            reason=promised.reason if promised and is_greedy_exact else "its plan met the bound",
-        )
-        solve_greedily(model, run if is_greedy_exact else run.within(_GREEDY_SHARE * run.remaining))
-        if not is_greedy_exact and intersection_refusal(model) is None:
-            from .intersection import solve_intersection
-
-            run.note(chose="intersection", reason="a linear objective under at most two matroids")
-            solve_intersection(model, run)
+        if not model.levels:
+            run.note(chose="ordinal", reason="only ranks are known")
+            by_ranks(model, run)
+            return
+        _use_structure(model, run)
+        if run.done:
+            return
         run.within(_BOUND_SHARE * run.remaining).find_checked_bound()
         if run.is_infeasible:
             run.note(chose="bound", reason="no plan exists")
         elif oracle_refusal(model) is not None and not run.is_decided:
             run.note(chose="greedy", reason="no exact method takes an oracle in this model")
         elif not run.done:
-            from .exact import solve_milp
+            from .search.portfolio import search_and_prove
 
-            run.note(
-                chose="highs",
-                reason="no exact method is quicker for this structure; greedy gave the start",
-            )
-            solve_milp(model, "highs", run)
+            search_and_prove(model, run)
+
+
+def _use_structure(model: AllocationModel, run: Run) -> None:
+    """Run the method made for this structure, if there is one, or else get a first plan."""
+    promised = promise(model)
+    if promised is not None and promised.ratio == 1 and len(model.levels) == 1:
+        run.note(chose="greedy", reason=promised.reason)
+        _start_greedily(model, run)
+    elif not model.levels[0].terms and network_refusal(model) is None:
+        from .auction.solving import solve_by_auction
+
+        run.note(chose="auction", reason="a linear objective under counts that make a flow")
+        solve_by_auction(model, run)
+    else:
+        run.note(chose="greedy", reason="its plan met the bound")
+        if promised is not None or _lacks_own_start(model, run):
+            _start_greedily(model, run.within(_GREEDY_SHARE * run.remaining))
+        _continue_exactly(model, run)
+
+
+def _continue_exactly(model: AllocationModel, run: Run) -> None:
+    if intersection_refusal(model) is None:
+        from .intersection import solve_intersection
+
+        run.note(chose="intersection", reason="a linear objective under at most two matroids")
+        solve_intersection(model, run)
+    elif columns_refusal(model) is None:
+        from .coalition.columns import solve_by_columns
+
+        run.note(chose="columns", reason="diminishing returns in groups, under linear limits")
+        solve_by_columns(model, run.within(_COLUMNS_SHARE * run.remaining))
+
+
+def _lacks_own_start(model: AllocationModel, run: Run) -> bool:
+    from .search.readiness import needs_greedy_start
+
+    return needs_greedy_start(model, run)
+
+
+def _start_greedily(model: AllocationModel, run: Run) -> None:
+    from .greedy import solve_greedily
+
+    solve_greedily(model, run)

@@ -1,0 +1,151 @@
+"""The search on several threads. Each shares its time between moves and sub-MIPs."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import cached_property
+
+from modelspec.model.allocation import AllocationModel
+from modelspec.run.context import Run
+
+from ..fair import balance, balance_refusal
+from ..plan_state import Layout
+from .choices import Priced, priced_choices
+from .guide import Guide, guide_for
+from .readiness import chains_are_ready, is_small
+from .rebuilding import Rebuilder
+from .submips import SubMips
+from .walker import Walker
+
+# The sub-MIPs' share of the time after a better plan came from chains, other moves, or themselves.
+_SHARE_AFTER_CHAINS, _SHARE_AFTER_MOVES, _SHARE_AFTER_SUBMIP = 0.07, 0.3, 0.6
+# A tie-break or a proof may be all that is left, and the search for worst groups gives neither.
+_BRIEF_BALANCE_SECONDS = 0.1
+
+
+class Search:
+    """It can be stopped and taken up again, with another number of threads."""
+
+    def __init__(self, model: AllocationModel, run: Run) -> None:
+        self.model, self._run = model, run
+        self._lanes: list[_Lane] = []
+        self.has_begun = False
+
+    @cached_property
+    def guide(self) -> Guide:
+        return guide_for(self.model, self._run)
+
+    @cached_property
+    def priced(self) -> Priced | None:
+        prices = self.guide.prices
+        return None if prices is None else priced_choices(self.model, prices)
+
+    @cached_property
+    def layout(self) -> Layout:
+        return Layout(self.model)
+
+    @property
+    def is_exhausted(self) -> bool:
+        """Whether a sub-MIP has taken in the whole model, so that only the proof is missing."""
+        return any(lane.submips.solved_whole for lane in self._lanes)
+
+    def improve(self, run: Run) -> None:
+        """Work until `run` is done."""
+        self.has_begun = True
+        if balance_refusal(self.model) is None and not self._lanes:
+            self._balance(run)
+        if run.done:
+            return
+        # Moves in plain Python hold the interpreter's lock, so small models gain nothing by threads.
+        threads = 1 if is_small(self.model) else run.threads
+        self._lanes += [_Lane(self, run, number) for number in range(len(self._lanes), threads)]
+        together = run.within()
+        with ThreadPoolExecutor(threads) as pool:
+            list(pool.map(lambda lane: lane.work(together), self._lanes[:threads]))
+
+    def _balance(self, run: Run) -> None:
+        if is_small(self.model):
+            run = run.within(_BRIEF_BALANCE_SECONDS)
+        elif len(self.model.levels) > 1:
+            run = run.within(min(run.remaining, 60.0) / 2)
+        balance(self.model, run)
+
+    def improve_until(self, run: Run, is_enough: Callable[[], bool]) -> None:
+        with self.alongside(run) as is_running:
+            while is_running() and not is_enough():
+                time.sleep(0.005)
+
+    @contextmanager
+    def alongside(self, run: Run, delay: float = 0.0) -> Iterator[Callable[[], bool]]:
+        """Search in the background while the block runs. The block is told if that still goes on."""
+        own = run.within()
+
+        def work() -> None:
+            waiting = own.within(delay)
+            while not waiting.done:
+                time.sleep(0.005)
+            if not own.done:
+                self.improve(own)
+
+        with ThreadPoolExecutor(1) as pool:
+            working = pool.submit(work)
+            try:
+                yield lambda: not working.done()
+            finally:
+                own.stop()
+            working.result()
+
+
+class _Lane:
+    """One thread's methods. The one that last found a better plan gets more of the time."""
+
+    def __init__(self, search: Search, run: Run, number: int) -> None:
+        self._model, self._number, self._net = search.model, number, search.guide.net
+        self._priced = search.priced
+        self._layout = search.layout if self._priced is None else None
+        self.submips = SubMips(search.model, self._net, run.seed, number)
+        self._moves: Walker | Rebuilder | None = None
+        self._usual_share = _SHARE_AFTER_MOVES if self._priced is None else _SHARE_AFTER_CHAINS
+        self._share = self._usual_share
+        self._owed_to_submips = 0.0
+
+    def work(self, run: Run) -> None:
+        try:
+            while not run.done:
+                self._take_turn(run)
+        finally:
+            # Should this thread fail, the others must not keep the error waiting.
+            run.stop()
+
+    def _take_turn(self, run: Run) -> None:
+        moves, began = self._ready_moves(run), time.monotonic()
+        if moves is None or is_small(self._model):
+            self.submips.advance(run)
+            if moves is not None:
+                moves.advance(run)
+        elif self._owed_to_submips > 0.1 * (1 - self._share):
+            is_better = self.submips.advance(run)
+            self._owed_to_submips -= (time.monotonic() - began) * (1 - self._share)
+            self._share = (
+                _SHARE_AFTER_SUBMIP if is_better else (self._share + self._usual_share) / 2
+            )
+        else:
+            moves.advance(run)
+            share = _SHARE_AFTER_MOVES if run.plan is None else self._share
+            self._owed_to_submips += (time.monotonic() - began) * share
+
+    def _ready_moves(self, run: Run) -> Walker | Rebuilder | None:
+        """Moves improve only the first level, and may have to wait for a plan or the compiler."""
+        if run.level_is_closed(0):
+            return None
+        if self._moves is None and self._priced is not None:
+            if is_small(self._model) or chains_are_ready(self._model, run):
+                self._moves = Walker(
+                    self._priced, run.seed, self._number, not is_small(self._model)
+                )
+        elif self._moves is None and self._layout is not None and run.plan is not None:
+            self._moves = Rebuilder(self._layout, self._net, run.seed, self._number)
+        return self._moves

@@ -1,0 +1,97 @@
+"""How the search and the exact solver share a run's time and threads."""
+
+from __future__ import annotations
+
+import time
+
+from modelspec.model.allocation import AllocationModel
+from modelspec.run.context import Run
+
+from ..greedy import solve_greedily
+from .lanes import Search
+from .readiness import is_large, is_small, needs_greedy_start
+
+_GREEDY_SHARE = 0.25
+_HEAD_START_SECONDS = 0.7
+# About what it takes to hand one option to the exact solver and get through its first node.
+_EXACT_SECONDS_PER_OPTION = 4e-4
+_LEAST_PATIENCE_SECONDS = 1.0
+# Of the time that is left: the search's before the exact solver's, and then that one's.
+_SEARCH_SHARE, _LATER_SHARE = 0.6, 0.7
+
+
+def search_alone(model: AllocationModel, run: Run) -> None:
+    """Once a sub-MIP has held the whole model, the exact solver supplies the proof."""
+    if run.plan is None and needs_greedy_start(model, run):
+        solve_greedily(model, run.within(_GREEDY_SHARE * run.remaining))
+    if len(model.options):
+        search = Search(model, run)
+        search.improve_until(run, lambda: search.is_exhausted)
+    _solve_exactly(model, run)
+
+
+def search_and_prove(model: AllocationModel, run: Run) -> None:
+    """Run the search and the exact solver, each of which sees the other's plans through the run."""
+    reason = "no exact method is quicker for this structure"
+    run.note(chose="search and highs", reason=reason)
+    search = Search(model, run)
+    if len(model.options):
+        (_side_by_side if run.threads > 1 else _in_turns)(search, run)
+    else:
+        _solve_exactly(model, run)
+    if not search.has_begun:
+        run.note(chose="highs", reason=f"{reason}; greedy gave the start")
+
+
+def _side_by_side(search: Search, run: Run) -> None:
+    model, delay = search.model, _HEAD_START_SECONDS
+    if is_large(model):
+        search.improve_until(run, _Handover(search, run).is_due)
+        delay = 0.0
+    if not run.done:
+        from ..exact import solve_milp
+
+        with search.alongside(run.within(threads=run.threads - 1), delay):
+            solve_milp(model, "highs", run.within(threads=1))
+    if is_large(model):
+        # The exact solver gives up where its tolerances keep it from closing the gap.
+        search.improve_until(run, lambda: search.is_exhausted)
+
+
+def _in_turns(search: Search, run: Run) -> None:
+    model = search.model
+    if is_small(model):
+        _solve_exactly(model, run)
+        return
+    if not is_large(model):
+        _solve_exactly(model, run.within(min(2 * _HEAD_START_SECONDS, run.remaining / 4)))
+    search.improve_until(run, _Handover(search, run).is_due)
+    if not search.is_exhausted:
+        _solve_exactly(model, run.within(_LATER_SHARE * run.remaining))
+        search.improve_until(run, lambda: search.is_exhausted)
+    _solve_exactly(model, run)
+
+
+def _solve_exactly(model: AllocationModel, run: Run) -> None:
+    if not run.done:
+        from ..exact import solve_milp
+
+        solve_milp(model, "highs", run)
+
+
+class _Handover:
+    """The exact solver comes in when the search stalls or has had its share, if it has a chance."""
+
+    def __init__(self, search: Search, run: Run) -> None:
+        self._search, self._run, self._plan = search, run, run.plan
+        self._began = self._improved = time.monotonic()
+        self._latest = self._began + _SEARCH_SHARE * run.remaining
+
+    def is_due(self) -> bool:
+        run, now = self._run, time.monotonic()
+        if run.plan is not self._plan:
+            self._plan, self._improved = run.plan, now
+        if run.remaining < _EXACT_SECONDS_PER_OPTION * len(self._search.model.options):
+            return False
+        patience = max(_LEAST_PATIENCE_SECONDS, 2 * (self._improved - self._began))
+        return self._search.is_exhausted or now > min(self._latest, self._improved + patience)
