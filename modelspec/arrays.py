@@ -28,6 +28,11 @@ def totals(group: Ints, values: NDArray[Any], count: int) -> Floats:
     return np.bincount(group, weights=values, minlength=count).astype(np.float64, copy=False)
 
 
+def dot(first: Floats, second: Floats) -> float:
+    """Without BLAS, whose threads spin on after a long product and take a solver's cores."""
+    return float(np.einsum("i,i", first, second))
+
+
 def by_group(group: Ints, count: int) -> tuple[Ints, Ints]:
     """Positions in stable group order, and where each group starts among them (count + 1)."""
     starts = np.zeros(count + 1, dtype=np.int64)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import gc
+import os
 import time
 
 # The time limit covers the whole process, imports included.
@@ -10,6 +11,8 @@ BEGAN = time.monotonic()
 
 
 def main() -> None:
+    # Nothing here gains from threads in BLAS, and they would compete with the solver's.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Imports make many objects and no garbage; collecting as often as usual slows the start.
     gc.set_threshold(100_000)
     from modelspec.cli.app import run

@@ -26,12 +26,7 @@ class Matrix:
     def values(self) -> Floats:
         """NaN where a cell is empty. An extra last row and column of NaN answer to position -1."""
         values = np.full((len(self.table.columns), len(self.table) + 1), np.nan)
-        problems = Problems()
-        for position, column in enumerate(self.table.columns[1:]):
-            if len(problems.errors) < 10:
-                with problems.collecting():
-                    values[position, :-1] = column.numbers()
-        problems.raise_errors()
+        values[:-1, :-1] = self.table.columns[1].numbers_with(self.table.columns[2:])
         return values.T
 
     def where(self, row: int, column: int) -> Location:

@@ -11,7 +11,7 @@ from modelspec.certify.result import Result
 from modelspec.report.pictures import Drawing, render
 from modelspec.report.plan_table import Flat, flattened, plan_tables
 from modelspec.report.summary import Facts, cell_text, explanations, result_facts
-from modelspec.report.views import view_of
+from modelspec.report.views import shown_tables, view_of
 
 _NOTEBOOK_ROWS = 50
 _STYLE = """
@@ -77,17 +77,21 @@ def table_section(heading: str, table: Flat, most: int | None = None) -> str:
     return f"<h2>{text(heading.capitalize())}</h2>{grid}{more}" if rows else ""
 
 
+def _is_table(value: Json) -> bool:
+    return isinstance(value, list) and all(isinstance(row, dict) for row in value)
+
+
 def _result_sections(result: Result, most: int | None) -> list[str]:
-    analysis = {name.replace("_", " "): value for name, value in (result.analysis or {}).items()}
-    listed = {
-        name: rows
-        for name, rows in analysis.items()
-        if isinstance(rows, list) and all(isinstance(r, dict) for r in rows)
-    }
-    facts = result_facts(result) + [
-        (name, cell_text(value)) for name, value in analysis.items() if name not in listed
+    analysis = result.analysis or {}
+    listed = {name: rows for name, rows in analysis.items() if _is_table(rows)}
+    single = {name: value for name, value in analysis.items() if name not in listed}
+    listed = shown_tables(result._solved, listed | {"analysis": [single]}, exact=False)
+    facts = result_facts(result)
+    facts += [
+        (name.replace("_", " "), cell_text(v)) for name, v in listed.pop("analysis")[0].items()
     ]
-    tables = {name: flattened(rows) for name, rows in listed.items()} | plan_tables(result)
+    tables = {name.replace("_", " "): flattened(rows) for name, rows in listed.items()}
+    tables |= plan_tables(result, exact=False)
     return [
         facts_section(facts),
         *(list_section(heading, lines) for heading, lines in explanations(result).items()),

@@ -7,6 +7,7 @@ from typing import Any
 from modelspec.certify.checker import Json, Rows, checker_for
 from modelspec.certify.plan_rows import spread_cells
 from modelspec.certify.result import Result
+from modelspec.report.views import shown_tables
 
 Flat = tuple[list[str], list[list[Json]]]
 
@@ -18,11 +19,11 @@ def flattened(rows: Rows, columns: tuple[str, ...] = ()) -> Flat:
     return header, [[row.get(name) for name in header] for row in spread]
 
 
-def plan_tables(result: Result) -> dict[str, Flat]:
+def plan_tables(result: Result, exact: bool = True) -> dict[str, Flat]:
     layout = checker_for(result._solved).tables
-    return {
-        table: flattened(getattr(result, table) or [], columns) for table, columns in layout.items()
-    }
+    tables = {table: getattr(result, table) or [] for table in layout}
+    shown = shown_tables(result._solved, tables, exact)
+    return {table: flattened(rows, layout[table]) for table, rows in shown.items()}
 
 
 def plan_frame(result: Result) -> Any:
@@ -30,5 +31,5 @@ def plan_frame(result: Result) -> Any:
         import pandas
     except ImportError:
         raise ImportError("`to_frame` needs pandas; install it with `pip install pandas`") from None
-    header, rows = plan_tables(result)["plan"]
+    header, rows = flattened(result.plan or [], checker_for(result._solved).tables["plan"])
     return pandas.DataFrame(rows, columns=header)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import importlib
 from typing import TYPE_CHECKING, Any, Protocol, cast
 
+from modelspec.certify.checker import Rows
 from modelspec.certify.result import Result
 from modelspec.model.base import Model
 
@@ -22,6 +23,15 @@ class View(Protocol):
 
     def draw(self, model: Any, result: Result, figure: Figure) -> None:
         """The picture of a result that has a plan."""
+
+
+def shown_tables(model: Model, tables: dict[str, Rows], exact: bool) -> dict[str, Rows]:
+    """A result's tables for people: a view may define this to turn times into clock times.
+
+    With `exact`, nothing may be lost, since the table may come back as a plan.
+    """
+    convert = getattr(view_of(model), "shown_tables", None)
+    return tables if convert is None else dict(convert(model, tables, exact))
 
 
 def view_of(model: Model) -> View:

@@ -42,6 +42,10 @@ class Cells(ABC):
     def distinct(self) -> tuple[Ints, Sequence[object]]:
         """Each row's code, and the value of each code, in order of first appearance."""
 
+    def followed_by(self, others: Sequence[Cells]) -> Cells | None:
+        """These cells and those of other columns of the table as one column, if that is cheap."""
+        return None
+
     def numerals(self) -> tuple[Floats, Forms]:
         """Each cell's value and form, read without regard to the others."""
         codes, distinct = self.distinct()

@@ -71,6 +71,15 @@ class SpanCells(Cells):
     def empty(self) -> Mask:
         return np.asarray(self._starts == self._ends)
 
+    def followed_by(self, others: Sequence[Cells]) -> Cells | None:
+        spans = [
+            c for c in (self, *others) if isinstance(c, SpanCells) and c._buffer is self._buffer
+        ]
+        if len(spans) <= len(others):
+            return None
+        starts, ends = [cells._starts for cells in spans], [cells._ends for cells in spans]
+        return SpanCells(self._buffer, np.concatenate(starts), np.concatenate(ends))
+
     def distinct(self) -> tuple[Ints, Sequence[object]]:
         return self._distinct
 

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from modelspec.arrays import Floats, Ints, Mask, indices
-from modelspec.errors import Diagnostic, Location, ModelError, quoted, suggestion
+from modelspec.errors import Diagnostic, Location, ModelError, Problems, quoted, suggestion
 from modelspec.tables.cells import Cells, Fault
 from modelspec.tables.names import canonical_name, column_key, tidy, underscored
 from modelspec.tables.numerals import Notation, forms_among, shortened
@@ -71,6 +71,21 @@ class Column:
             forms = self._cells.numerals()[1]
             raise self._refusal(bad, lambda row: self._why_unreadable(row, int(forms[row])))
         return values.copy() if rows is None else values[rows]
+
+    def numbers_with(self, others: Sequence[Column]) -> Floats:
+        """A row of numbers for this column and each of the others, which hold the same quantity."""
+        joined = self._cells.followed_by([other._cells for other in others])
+        if joined is not None:
+            values, unreadable = self._notation.settle(*joined.numerals(), self._forms_in_table)
+            if not unreadable.any():
+                return values.reshape(1 + len(others), len(self))
+        problems, rows = Problems(), []
+        for column in (self, *others):
+            if len(problems.errors) < 2 * _SHOWN_CELLS:
+                with problems.collecting():
+                    rows.append(column.numbers())
+        problems.raise_errors()
+        return np.array(rows)
 
     @cached_property
     def _names(self) -> tuple[Ints, tuple[str, ...]]:

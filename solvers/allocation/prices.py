@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from modelspec.arrays import Floats, by_group, indices, totals
+from modelspec.arrays import Floats, by_group, dot, indices, totals
 from modelspec.certify.checker import Json
 from modelspec.certify.witnesses import prices_entry
 from modelspec.model.allocation import AllocationModel
@@ -79,7 +79,7 @@ def quick_prices(model: AllocationModel, gains: Floats, has_time: Callable[[], b
     ):
         reduced = gains - rows.paid(prices)
         chosen = choice.best(reduced)
-        bound = float(reduced @ chosen) + rows.worth(prices)
+        bound = dot(reduced, chosen) + rows.worth(prices)
         if reach is None:
             reach = (
                 0.2
@@ -93,7 +93,7 @@ def quick_prices(model: AllocationModel, gains: Floats, has_time: Callable[[], b
         elif stalled % _PATIENCE == 0:
             reach /= 2
         direction = rows.excess(chosen, prices) + 0.3 * direction
-        length = float(direction @ direction)
+        length = dot(direction, direction)
         if length == 0 or not has_time():
             break
         prices = rows.allowed(prices + direction * min(bound - best + reach, 2 * reach) / length)
@@ -159,7 +159,7 @@ class _StackedRows:
 
     def worth(self, prices: Floats) -> float:
         priced = indices(prices)
-        return float(prices[priced] @ np.where(prices > 0, self._ceiling, self.floor)[priced])
+        return dot(prices[priced], np.where(prices > 0, self._ceiling, self.floor)[priced])
 
     def excess(self, chosen: Floats, prices: Floats) -> Floats:
         used = totals(self._row, chosen[self.option] * self._amount, len(prices))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import time
 from dataclasses import replace
 from typing import Any
@@ -17,6 +18,11 @@ from .backends import Job, Outcome
 
 # Every variable that we write is bounded, so `or unbounded` can only mean infeasible.
 _INFEASIBLE = (TerminationCondition.provenInfeasible, TerminationCondition.infeasibleOrUnbounded)
+
+# Pyomo does not know the status of a solve that we interrupt, and would say so on standard output.
+logging.getLogger(Highs.__module__).addFilter(
+    lambda record: "kInterrupt" not in record.getMessage()
+)
 
 
 def solve(job: Job) -> Outcome:
@@ -82,6 +88,13 @@ class _Listening(Highs):  # type: ignore[misc]
                 len(known), np.array(columns, dtype=np.int32), np.array(values)
             )
 
+    def _offer_newer_start(self, event: Any) -> None:
+        start, used = self._job.newer_start(), self._positions >= 0
+        if start is not None and not np.isnan(start[used]).any():
+            solution = np.zeros(self._solver_model.getNumCol())
+            solution[self._positions[used]] = start[used]
+            event.data_in.setSolution(solution)
+
     def _solve(self) -> Any:
         job, column_of = self._job, self._pyomo_var_to_solver_var_map
         self._positions = np.array(
@@ -102,6 +115,7 @@ class _Listening(Highs):  # type: ignore[misc]
                 if job.is_done():
                     event.interrupt()
 
+        self._solver_model.cbMipUserSolution.subscribe(self._offer_newer_start)
         self._solver_model.cbMipImprovingSolution.subscribe(improved)
         self._solver_model.cbMipInterrupt.subscribe(interrupting)
         return super()._solve()

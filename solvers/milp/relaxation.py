@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import highspy
 import numpy as np
 
-from modelspec.arrays import Floats, Ints, Mask, by_group, indices, totals
+from modelspec.arrays import Floats, Ints, Mask, by_group, dot, indices, totals
 
 from .program import Gain, Program
 
@@ -97,7 +97,7 @@ class Relaxation:
             values,
             prices * self._row_scale,
             reduced,
-            float(gains @ values) + gain.constant,
+            dot(gains, values) + gain.constant,
         )
 
     def _paid(self, prices: Floats) -> Floats:
