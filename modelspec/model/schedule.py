@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar
 
@@ -13,13 +13,11 @@ from modelspec.arrays import Floats, Ints, Mask, indices, split_by_group
 from modelspec.model.base import Model
 from modelspec.model.clock import Clock
 from modelspec.model.columns import Frozen
-from modelspec.model.constraints import Constraint, Independence, Limit, Needs, Origin
+from modelspec.model.constraints import Constraint, Independence, Limit, Origin
 from modelspec.model.digest import name_ids, rows_digest
 from modelspec.model.numbers import show
 from modelspec.model.rows import Rows, linear_rows
 from modelspec.model.timing import Absences, Arcs, Events, TimedLevel, Travel, common_step
-
-TIMINGS = ("release", "deadline", "unavailable", "travel")
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,26 +49,33 @@ class ScheduleModel(Model):
     """Times are by option. `constraints` include that each task is chosen at most once.
 
     Events are already folded into `release`, `deadline` (inf if none) and `arcs`, which join
-    tasks. `origins` has the `duration`, `release`, `deadline`, `travel` and `unavailable` lines.
+    tasks. `origins` has the lines of the statements about time, by keyword.
     """
 
     kind: ClassVar[str] = "schedule"
 
     levels: tuple[TimedLevel, ...]
     duration: Floats
-    release: Floats
-    deadline: Floats
+    stated_release: Floats
+    stated_deadline: Floats
     arcs: Arcs
     absences: Absences
     travel: Travel | None
     events: Events
-    stated_release: Floats
     origins: Mapping[str, Origin]
     clock: Clock | None = None
 
     @property
     def senses(self) -> tuple[str, ...]:
         return tuple(level.sense for level in self.levels)
+
+    @cached_property
+    def release(self) -> Floats:
+        return np.maximum(self.stated_release, self.events.release[self.task])
+
+    @cached_property
+    def deadline(self) -> Floats:
+        return np.minimum(self.stated_deadline, self.events.deadline[self.task])
 
     @property
     def task(self) -> Ints:
@@ -196,44 +201,6 @@ class ScheduleModel(Model):
         if self.travel is not None:
             times += [self.travel.times.ravel(), self.travel.first]
         return common_step(np.concatenate(times))
-
-    def keeping(self, constraints: Sequence[Constraint], timings: Collection[str]) -> ScheduleModel:
-        """The model with only these constraints, and these of the statements in `TIMINGS`."""
-        orders = {c.origin for c in constraints if isinstance(c, Needs)}
-        arcs, size = self.arcs, len(self.options)
-        kept = np.array([origin in orders for origin in arcs.origins], dtype=np.bool_)[arcs.stated]
-        own = (arcs.before[kept], arcs.after[kept], arcs.lag[kept], arcs.stated[kept])
-        never = np.zeros(0)
-        return replace(
-            self,
-            constraints=tuple(constraints),
-            arcs=Arcs(arcs.node_count, *own, arcs.origins),
-            release=self.release if "release" in timings else np.zeros(size),
-            deadline=self.deadline if "deadline" in timings else np.full(size, np.inf),
-            absences=self.absences
-            if "unavailable" in timings
-            else Absences(never.astype(np.int64), never, never),
-            travel=self.travel if "travel" in timings else None,
-        )
-
-    @property
-    def timings(self) -> list[str]:
-        """Those of `TIMINGS` that restrict this model."""
-        present = (
-            self.release.any(),
-            np.isfinite(self.deadline).any(),
-            len(self.absences),
-            self.travel,
-        )
-        return [name for name, restricts in zip(TIMINGS, present, strict=True) if restricts]
-
-    def timing_origins(self, timing: str) -> list[Origin]:
-        """The statements behind one of `TIMINGS`. Input events set releases and deadlines too."""
-        links, inputs = self.events.links, self.task_count + indices(~np.isnan(self.events.time))
-        sides = {"release": links.before, "deadline": links.after}
-        by_event = timing in sides and np.isin(sides[timing], inputs).any()
-        names = [timing, "events"] if by_event else [timing]
-        return [self.origins[name] for name in names if name in self.origins]
 
     def ends(self, plan: Timetable) -> Floats:
         return plan.starts + self.duration[plan.options]

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from rich.cells import cell_len, set_cell_size
 from rich.text import Text
 
-from modelspec.certify.checker import Rows
+from modelspec.certify.checker import Json, Rows
 from modelspec.certify.result import Result
 from modelspec.model.clock import DAY
 from modelspec.model.numbers import counted, show, slack
@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from rich.console import Console, ConsoleOptions, RenderableType, RenderResult
 
+_TIMES = ("start", "end", "time", "makespan")
 _MOST_LANES_SHOWN = 40
 _MOST_LANES_NAMED = 60
 _MOST_BARS_NAMED = 600
@@ -168,25 +169,21 @@ def _bar(task: str, width: int) -> str:
 def terminal(model: ScheduleModel, result: Result) -> list[RenderableType]:
     if not result.plan:
         return [plain("The plan is empty.")]
-    parts: list[RenderableType] = [
-        rows_grid(_shown(model, result.plan)),
-        _Gantt(model, result.plan),
-    ]
-    if events := (result.analysis or {}).get("events"):
-        parts.append(rows_grid(_shown(model, events)))
-    return parts
+    tables = {"plan": result.plan, "events": (result.analysis or {}).get("events", [])}
+    plan, events = shown_tables(model, tables, exact=False).values()
+    return [rows_grid(plan), _Gantt(model, result.plan), *([rows_grid(events)] if events else [])]
 
 
-def _shown(model: ScheduleModel, rows: Rows) -> Rows:
+def shown_tables(model: ScheduleModel, tables: dict[str, Rows], exact: bool) -> dict[str, Rows]:
+    """The tables with their times on the model's clock: to the second, unless they must be `exact`."""
     if model.clock is None:
-        return rows
-    return [
-        {
-            key: model.show_time(cell) if isinstance(cell, float) else cell
-            for key, cell in row.items()
-        }
-        for row in rows
-    ]
+        return tables
+    spell = model.clock.write if exact else model.clock.show
+
+    def shown(row: dict[str, Json]) -> dict[str, Json]:
+        return row | {key: spell(row[key]) for key in _TIMES if row.get(key) is not None}
+
+    return {name: [shown(row) for row in rows] for name, rows in tables.items()}
 
 
 def draw(model: ScheduleModel, result: Result, figure: Figure) -> None:

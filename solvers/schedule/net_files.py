@@ -5,6 +5,8 @@ from __future__ import annotations
 import re
 from xml.etree import ElementTree
 
+import numpy as np
+
 from modelspec.model.numbers import show
 from modelspec.model.schedule import ScheduleModel
 
@@ -78,11 +80,11 @@ def pnml_text(model: ScheduleModel) -> str:
     for rule in range(net.rule_count):
         _label(add(page, "transition", id=f"x{rule}"), "name", f"x{rule + 1}")
     lags = dict(zip(zip(net.rule, net.place, strict=True), net.lag, strict=True))
-    for rule, place in zip(*net.preconditions.nonzero(), strict=True):
+    for rule, place in np.transpose(net.preconditions.nonzero()).tolist():
         arc = add(page, "arc", id=f"p{place}x{rule}", source=f"p{place}", target=f"x{rule}")
         if lag := lags.get((rule, place)):
             _timing(arc, show(lag))
-    for place, rule in zip(*net.postconditions.nonzero(), strict=True):
+    for place, rule in np.transpose(net.postconditions.nonzero()).tolist():
         arc = add(page, "arc", id=f"x{rule}p{place}", source=f"x{rule}", target=f"p{place}")
         _label(arc, "inscription", net.tokens[place])
     ElementTree.indent(root)

@@ -44,7 +44,7 @@ class ReadyOptions:
         self._option = usable[np.argsort(priority[usable], kind="stable")]
         task = model.task[self._option]
         # A view reads an array as fast as a list, in a quarter of the memory.
-        self._task = memoryview(task)
+        self._task = task.data
         self._ranks, starts = by_group(task, model.task_count)
         self._first_rank = starts.tolist()
         self._is_ready = bytearray(model.task_count)

@@ -11,6 +11,7 @@ import numpy as np
 from modelspec.arrays import Floats, indices
 from modelspec.certify.checker import Checker, Json, Rows, Score
 from modelspec.certify.plan_rows import match_options
+from modelspec.certify.schedule.binding import binding
 from modelspec.certify.schedule.bound import conflict, cost_bound
 from modelspec.certify.schedule.feasibility import violations
 from modelspec.errors import ModelError
@@ -88,6 +89,9 @@ class ScheduleChecker(Checker[ScheduleModel, Timetable]):
             named = sorted((events.names[event], fired[event]) for event in outputs)
             found["events"] = [{"event": name, "time": time} for name, time in named]
         return found
+
+    def binding(self, model: ScheduleModel, plan: Timetable, witness: Json) -> Rows:
+        return binding(model, plan, witness)
 
     def bound(self, model: ScheduleModel, witness: Json, earlier: Sequence[float]) -> float | None:
         cost = cost_bound(model, [] if witness is None else witness, earlier)

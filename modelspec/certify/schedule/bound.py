@@ -21,10 +21,9 @@ from modelspec.certify.schedule.crowding import Impossible
 from modelspec.certify.schedule.timed_cost import TimedCost
 from modelspec.certify.schedule.windows import MOST_EFFORT, Windows
 from modelspec.certify.term_bounds import joint_best
-from modelspec.certify.witnesses import constraint_named, entries, number, read_numbers
-from modelspec.model.constraints import Constraint, Needs
+from modelspec.certify.witnesses import entries, number, read_numbers
 from modelspec.model.numbers import slack
-from modelspec.model.schedule import TIMINGS, ScheduleModel
+from modelspec.model.schedule import ScheduleModel
 from modelspec.model.terms import BestOfGroup, Curve, WorstGroup
 from modelspec.model.timing import TimedLevel
 
@@ -74,7 +73,7 @@ def cap_cost(windows: Windows, level: TimedLevel, most: float) -> None:
     model, cost = windows.model, TimedCost(windows, level.timed)
     spare = most - priced_cost(windows, level, [], ())
     if spare < 0:
-        raise Impossible("")
+        raise Impossible
     limits = [
         (term, np.full(len(model.options), cost.floor(term) + spare))
         for term in level.timed
@@ -182,8 +181,8 @@ def narrow(windows: Windows, effort: int, level: TimedLevel | None, most: float)
 
 def refute(
     windows: Windows, entry: dict[str, Json], level: TimedLevel | None = None, most: float = 0.0
-) -> str:
-    """Follow a proof that no plan is left, and return the group at which it ends, if any.
+) -> None:
+    """Follow a proof that no plan is left, and raise BadWitness if it does not show that.
 
     The proof narrows the windows with some `effort`, rules out the options listed in `without` by
     supposing each in turn, and may end in `prices` under which what is left costs more than nothing.
@@ -200,11 +199,10 @@ def refute(
             named = read_numbers(model.options, [[*names, 1] if isinstance(names, list) else None])
             if not rule_out(windows, int(indices(named)[0]), effort, level, most):
                 raise BadWitness(f"nothing rules out {names}")
-    except Impossible as found:
-        return str(found)
+    except Impossible:
+        return
     if not priced_cost(windows, no_cost(model), entries(entry.get("prices", [])), ()) > 0:
         raise BadWitness("the witness does not show that no plan is left")
-    return ""
 
 
 def rule_out(
@@ -221,30 +219,10 @@ def rule_out(
 
 
 def conflict(model: ScheduleModel, witness: Json) -> Rows:
-    """A `clash` names some `constraints` and `timings`, and refutes the model that has only those."""
+    """A `clash` is a proof as `refute` follows them. It may draw on any of the statements."""
     given = entries(witness)
-    entry = given[0] if len(given) == 1 else {}
-    keys, timings = entry.get("constraints"), entry.get("timings")
-    if entry.get("type") != "clash" or not isinstance(keys, list) or not isinstance(timings, list):
-        raise BadWitness("a schedule is refuted by one `clash`, with `constraints` and `timings`")
-    if not all(timing in TIMINGS for timing in timings):
-        raise BadWitness(f"the timings are {', '.join(TIMINGS)}")
-    named = {constraint_named(model, key) for key in keys}
-    kept = [constraint for constraint in model.constraints if constraint in named]
-    return clashing(model, kept, timings, refute(Windows(model.keeping(kept, timings)), entry))
-
-
-def clashing(
-    model: ScheduleModel, constraints: Sequence[Constraint], timings: Sequence[str], group: str = ""
-) -> Rows:
-    """The conflict's entries. The group goes with the statements that have such a group."""
-    key = group.partition(" ")[0]
-    groups = {
-        c.origin: group if key in c.groups.columns and not isinstance(c, Needs) else None
-        for c in constraints
-    }
-    groups |= {origin: None for timing in timings for origin in model.timing_origins(timing)}
-    return [
-        conflict_entry(origin, groups[origin])
-        for origin in sorted(groups, key=lambda o: o.line or 0)
-    ]
+    if len(given) != 1 or given[0].get("type") != "clash":
+        raise BadWitness("a schedule is refuted by one `clash`")
+    refute(Windows(model), given[0])
+    origins = [*(constraint.origin for constraint in model.constraints), *model.origins.values()]
+    return [conflict_entry(origin) for origin in sorted(origins, key=lambda one: one.line or 0)]

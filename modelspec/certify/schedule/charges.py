@@ -122,10 +122,10 @@ class Charges:
         for position in priced.tolist():
             load = self._windows.loads[position]
             each[load.options] += loads[position] * cost.least_weight * load.work(model)
-        rates = sum(price for rates in self._rates.values() for *_, price in rates)
+        rated = sum(price for rates in self._rates.values() for *_, price in rates)
         reach = float(self._windows.latest.max(initial=1.0, where=self._windows.alive))
         size = math.fsum(map(abs, parts)) + reach * (
-            2 * self._order.sum() + model.task_count * rates
+            2 * self._order.sum() + model.task_count * rated
         )
         return math.fsum(parts) - _ROUNDING * size, each * (1 - _ROUNDING * np.sign(each))
 

@@ -16,7 +16,7 @@ _ENERGY_CELLS = 120_000
 
 
 class Impossible(Exception):
-    """No plan fits the windows. Its argument names the group or the task that shows it."""
+    """No plan fits the windows."""
 
 
 @dataclass(frozen=True)

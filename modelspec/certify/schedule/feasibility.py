@@ -45,10 +45,11 @@ class _Timing:
             why = f"but it cannot start before {at(release[row])}"
             yield Violation(self._starts_early(row, why), origin)
         for row in indices(self._ends > deadline + slack(deadline)).tolist():
+            by_event = deadline[row] < model.stated_deadline[self._options[row]]
             yield Violation(
                 f"{self._name(row)} ends at {at(self._ends[row])}, but it must end by "
                 f"{at(deadline[row])}",
-                origins.get("deadline", origins.get("events")),
+                origins["events" if by_event else "deadline"],
             )
 
     def precedences(self) -> Iterator[Violation]:
@@ -141,7 +142,7 @@ def _overfull(limit: Limit, steps: Ints, amounts: Floats, group: Ints) -> Iterat
     load, sizes = np.cumsum(changes, dtype=np.longdouble), np.abs(changes).sum()
     error = 0.0 if limit.whole and sizes < 2**52 else 2 * np.finfo(np.longdouble).eps * sizes
     over = starting & (load + error * np.sqrt(len(steps)) > limit.ceiling[group[rows]])
-    return iter(rows[over].tolist())
+    yield from rows[over].tolist()
 
 
 def _dependent(constraint: Independence, steps: Ints, options: Ints, group: Ints) -> Iterator[int]:

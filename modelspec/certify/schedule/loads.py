@@ -38,9 +38,6 @@ class Load:
         starts, ends = model.absences.by_agent[self.agent]
         return float((np.minimum(ends, end) - np.maximum(starts, begin)).clip(min=0).sum())
 
-    def describe(self) -> str:
-        return self.constraint.groups.describe(self.group) if self.constraint else ""
-
 
 def loads_of(model: ScheduleModel, trips: Floats) -> list[Load]:
     """In an order that does not depend on that of the statements or the rows."""

@@ -12,7 +12,7 @@ from functools import cache, partial
 
 import numpy as np
 
-from modelspec.arrays import Floats, Ints, Mask, indices
+from modelspec.arrays import Floats, Ints, Mask
 from modelspec.certify.schedule.crowding import Crowd, Impossible, Spans
 from modelspec.certify.schedule.loads import Load, cliques, loads_of, shortest_trips
 from modelspec.model.numbers import TOLERANCE, slack
@@ -154,11 +154,8 @@ class Windows:
             return
         own = np.where(is_sure, np.cumsum(is_sure) - 1, -1)[position]
         crowd = Crowd(spans, _hulls(spans, position, is_sure), own, self.margin)
-        try:
-            starts = crowd.starts(load.is_exclusive, thorough) + lead
-            ends = -crowd.mirrored().starts(load.is_exclusive, thorough)
-        except Impossible:
-            raise Impossible(load.describe()) from None
+        starts = crowd.starts(load.is_exclusive, thorough) + lead
+        ends = -crowd.mirrored().starts(load.is_exclusive, thorough)
         if (step := model.time_step) is not None:
             starts = np.ceil((starts - crowd.margin) / step) * step
             ends = np.floor((ends + crowd.margin) / step) * step
@@ -179,9 +176,8 @@ class Windows:
         model = self.model
         self.alive &= self.earliest + model.duration <= self.latest + self.margin
         ways = np.bincount(model.task[self.alive], minlength=model.task_count)
-        lost = indices(self.required & (ways == 0))
-        if len(lost):
-            raise Impossible(f"task {min(model.options.entities('task')[task] for task in lost)}")
+        if np.any(self.required & (ways == 0)):
+            raise Impossible
 
 
 def _hulls(spans: Spans, position: Ints, is_sure: Mask) -> Spans:

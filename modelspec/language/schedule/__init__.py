@@ -23,7 +23,7 @@ from modelspec.model.constraints import Constraint, Limit, Origin
 from modelspec.model.rows import chosen_at_most_once
 from modelspec.model.schedule import ScheduleModel
 
-_TIMING = ("duration", "release", "deadline", "travel", "unavailable")
+_TIMING = ("duration", "release", "deadline", "travel", "unavailable", "events")
 
 
 def build(source: Source) -> ScheduleModel:
@@ -44,7 +44,6 @@ def build(source: Source) -> ScheduleModel:
     levels = [
         ground_timed_level(grounded, s, duration) for s in read_objective(source, ("makespan",))
     ]
-    task = grounded.options.codes("task")
     absences, travel = read_absences(source), read_travel(grounded)
     model = ScheduleModel(
         heading=source.heading(),
@@ -52,14 +51,13 @@ def build(source: Source) -> ScheduleModel:
         constraints=in_file_order(constraints),
         levels=tuple(levels),
         duration=duration,
-        release=np.maximum(release, ordering.release[task]),
-        deadline=np.minimum(deadline, ordering.deadline[task]),
+        stated_release=release,
+        stated_deadline=deadline,
         arcs=ordering.arcs,
         absences=absences,
         travel=travel,
         events=ordering.events,
-        stated_release=release,
-        origins=ordering.origins | origins,
+        origins=origins,
         clock=clock,
     )
     _review(source, model)

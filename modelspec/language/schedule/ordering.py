@@ -9,7 +9,6 @@ import numpy as np
 
 from modelspec.arrays import Floats, Ints, indices
 from modelspec.errors import Location, ModelError
-from modelspec.language import syntax
 from modelspec.language.entities import Entities
 from modelspec.language.options import Ground
 from modelspec.language.relations import precedence_constraint, read_precedences
@@ -17,7 +16,7 @@ from modelspec.language.schedule.times import MAX_TIME, time_cells
 from modelspec.language.source import Source, origin_of
 from modelspec.limits import require_at_most
 from modelspec.model.columns import NameIndex
-from modelspec.model.constraints import Constraint, Origin
+from modelspec.model.constraints import Constraint
 from modelspec.model.numbers import show, slack
 from modelspec.model.timing import Arcs, Events
 
@@ -26,22 +25,17 @@ MAX_ARCS = 5_000_000
 
 @dataclass(frozen=True)
 class Ordering:
-    """`release` and `deadline` are what the input events ask of each task."""
-
     events: Events
     arcs: Arcs
-    release: Floats
-    deadline: Floats
     constraints: list[Constraint]
-    origins: dict[str, Origin]
 
 
 def read_ordering(ground: Ground) -> Ordering:
     source, count = ground.source, len(ground.options.entities("task"))
     declared = source.scope.entities["event"]
-    events = Events(declared.names, _event_times(source), _links(source))
-    folding = _Folding(source, events, count)
-    for node in events.links.order if len(declared) else ():
+    times, links = _event_times(source), _links(source)
+    folding = _Folding(source, times, links, count)
+    for node in links.order if len(declared) else ():
         with source.problems.collecting():
             folding.pass_on(node)
     arcs = folding.task_arcs()
@@ -51,8 +45,8 @@ def read_ordering(ground: Ground) -> Ordering:
             constraints.append(
                 precedence_constraint(ground, origin, arcs.before[own], arcs.after[own])
             )
-    origins = {s.keyword: origin_of(s) for s in source.all(syntax.Statement, "events")}
-    return Ordering(events, arcs, folding.release[:count], folding.deadline, constraints, origins)
+    events = Events(declared.names, times, links, folding.release[:count], folding.deadline)
+    return Ordering(events, arcs, constraints)
 
 
 def _event_times(source: Source) -> Floats:
@@ -89,19 +83,18 @@ def _links(source: Source) -> Arcs:
 class _Folding:
     """Passes along the links, in order, the times and tasks that each output event waits for."""
 
-    def __init__(self, source: Source, events: Events, task_count: int) -> None:
-        self._source, self._events, self._count = source, events, task_count
-        self.release = np.full(events.links.node_count, -np.inf)
+    def __init__(self, source: Source, times: Floats, links: Arcs, task_count: int) -> None:
+        self._source, self._times, self._links, self._count = source, times, links, task_count
+        self.release = np.full(links.node_count, -np.inf)
         self.deadline = np.full(task_count, np.inf)
         self._awaited: dict[int, dict[int, float]] = {}
         self._found: list[tuple[int, int, float, int]] = []
-        links = events.links
         self._leaving: dict[int, list[int]] = {}
         for link in indices(np.maximum(links.before, links.after) >= task_count).tolist():
             self._leaving.setdefault(int(links.before[link]), []).append(link)
 
     def pass_on(self, node: int) -> None:
-        links = self._events.links
+        links = self._links
         time, tasks = self._arrival(node)
         for link in self._leaving.get(node, ()):
             later, lag = int(links.after[link]), float(links.lag[link])
@@ -119,10 +112,13 @@ class _Folding:
         """What follows the node waits for this time, and for these tasks' ends plus a lag."""
         if node < self._count:
             return -math.inf, {node: 0.0}
-        name, time = self._events.names[node - self._count], self._events.time[node - self._count]
+        name, time = (
+            self._source.scope.entities["event"].index.names[node - self._count],
+            self._times[node - self._count],
+        )
         tasks = self._awaited.get(node, {})
         if math.isnan(time):
-            if not self._events.links.predecessors[node]:
+            if not self._links.predecessors[node]:
                 raise ModelError(
                     f"the event `{name}` never fires; give it a `time`, or put a task before it",
                     self._where(node),
@@ -143,7 +139,7 @@ class _Folding:
 
     def task_arcs(self) -> Arcs:
         """The direct links and those through output events: one for each pair, the longest."""
-        links = self._events.links
+        links = self._links
         direct = np.maximum(links.before, links.after) < self._count
         stated = np.column_stack([links.before, links.after, links.lag, links.stated])[direct]
         table = np.vstack([stated, np.array(self._found, dtype=np.float64).reshape(-1, 4)])

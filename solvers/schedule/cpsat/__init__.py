@@ -38,7 +38,7 @@ def _close_level(model: ScheduleModel, run: Run, level: int) -> None:
         if plan is None
         else [one.value_at(plan.options, model.ends(plan)) for one in model.levels]
     )
-    formulation, seen = Formulation(model, plan, objectives, level), set()
+    formulation, seen = Formulation(model, plan, objectives, level), set[bytes]()
     while not run.done and not run.level_is_closed(level):
         search = _Search(model, formulation, run, tuple(objectives[:level]))
         status = search.solve()
@@ -74,8 +74,12 @@ class _Search(cp_model.CpSolverSolutionCallback):
         solver.parameters.random_seed = run.seed % 2**31
         solver.parameters.max_time_in_seconds = min(run.remaining, 1e9)
         solver.parameters.catch_sigint_signal = False
-        # The default stops within 1e-4, as a number that is compared after rounding to a float.
         solver.parameters.absolute_gap_limit = 0.0
+        if self._formulation.has_huge_numbers:
+            # With such numbers presolve has been seen to cut off the optimum, and the plain search
+            # to improve the objective by one tick at a time.
+            solver.parameters.cp_model_presolve = False
+            solver.parameters.binary_search_num_conflicts = 100
         solver.best_bound_callback = self._on_bound
         watcher = threading.Thread(target=self._watch, args=(solver, finished), daemon=True)
         watcher.start()

@@ -11,7 +11,8 @@ from modelspec.arrays import Ints, indices, split_by_group
 from modelspec.certify.schedule.timed_cost import TimedCost
 from modelspec.model.numbers import slack
 from modelspec.model.schedule import ScheduleModel, Timetable
-from modelspec.model.timing import Lateness
+from modelspec.model.terms import BestOfGroup
+from modelspec.model.timing import Lateness, common_step
 
 from ...allocation.formulation import AllocationFormulation
 from ..formulating import choice_of, lateness_classes, windows_for
@@ -22,6 +23,7 @@ from .routes import Routes
 from .tasks import Tasks
 
 _EARLIEST_DUE = -(2.0**40)
+_HUGE = 2**31
 
 
 class Formulation:
@@ -41,6 +43,10 @@ class Formulation:
         self.cp = cp_model.CpModel()
         plan = None if plan is None else compacted(model, plan)
         self._choice = AllocationFormulation(choice_of(model, model.levels[: level + 1]))
+        for stated, all_rows in zip(model.levels, self._choice.terms, strict=False):
+            for term, rows in zip(stated.terms, all_rows, strict=True):
+                # Whole credits lose nothing, and the search would creep through fractions of them.
+                self._choice.program.integer[rows.gain.columns] |= isinstance(term, BestOfGroup)
         hint = None if plan is None else self._choice.encode(plan.options)
         self._translation = Translation(self.cp, self._choice.program, hint)
         self.chosen = [
@@ -51,12 +57,18 @@ class Formulation:
         self._add_precedences()
         self._overlaps = Overlaps(self._tasks)
         self._routes = None if model.travel is None else Routes(self._tasks, model.travel)
-        for earlier, reached in zip(model.levels[:level], objectives, strict=False):
-            cost = self._cost(model.levels.index(earlier))
+        self._reach = int(self._tasks.latest.max(initial=0))
+        for number, reached in enumerate(objectives[:level]):
+            cost, earlier = self._cost(number), model.levels[number]
             most = earlier.constant - earlier.sign * reached + slack(reached)
             self.cp.add(cost.expression <= cost.ticks(most))
+            self._reach = max(self._reach, cost.reach)
         self.cost = self._cost(level)
         self.cp.minimize(self.cost.expression)
+
+    @property
+    def has_huge_numbers(self) -> bool:
+        return max(self._reach, self._translation.reach, self.cost.reach) > _HUGE
 
     def _add_precedences(self) -> None:
         tasks, arcs = self._tasks, self._model.arcs
@@ -128,7 +140,7 @@ class Formulation:
         """Implied rows, which give the solver's LP the work that each agent or resource must do."""
         windows = timed.windows
         for load, base in zip(windows.loads, timed.load_bases.tolist(), strict=True):
-            if np.isfinite(base):
+            if np.isfinite(base) and common_step(load.work(self._model)) is not None:
                 numbers = [largest, *(self._translation.numbers[o] for o in load.options.tolist())]
                 factors = np.append(-unit, timed.least_weight * load.work(self._model))
                 add_at_most(self.cp, numbers, factors, timed.least_weight * windows.margin - base)

@@ -17,7 +17,6 @@ from modelspec.model.timing import common_step
 from ...milp.program import Program
 
 _LARGEST_SUM = 2.0**60
-_LARGEST_FACTOR = 2.0**40
 _FIXED_POINT = 2.0**-28
 
 
@@ -33,7 +32,7 @@ def whole_multiples(values: Floats, most_scale: float) -> tuple[Ints, float, boo
     if step is not None and step * most_scale >= 1:
         return np.rint(values / step).astype(np.int64), 1 / step, True
     scale = math.floor(most_scale * least) / least if most_scale * least >= 1 else most_scale
-    return np.floor(values * scale + 1e-9).astype(np.int64), scale, False
+    return np.floor((values + 1e-15 * np.abs(values)) * scale).astype(np.int64), scale, False
 
 
 @dataclass(frozen=True)
@@ -66,22 +65,23 @@ def scaled_sum(numbers: Sequence[Number], factors: Floats) -> Scaled:
     lows = np.array([number.low for number in numbers], dtype=np.float64)
     sizes = np.maximum(np.abs(lows), [max(1, abs(number.high)) for number in numbers])
     weight = max(float(np.abs(factors) @ sizes), 1e-200)
-    largest = max(float(np.abs(factors).max(initial=0.0)), 1e-200)
-    whole, scale, exact = whole_multiples(
-        factors, min(_LARGEST_SUM / weight, _LARGEST_FACTOR / largest)
-    )
+    whole, scale, exact = whole_multiples(factors, _LARGEST_SUM / weight)
     offset = 0.0 if exact else float((factors - whole / scale) @ lows)
     expression = cp_model.LinearExpr.weighted_sum([n.variable for n in numbers], whole.tolist())
     return Scaled(expression, scale, offset, exact, int(np.abs(whole) @ sizes))
 
 
-def add_at_most(cp: Any, numbers: Sequence[Number], factors: Floats, limit: float) -> None:
+def add_at_most(cp: Any, numbers: Sequence[Number], factors: Floats, limit: float) -> Scaled:
     total = scaled_sum(numbers, factors)
     cp.add(total.expression <= total.ticks(limit))
+    return total
 
 
 class Translation:
-    """A MILP's columns and rows in a CP-SAT model. A real column is rounded to a fixed point."""
+    """A MILP's columns and rows in a CP-SAT model. A real column is rounded to a fixed point.
+
+    `reach` is the largest size that the sum in any row could have.
+    """
 
     def __init__(self, cp: Any, program: Program, hint: Floats | None) -> None:
         self._cp, self._program, self._loaded = cp, program, 0
@@ -99,6 +99,7 @@ class Translation:
         for number, value in zip(self.numbers, hinted, strict=False):
             if not math.isnan(value):
                 cp.add_hint(number.variable, int(value))
+        self.reach = 0
         self.load_rows()
 
     def load_rows(self) -> None:
@@ -115,7 +116,10 @@ class Translation:
                 rounding = float(np.abs(factors[span]) @ is_real[block.column[span]]) / 2
                 for sign, limit in ((1.0, upper), (-1.0, -lower)):
                     if limit < math.inf:
-                        add_at_most(self._cp, numbers, sign * factors[span], limit + rounding)
+                        total = add_at_most(
+                            self._cp, numbers, sign * factors[span], limit + rounding
+                        )
+                        self.reach = max(self.reach, total.reach)
         self._loaded = len(self._program.row_blocks)
 
     def values(self, solution: Ints) -> Floats:

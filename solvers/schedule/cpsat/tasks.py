@@ -78,7 +78,7 @@ class Tasks:
 
     def _add_task(self, task: int) -> None:
         cp, own, required = self.cp, self.ways[task], bool(self.model.required[task])
-        self.done.append(self.number(required, 1, self.is_hinted[own].any()).variable)
+        self.done.append(self.number(required, 1, bool(self.is_hinted[own].any())).variable)
         cp.add_exactly_one([~self.done[task], *(self.chosen[option] for option in own.tolist())])
         lengths, firsts = self.grid.duration[own], self.earliest[own]
         lasts = self.latest[own] - lengths
@@ -121,7 +121,7 @@ class Tasks:
         for task, rows in zip(tasks.tolist(), np.split(order, first[1:]), strict=False):
             if len(rows) == len(self.ways[task]) > 1:
                 intervals.append(self._whole_task(task))
-                varies = np.ptp(demands[rows]) > 0
+                varies = bool(np.ptp(demands[rows]))
                 amounts.append(
                     self.one_of(
                         options[rows], demands[rows], varies and not self.model.required[task]
@@ -147,4 +147,5 @@ class Tasks:
         options = indices(solution[: len(self.chosen)])
         starts = solution[self.start_positions[self.model.task[options]]]
         ends = starts + self.grid.duration[options]
-        return Timetable(options, starts * self.grid.unit), ends * self.grid.unit
+        times = np.array([starts, ends], dtype=np.float64) * self.grid.unit
+        return Timetable(options, times[0]), times[1]

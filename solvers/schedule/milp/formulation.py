@@ -80,9 +80,8 @@ class ScheduleFormulation(Formulation):
         task, due = self._model.task[first], term.due[first] / times.unit
 
         def late(known: Known) -> Floats:
-            return (known.end[task] - due).clip(min=0) * totals(
-                classes, known.chosen[options], len(first)
-            )
+            is_chosen = totals(classes, known.chosen[options], len(first)) > 0
+            return np.where(is_chosen, known.end[task] - due, 0.0).clip(min=0)
 
         return first, times.high[task] - due, late
 

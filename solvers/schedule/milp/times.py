@@ -93,7 +93,7 @@ class Times:
         options: Ints,
         row: Ints,
         count: int,
-        amounts: ArrayLike,
+        amounts: Floats | float,
         most: ArrayLike,
         names: NamedRows | None = None,
     ) -> Ints:
