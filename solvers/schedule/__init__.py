@@ -6,7 +6,9 @@ from modelspec.model.schedule import ScheduleModel
 from modelspec.run.context import Run
 from modelspec.run.solver import Solver
 
+from .auto import Auto
 from .refusals import cpsat_refusal, milp_refusal
+from .search import Search
 
 
 class Highs(Solver):
@@ -53,4 +55,4 @@ class Greedy(Solver):
         dispatch(model, run)
 
 
-SOLVERS = (Highs, Scip, CpSat, Greedy)
+SOLVERS = (Auto, Highs, Scip, CpSat, Greedy, Search)

@@ -1,0 +1,113 @@
+"""Combine the dispatcher, search and CP-SAT. Each starts from the best plan of the others."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from modelspec.model.schedule import ScheduleModel
+from modelspec.run.context import Run
+from modelspec.run.solver import Solver
+
+from .refusals import cpsat_refusal
+from .search import SMALL_TASKS, first_lap_seconds, search_refusal
+
+if TYPE_CHECKING:
+    from .search.searcher import Searcher
+
+_DISPATCH_SHARE = 0.5
+_BOUND_SHARE = 0.15
+# CP-SAT often proves a model of this size in less time than it takes to compile the search.
+_MODEST_TASKS = 65
+_FIRST_PROOF_SHARE, _FIRST_PROOF_SECONDS = 0.2, 2.0
+_GROWTH = 5
+# CP-SAT gets no turn in which it would do little more than build and presolve its model.
+_CPSAT_SECONDS_PER_ENTRY = 3e-4
+
+
+class Auto(Solver):
+    name, kind, exact, quick = "auto", "schedule", True, True
+    summary = "the dispatcher, then search and CP-SAT in turns until plan and bound meet"
+
+    def solve(self, model: ScheduleModel, run: Run) -> None:
+        from .dispatching import dispatch
+
+        run.note(chose="greedy", reason="it is the quickest")
+        dispatch(model, run.within(_DISPATCH_SHARE * run.remaining))
+        run.within(_BOUND_SHARE * run.remaining).find_checked_bound()
+        if run.is_infeasible:
+            run.note(chose="bound", reason="no plan exists")
+        elif run.is_decided:
+            run.note(reason="its plan met the bound")
+        elif cpsat_refusal(model) is not None:
+            if search_refusal(model) is None and not run.done:
+                searcher = _searcher(model, run, "search", "the model is too large for CP-SAT")
+                searcher.search_from_cold(run)
+        elif model.task_count <= SMALL_TASKS:
+            _solve_exactly(model, run, "the model is small")
+        elif search_refusal(model) is not None:
+            _solve_exactly(model, run, "search does not take this objective")
+        else:
+            if model.task_count <= _MODEST_TASKS:
+                seconds = min(_FIRST_PROOF_SHARE * run.remaining, _FIRST_PROOF_SECONDS)
+                _solve_exactly(model, run, "it needed no help from search", seconds)
+            if not run.done:
+                _take_turns(model, run)
+
+
+def _searcher(model: ScheduleModel, run: Run, chose: str, reason: str) -> Searcher:
+    from .search.searcher import Searcher
+
+    searcher = Searcher(model)
+    run.note(chose=chose, reason=reason, method=searcher.summary)
+    return searcher
+
+
+def _solve_exactly(model: ScheduleModel, run: Run, reason: str, seconds: float = math.inf) -> None:
+    if not run.done:
+        from .cpsat import solve_with_cpsat
+
+        run.note(chose="cpsat", reason=reason)
+        solve_with_cpsat(model, run.within(seconds))
+
+
+def _take_turns(model: ScheduleModel, run: Run) -> None:
+    """The turns grow, and CP-SAT's share of them follows what it achieves."""
+    searcher = _searcher(model, run, "search", "it finds good plans sooner than CP-SAT")
+    if not searcher.methods:
+        _solve_exactly(model, run, "search has no plan to look for")
+        return
+    searcher.load(run)
+    least_weight = 1.0 if model.task_count <= _MODEST_TASKS else 0.25
+    seconds, weight = first_lap_seconds(run), 1.0
+    shortest_proof = _CPSAT_SECONDS_PER_ENTRY * _entries(model)
+    while not run.done:
+        is_last = run.remaining < (3 + weight) * seconds
+        if is_last:
+            has_use = weight >= 1 and run.remaining * weight / (1 + weight) >= shortest_proof
+            seconds = run.remaining / (1 + weight) if has_use else run.remaining
+        searcher.search(run.within(seconds))
+        if run.plan is None:
+            weight = max(weight, 2.0)
+        if not run.done and min(weight * seconds, run.remaining) >= shortest_proof:
+            objectives, gap = run.objectives, _gap(run)
+            _solve_exactly(
+                model, run, "plans come from search, and proofs from CP-SAT", weight * seconds
+            )
+            run.note(chose="search and cpsat")
+            has_helped = run.objectives != objectives or _gap(run) < 0.7 * gap
+            weight = min(2 * weight, 4.0) if has_helped else max(weight / 2, least_weight)
+        seconds *= _GROWTH
+
+
+def _entries(model: ScheduleModel) -> int:
+    """The size of CP-SAT's model: options, and pairs of them if agents travel."""
+    sizes = np.array([len(options) for options in model.options_of_agent], dtype=np.int64)
+    return len(model.options) + (int(sizes @ sizes) // 4 if model.travel else 0)
+
+
+def _gap(run: Run) -> float:
+    bound = run.bound()
+    return math.inf if bound is None or run.plan is None else abs(run.objectives[0] - bound)

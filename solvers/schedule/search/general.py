@@ -1,0 +1,193 @@
+"""For any other schedule: one annealing walk over lists of tasks on each thread."""
+
+from __future__ import annotations
+
+from functools import partial
+
+import numpy as np
+
+from modelspec.arrays import Floats, Ints
+from modelspec.model.numbers import slack
+
+from ...compiled import Kernels, random_state
+from .grouping import empty_usage, groups_of
+from .instance import Instance, sample_instance
+from .lap import Lap, Method
+from .list_annealing import (
+    ACCEPTANCE,
+    AGILITY,
+    BEST,
+    JUSTIFY_RATE,
+    PENALTY,
+    TEMPERATURE,
+    Annealing,
+    Goal,
+    anneal,
+)
+from .list_decoder import SKIPPED, SOONEST, Agenda, Timing
+
+# The share of worse plans that are accepted, at the start and at the end.
+_FIRST_ACCEPTANCE, _LAST_ACCEPTANCE = 0.3, 0.008
+_JUSTIFY_RATE = 0.3
+# Of a lap: the share that goes to each level but the last.
+_LEVEL_SHARE = 0.6
+# Of a level: the point at which all threads turn to the best plan that any has found.
+_REGROUP_AT = 0.8
+
+
+class ListSearch(Method):
+    name = "annealing"
+
+    def __init__(self, instance: Instance) -> None:
+        super().__init__(instance, KERNELS, sees_everything=True)
+        self.timing, self.goal = _timing(instance), _goal(instance)
+        self.timed, self.whole = groups_of(instance, True), groups_of(instance, False)
+
+    def load(self) -> None:
+        warm_up()
+
+    def walk(self, lap: Lap) -> None:
+        walker = _Walker(self, lap.random, lap.compiled)
+        for order, wanted in self._first_lists(lap):
+            walker.start_from(order, wanted)
+            walker.report(lap)
+            if lap.is_over:
+                return
+        walker.start_from(walker.state.best_order, walker.state.best_choice)
+        levels = len(self.goal.linear)
+        for level in range(levels):
+            self._cool(walker, lap, level, 1.0 if level == levels - 1 else _LEVEL_SHARE)
+
+    def _cool(self, walker: _Walker, lap: Lap, level: int, share: float) -> None:
+        """Anneal one level for a share of what is left of the lap."""
+        count, dials, begin = self.instance.count, walker.state.dials, lap.progress
+        span, work_per_step = max(share * (1 - begin), 1e-9), 3 * count
+        steps = max(1.0, span * lap.expected_work / work_per_step)
+        # With few steps a task, a hot start would only undo the first plan.
+        hottest = max(_FIRST_ACCEPTANCE * min(1.0, steps / count / 1000), _LAST_ACCEPTANCE)
+        dials[TEMPERATURE], dials[PENALTY] = 0.01, 10.0
+        dials[AGILITY] = min(max(300 / steps, 0.01), 0.1)
+        dials[JUSTIFY_RATE] = _JUSTIFY_RATE * self._gains_by_justifying(level)
+        has_regrouped = False
+        while not lap.is_over and not lap.run.level_is_closed(level):
+            progress = (lap.progress - begin) / span
+            if progress >= 1 and share < 1:
+                return
+            if progress >= _REGROUP_AT and not has_regrouped and lap.run.plan is not None:
+                walker.start_from(*self.instance.as_list(lap.run.plan))
+                has_regrouped = True
+            dials[ACCEPTANCE] = hottest * (_LAST_ACCEPTANCE / hottest) ** progress
+            walker.advance(level, lap.take_slice(work_per_step))
+            walker.report(lap)
+
+    def _gains_by_justifying(self, level: int) -> bool:
+        """Forward-backward passes shorten a makespan, unless travel ties each agent to its order."""
+        model = self.instance.model
+        return model.travel is None and any(term.is_makespan for term in model.levels[level].timed)
+
+    def _first_lists(self, lap: Lap) -> list[tuple[Ints, Ints]]:
+        """The run's plan, and lists by classic priority rules with options chosen greedily."""
+        instance, goal = self.instance, self.goal
+        soonest, once = np.full(instance.count, SOONEST), np.ones((1, instance.count))
+        far = instance.release.max() + instance.duration.sum()
+        rules = [instance.least_by_task(np.minimum(self.timing.deadline, far))]
+        for weight, due in zip(goal.weight, goal.due, strict=True):
+            heaviest = -instance.least_by_task(-weight)
+            ratio = instance.shortest / np.maximum(heaviest / max(heaviest.max(), 1e-300), 1e-6)
+            rules += [instance.least_by_task(due), ratio * instance.count]
+        lists = [(instance.urgent_first(rule, once)[0], soonest) for rule in rules]
+        lists.append((lists[0][0], np.where(self.timing.optional, SKIPPED, SOONEST)))
+        return lists if lap.run.plan is None else [instance.as_list(lap.run.plan), *lists]
+
+
+class _Walker:
+    """One thread's arrays, and the kernel that works on them."""
+
+    def __init__(self, search: ListSearch, random: Ints, compiled: bool) -> None:
+        self._instance, count = search.instance, search.instance.count
+        self.state = Annealing(
+            random=random,
+            dials=np.ones(5),
+            values=np.full((3, 1 + 2 * len(search.goal.linear)), np.inf),
+            order=np.arange(count),
+            wanted=np.full(count, SOONEST),
+            best_order=np.arange(count),
+            best_choice=np.full(count, SKIPPED),
+            best_start=np.zeros(count),
+            scratch=np.zeros((2, count), dtype=np.int64),
+        )
+        order, wanted, choice = np.zeros((3, count), dtype=np.int64)
+        start, end, start_key, end_key = np.zeros((4, count + 1))
+        last_task = np.zeros(len(search.timing.pause_start), dtype=np.int64)
+        self.advance = partial(
+            KERNELS.load(anneal, compiled),
+            search.timing,
+            search.timed,
+            empty_usage(search.timed, count),
+            search.whole,
+            empty_usage(search.whole, count),
+            search.goal,
+            Agenda(order, wanted, choice, start, end, start_key, end_key, last_task),
+            self.state,
+        )
+        self._reported: list[float] = []
+
+    def start_from(self, order: Ints, wanted: Ints) -> None:
+        self.state.order[:], self.state.wanted[:] = order, wanted
+        self.advance(0, 0)
+
+    def report(self, lap: Lap) -> None:
+        state, best = self.state, self.state.values[BEST].tolist()
+        if best[0] == 0 and best != self._reported:
+            self._reported = best
+            lap.report(
+                self._instance.as_plan(state.best_order, state.best_choice, state.best_start)
+            )
+
+
+def _leniently(limits: Floats) -> Floats:
+    """With half of the model's tolerance, so that 0.1 + 0.2 fits before 0.3."""
+    return limits + slack(limits) / 2
+
+
+def _timing(instance: Instance) -> Timing:
+    model, absences = instance.model, instance.model.absences
+    agents = np.arange(len(model.options_of_agent) + 2)
+    return Timing(
+        instance.option_start,
+        ~model.required,
+        instance.duration,
+        instance.release,
+        _leniently(model.deadline[instance.source]),
+        *instance.links,
+        np.maximum(instance.agent, 0),
+        instance.trips,
+        np.searchsorted(absences.agent, agents),
+        _leniently(absences.start),
+        absences.end.copy(),
+    )
+
+
+def _goal(instance: Instance) -> Goal:
+    levels, own = instance.model.levels, instance.source
+    terms = [(number, term) for number, level in enumerate(levels) for term in level.timed]
+    linear = np.array([-level.linear[own] for level in levels])
+    weight = np.array([term.weight[own] for _, term in terms]).reshape(-1, len(own))
+    term_level = np.array([number for number, _ in terms], dtype=np.int64)
+    scale = np.abs(linear).mean(axis=1)
+    np.add.at(scale, term_level, weight.mean(axis=1) * instance.typical_duration)
+    return Goal(
+        linear=linear,
+        term_level=term_level,
+        term_is_max=np.array([term.worst for _, term in terms], dtype=np.bool_),
+        weight=weight,
+        due=np.array([term.due[own] for _, term in terms]).reshape(-1, len(own)),
+        scale=np.append(np.where(scale > 0, scale, 1.0), instance.typical_duration),
+    )
+
+
+def warm_up() -> None:
+    _Walker(ListSearch(sample_instance()), random_state(0), compiled=True).advance(0, 0)
+
+
+KERNELS = Kernels(warm_up, anneal)

@@ -1,0 +1,201 @@
+"""A model as the searches see it: only usable options, by task, and only rules that can bind."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+import modelspec
+from modelspec.arrays import Floats, Ints, Mask, by_group, indices, totals
+from modelspec.model.constraints import Independence
+from modelspec.model.numbers import slack
+from modelspec.model.rows import Rows
+from modelspec.model.schedule import ScheduleModel, Timetable
+
+from .trips import Trips
+
+
+@dataclass(frozen=True)
+class Limits:
+    """floor ≤ Σ amount ≤ ceiling in each row. The three first arrays have an entry a member."""
+
+    row: Ints
+    option: Ints
+    amount: Floats
+    floor: Floats
+    ceiling: Floats
+
+    def __len__(self) -> int:
+        return len(self.ceiling)
+
+    def only(self, kept: Mask) -> Limits:
+        inside, number = kept[self.row], np.cumsum(kept) - 1
+        members = number[self.row[inside]], self.option[inside], self.amount[inside]
+        return Limits(*members, self.floor[kept], self.ceiling[kept])
+
+    @staticmethod
+    def joined(parts: list[Limits]) -> Limits:
+        offsets = np.cumsum([0, *map(len, parts)])
+        no_ints, no_floats = np.zeros(0, dtype=np.int64), np.zeros(0)
+        return Limits(
+            np.concatenate([no_ints, *(p.row + at for p, at in zip(parts, offsets, strict=False))]),
+            np.concatenate([no_ints, *(p.option for p in parts)]),
+            np.concatenate([no_floats, *(p.amount for p in parts)]),
+            np.concatenate([no_floats, *(p.floor for p in parts)]),
+            np.concatenate([no_floats, *(p.ceiling for p in parts)]),
+        )
+
+
+class Instance:
+    """Option o here is option `source[o]` of the model; `number` maps back, or is -1."""
+
+    def __init__(self, model: ScheduleModel) -> None:
+        self.model, self.count = model, model.task_count
+        usable = indices(_usable(model))
+        order, self.option_start = by_group(model.task[usable], self.count)
+        self.source = usable[order]
+        self.number = np.full(len(model.options), -1, dtype=np.int64)
+        self.number[self.source] = np.arange(len(self.source))
+        self.task, self.agent = model.task[self.source], model.agent[self.source]
+        self.duration, self.release = model.duration[self.source], model.release[self.source]
+        self.option_counts = np.diff(self.option_start)
+        self.rank = np.argsort(model.arcs.order)
+
+    @property
+    def has_plans_to_search(self) -> bool:
+        return len(self.source) > 0 and bool(self.option_counts[self.model.required].all())
+
+    @cached_property
+    def shortest(self) -> Floats:
+        return self.least_by_task(self.duration)
+
+    @cached_property
+    def typical_duration(self) -> float:
+        return float(self.shortest.mean() or self.duration.mean() or 1.0)
+
+    def least_by_task(self, values: Floats) -> Floats:
+        least = np.full(self.count, np.inf)
+        np.minimum.at(least, self.task, values)
+        return np.where(self.option_counts > 0, least, 0.0)
+
+    @cached_property
+    def trips(self) -> Trips:
+        travel, own = self.model.travel, self.source
+        if travel is None:
+            return Trips(np.zeros((0, 0)), own[:0], own[:0], np.zeros(0))
+        times = np.array(travel.times, dtype=np.float64, order="C")
+        return Trips(times, travel.place.copy(), travel.goal[own], travel.first[own])
+
+    @cached_property
+    def links(self) -> tuple[Ints, Ints, Floats]:
+        """Where each task's links start, their other ends, and lags. Row 1 leads to successors."""
+        arcs = self.model.arcs
+        (into, into_start), (out, out_start) = (
+            by_group(near, self.count) for near in (arcs.after, arcs.before)
+        )
+        linked = np.stack([arcs.before[into], arcs.after[out]])
+        return np.stack([into_start, out_start]), linked, np.stack([arcs.lag[into], arcs.lag[out]])
+
+    @cached_property
+    def capacities(self) -> Limits:
+        """The limits at each instant."""
+        parts = []
+        for capacity in self.model.capacities:
+            options = self.number[capacity.options]
+            usable = options >= 0
+            members = np.zeros_like(options[usable]), options[usable], capacity.amounts[usable]
+            parts.append(Limits(*members, np.zeros(1), np.array([capacity.ceiling])))
+        return Limits.joined(parts)
+
+    @cached_property
+    def totals(self) -> Limits:
+        """The linear rules over the whole plan that some choice of options breaks."""
+        return Limits.joined([self._binding(rows) for rows in self.model.rows.values()])
+
+    def _binding(self, rows: Rows) -> Limits:
+        usable = self.number[rows.option] >= 0
+        row, option, amount = (
+            rows.row[usable],
+            self.number[rows.option[usable]],
+            rows.amount[usable],
+        )
+        keys, pair, sizes = np.unique(
+            row * self.count + self.task[option], return_inverse=True, return_counts=True
+        )
+        pair_row, task = np.divmod(keys, self.count)
+        always_counts = self.model.required[task] & (sizes == self.option_counts[task])
+        least, most = np.where(always_counts, np.inf, 0.0), np.where(always_counts, -np.inf, 0.0)
+        np.minimum.at(least, pair, amount)
+        np.maximum.at(most, pair, amount)
+        can_fall_short = totals(pair_row, least, len(rows)) < rows.floor
+        can_exceed = totals(pair_row, most, len(rows)) > rows.ceiling
+        floor = np.where(can_fall_short, rows.floor, -np.inf)
+        return Limits(row, option, amount, floor, rows.ceiling).only(can_fall_short | can_exceed)
+
+    @cached_property
+    def lateness_dues(self) -> Floats | None:
+        """The options' due times, if the first objective is their largest lateness (or makespan),
+        all tasks must be done, and no rule reads the clock or tests independence.
+        """
+        model, level, own = self.model, self.model.levels[0], self.source
+        if len(level.timed) != 1 or level.linear.any() or not model.required.all():
+            return None
+        if len(model.absences) or np.isfinite(model.deadline).any():
+            return None
+        if any(isinstance(constraint, Independence) for constraint in model.constraints):
+            return None
+        term = level.timed[0]
+        return term.due[own] if term.worst and np.ptp(term.weight[own]) == 0 else None
+
+    def urgent_first(self, dues: Floats, noise: Floats) -> Ints:
+        """For each row of `noise`, which scales the durations, the tasks by their latest start."""
+        lengths, starts = self.shortest[:, None] * noise.T, np.zeros(noise.T.shape)
+        for task in reversed(self.model.arcs.order):
+            end = dues[task]
+            for later, lag in self.model.arcs.successors[task]:
+                end = np.minimum(end, starts[later] - max(lag, 0.0))
+            starts[task] = end - lengths[task]
+        return np.stack([self.sorted_by(keys) for keys in starts.T])
+
+    def sorted_by(self, keys: Floats) -> Ints:
+        """The tasks in ascending order of keys that do not fall along any precedence."""
+        return np.lexsort((self.rank, keys))
+
+    def as_list(self, plan: Timetable) -> tuple[Ints, Ints]:
+        """The tasks in the plan's order, and each one's option, or -1."""
+        choice, keys = np.full(self.count, -1, dtype=np.int64), np.zeros(self.count)
+        tasks = self.model.task[plan.options]
+        choice[tasks], keys[tasks] = self.number[plan.options], plan.starts
+        for task in self.model.arcs.order:
+            for later, _ in self.model.arcs.successors[task]:
+                keys[later] = max(keys[later], keys[task])
+        return self.sorted_by(keys), choice
+
+    def as_plan(self, order: Ints, choice: Ints, starts: Floats) -> Timetable:
+        done = order[choice[order] >= 0]
+        return Timetable(self.source[choice[done]], starts[done])
+
+
+def _usable(model: ScheduleModel) -> Mask:
+    """The options that break no rule on their own."""
+    usable = model.release + model.duration <= model.deadline + slack(model.deadline)
+    for capacity in model.capacities:
+        usable[capacity.options[capacity.amounts > capacity.ceiling]] = False
+    for rows in model.rows.values():
+        if np.all(rows.amount >= 0):
+            usable[rows.option[rows.amount > rows.ceiling[rows.row]]] = False
+    for constraint in model.independences:
+        nothing = constraint.family.empty()
+        for option in indices(constraint.family.support & (model.duration > 0)).tolist():
+            usable[option] &= nothing.can_add(option)
+    return usable
+
+
+def sample_instance() -> Instance:
+    """The smallest instance that all methods take. Compilation learns their types from it."""
+    text = "agents a\ntasks 1..2\nduration 1\nexactly 1 per task\nat most 1 per agent at a time\n"
+    model = modelspec.loads(f"{text}minimize makespan")
+    assert isinstance(model, ScheduleModel)
+    return Instance(model)

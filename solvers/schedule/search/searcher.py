@@ -1,0 +1,92 @@
+"""Picks the methods that suit a model, and runs them in laps on all threads."""
+
+from __future__ import annotations
+
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+
+from modelspec.model.schedule import ScheduleModel
+from modelspec.run.context import Run
+
+from ...compiled import CompilationError
+from . import SMALL_TASKS, first_lap_seconds
+from .general import ListSearch
+from .instance import Instance
+from .lap import Lap, Method
+from .project import ProjectSearch
+from .shop import ShopSearch
+
+_WORK_PER_SQUARED_TASK = 1000
+_LONGEST_LAP_SECONDS = 120.0
+# Of a lap: what a fast method gets if annealing must follow to see what it cannot.
+_FAST_SHARE = 0.7
+
+
+class Searcher:
+    def __init__(self, model: ScheduleModel) -> None:
+        self._instance = instance = Instance(model)
+        self._laps = 0
+        self._can_compile = instance.count > SMALL_TASKS
+        self.methods: list[Method] = []
+        if not instance.has_plans_to_search:
+            return
+        if self._can_compile and (fast := ShopSearch.of(instance) or ProjectSearch.of(instance)):
+            self.methods.append(fast)
+        if not (self.methods and self.methods[0].sees_everything):
+            self.methods.append(ListSearch(instance))
+
+    @property
+    def summary(self) -> str:
+        return " and ".join(method.name for method in self.methods) or "none"
+
+    def load(self, run: Run) -> None:
+        """Load the first method if it is compiled, so that a short lap is not spent on that."""
+        if self.methods and not run.done and self._is_compiled(self.methods[0], run):
+            self.methods[0].load()
+
+    def search_from_cold(self, run: Run) -> None:
+        if self._instance.count > SMALL_TASKS:
+            self.load(run)
+            self.search(run.within(first_lap_seconds(run)))
+        self.search(run)
+
+    def search(self, run: Run) -> None:
+        """Until the run is done. A small model gets one lap, whatever time is left."""
+        while self.methods and not run.done:
+            lap = run.within(_LONGEST_LAP_SECONDS)
+            for method in self.methods:
+                share = 1.0 if method is self.methods[-1] else _FAST_SHARE
+                self._take_lap(method, lap.within(share * lap.remaining))
+            if self._instance.count <= SMALL_TASKS:
+                return
+
+    def _is_compiled(self, method: Method, run: Run) -> bool:
+        """Whether the method's machine code is ready. If not, it is on its way."""
+        try:
+            return self._can_compile and method.kernels.ready(announce=run.announce)
+        except (CompilationError, OSError) as error:
+            self._can_compile = False
+            run.warn(f"the search runs as plain Python, which is far slower: {error}")
+            return False
+
+    def _take_lap(self, method: Method, run: Run) -> None:
+        if run.done:
+            return
+        self._laps += 1
+        seeds, count = (run.seed, self._laps), self._instance.count
+        if count <= SMALL_TASKS:
+            _walk(method, Lap(run, seeds, False, allowed_work=_WORK_PER_SQUARED_TASK * count**2))
+            return
+        is_compiled = partial(self._is_compiled, method, run)
+        if not is_compiled():
+            _walk(method, Lap(run.within(threads=1), seeds, False, is_overtaken=is_compiled))
+        if not run.done and is_compiled():
+            method.load()
+            laps = [Lap(run, (*seeds, thread), True) for thread in range(run.threads)]
+            with ThreadPoolExecutor(run.threads) as pool:
+                list(pool.map(partial(_walk, method), laps))
+
+
+def _walk(method: Method, lap: Lap) -> None:
+    method.walk(lap)
+    lap.flush()
