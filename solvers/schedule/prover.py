@@ -27,7 +27,7 @@ from .disproofs import (
     disproof,
     rate_times,
 )
-from .load_weights import load_witness
+from .quick_prices import load_witness, rates_witness
 
 # Past the first prices, the bound gets this share of the time on offer, within a limit that grows
 # with the model.
@@ -36,6 +36,7 @@ _LEAST_SECONDS, _MOST_SECONDS = 0.3, 1.0
 _OPTIONS_PER_SECOND = 150
 _MOST_LP_SECONDS = 2.0
 _MANY_STARTS = 20_000
+_FEW_OPTIONS = 100
 _WEIGHT_STEPS = 60
 
 
@@ -123,6 +124,8 @@ class _LevelProver:
             )
             if size <= MOST_LP_OPTIONS and self._goes_on(run):
                 self._price(np.zeros(0), run.within(min(run.remaining / 2, _MOST_LP_SECONDS)))
+            if size > _FEW_OPTIONS and self._goes_on(run):
+                self._offer(rates_witness(TimedCost(self._windows, self._level.timed)))
         brief = _brief(self._model, run)
         if size > MOST_NARROWED_OPTIONS:
             return

@@ -17,7 +17,7 @@ import math
 
 import numpy as np
 
-from modelspec.arrays import Floats, Ints, indices, totals
+from modelspec.arrays import Floats, Ints, indices, ranges, totals
 from modelspec.certify.checker import BadWitness, Json
 from modelspec.certify.schedule.loads import Load
 from modelspec.certify.schedule.timed_cost import TimedCost
@@ -124,6 +124,7 @@ class Charges:
             each[load.options] += loads[position] * cost.least_weight * load.work(model)
         rated = sum(price for rates in self._rates.values() for *_, price in rates)
         reach = float(self._windows.latest.max(initial=1.0, where=self._windows.alive))
+        reach = max([reach, *(end for rates in self._rates.values() for _, end, _ in rates)])
         size = math.fsum(map(abs, parts)) + reach * (
             2 * self._order.sum() + model.task_count * rated
         )
@@ -148,22 +149,25 @@ class Charges:
             costs += leaving[tasks] * (starts + lengths) - entering[tasks] * starts
         for load, rates in self._rates.items():
             rows, shares, begins, stops = occupancy(load, options, starts, lengths)
-            for begin, end, price in rates:
-                costs[rows] += (
-                    price
-                    * shares
-                    * (np.minimum(stops, end) - np.maximum(begins, begin)).clip(min=0)
-                )
+            costs[rows] += shares * (_paid_until(rates, stops) - _paid_until(rates, begins))
         least = np.full(len(model.options), np.inf)
         np.minimum.at(least, options, costs)
         return least
 
 
+def _paid_until(rates: list[tuple[float, float, float]], times: Floats) -> Floats:
+    begins, ends, prices = np.array(rates).T
+    edges, edge = np.unique(np.concatenate([begins, ends]), return_inverse=True)
+    rate = np.cumsum(totals(edge, np.concatenate([prices, -prices]), len(edges)))
+    paid: Floats = np.interp(times, edges, np.append(0.0, np.cumsum(rate[:-1] * np.diff(edges))))
+    return paid
+
+
 def occupancy(
     load: Load, options: Ints, starts: Floats, lengths: Floats
 ) -> tuple[Ints, Floats, Floats, Floats]:
-    """The rows whose option uses the load, with the share and the span for which each does."""
-    position = np.searchsorted(load.options, options).clip(max=len(load.options) - 1)
-    rows = indices(load.options[position] == options)
-    own = position[rows]
+    """The rows whose option uses the load, with the share and span of each. The options ascend."""
+    first = np.searchsorted(options, load.options)
+    counts = np.searchsorted(options, load.options, side="right") - first
+    rows, own = ranges(first, counts), np.repeat(np.arange(len(counts)), counts)
     return rows, load.share[own], starts[rows] - load.lead[own], starts[rows] + lengths[rows]
