@@ -17,6 +17,7 @@ class Job:
     """A model with one active objective. Solutions come back as the values of `variables`.
 
     `start` has a value for each of them, or NaN where the solver is to complete it.
+    `newer_start` gives, once, a better one that another thread has found since.
     """
 
     model: Any
@@ -28,6 +29,7 @@ class Job:
     start: Floats | None = None
     gap: float = 0.0
     tolerance: float = 1e-6
+    newer_start: Callable[[], Floats | None] = lambda: None
 
     def settings(self) -> dict[str, Any]:
         """What Pyomo's interfaces to both solvers take."""

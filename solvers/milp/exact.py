@@ -83,6 +83,15 @@ class _Search:
                 bound = max(bound, sign * run.objectives[level])
             run.claim_bound(sign * bound, level, self.earlier)
 
+        known = run.plan
+
+        def newer_start() -> Floats | None:
+            nonlocal known
+            if run.plan is known:
+                return None
+            known = run.plan
+            return formulation.encode(known)
+
         stops_early = len(formulation.gains) == 1 and not gain.constant
         job = Job(
             form.model,
@@ -94,5 +103,6 @@ class _Search:
             start=None if run.plan is None else formulation.encode(run.plan),
             gap=OPTIMAL_GAP / 10 if stops_early else 0.0,
             tolerance=1e-6 if formulation.program.integer[gain.columns].all() else 1e-8,
+            newer_start=newer_start,
         )
         return Outcome("stopped") if run.done else solve_pyomo(self._backend, job)
