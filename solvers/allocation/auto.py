@@ -11,6 +11,7 @@ from .auction.network import network_refusal
 from .coalition import columns_refusal
 from .fair import by_ranks
 from .refusals import intersection_refusal, oracle_refusal
+from .search.readiness import is_large, needs_greedy_start
 
 # Shares of the time that is left.
 _GREEDY_SHARE = 0.25
@@ -69,13 +70,13 @@ def _continue_exactly(model: AllocationModel, run: Run) -> None:
         from .coalition.columns import solve_by_columns
 
         run.note(chose="columns", reason="diminishing returns in groups, under linear limits")
-        solve_by_columns(model, run.within(_COLUMNS_SHARE * run.remaining))
+        share = 1.0 if is_large(model) else _COLUMNS_SHARE
+        solve_by_columns(model, run.within(share * run.remaining))
 
 
 def _lacks_own_start(model: AllocationModel, run: Run) -> bool:
-    from .search.readiness import needs_greedy_start
-
-    return needs_greedy_start(model, run)
+    has_columns = is_large(model) and columns_refusal(model) is None
+    return not has_columns and needs_greedy_start(model, run)
 
 
 def _start_greedily(model: AllocationModel, run: Run) -> None:

@@ -90,6 +90,8 @@ class SubMips:
         start = np.zeros(count) if plan is None else formulation.encode(plan)
         values = np.where(mask_of(columns, count), 0.0, start)
         fixed = values.copy()
+        # Each thread has its own pool in HiGHS, which refuses any size but that of its first use.
+        highspy.Highs.resetGlobalScheduler(True)
         while not run.done:
             highs = self._restricted(columns, fixed, level, plan)
             known = columns[~np.isnan(start[columns])]
