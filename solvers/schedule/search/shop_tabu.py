@@ -62,10 +62,11 @@ def search_shop(shop: Shop, graph: Graph, tabu: Tabu, iterations: int) -> None:
         tabu.banned_until[graph.choice[task]] = until
         if move[OPTION] == graph.choice[task]:
             # Either task of an exchanged pair could undo the exchange.
-            if move[BEHIND] == graph.following[task]:
-                tabu.banned_until[graph.choice[graph.following[task]]] = until
-            elif move[BEHIND] == graph.previous[graph.previous[task]]:
-                tabu.banned_until[graph.choice[graph.previous[task]]] = until
+            left, right = graph.previous[task], graph.following[task]
+            if move[BEHIND] == right and right != len(graph.order):
+                tabu.banned_until[graph.choice[right]] = until
+            elif left != len(graph.order) and move[BEHIND] == graph.previous[left]:
+                tabu.banned_until[graph.choice[left]] = until
         values[CURRENT] = move_task(shop, graph, task, move[OPTION], move[BEHIND])
         if values[CURRENT] < values[BEST]:
             _keep_as_best(graph, tabu)
