@@ -145,10 +145,12 @@ class SetSearch:
     def sets(self) -> Iterator[tuple[Ints, Floats, Ints]]:
         """Batches of sets: their groups, their values, and the nodes that `members_of` takes."""
         items, starts, count = self._items, self._starts, len(self._base)
-        group, held, paid, node = np.arange(count), self._base, self._paid, np.full(count, -1)
+        group: Ints = np.arange(count)
+        node: Ints = np.full(count, -1)
+        held, paid = self._base, self._paid
         yield group, self._term.worth(held) - paid, node
         sizes, work, nodes = np.diff(starts), np.zeros(count, dtype=np.int64), 0
-        allowed = _MOST_STATES // max(1, np.count_nonzero(sizes))
+        allowed = _MOST_STATES // max(1, int(np.count_nonzero(sizes)))
         allowed = min(max(allowed, _LEAST_STATES_EACH), _MOST_STATES_EACH)
         ahead = totals(items.group, self._profit.clip(min=0), count)
         for depth in range(int(sizes.max(initial=0))):
@@ -165,7 +167,8 @@ class SetSearch:
                 return
             if not self._keep_beaten:
                 left = left[_unbeaten(group[left], held[left], paid[left], count)]
-            group, held, paid, node, item = (part[left] for part in (group, held, paid, node, item))
+            group, held, paid, node = group[left], held[left], paid[left], node[left]
+            item = item[left]
             ahead[group] -= self._profit[item].clip(min=0)
 
             more, dearer = held + items.load[item], paid + items.cost[item]

@@ -13,6 +13,8 @@ from modelspec.arrays import Floats, Ints, indices
 from modelspec.model.objective import Level, Term
 from modelspec.model.terms import BestOfGroup, Curve, WorstGroup
 
+_LEAST_BATCH, _MOST_BATCH = 8, 256
+
 
 class _TermGains(ABC):
     """A term's state under a plan. Subclasses say what a member would add."""
@@ -145,22 +147,38 @@ def best_first(
     The caller adds each one before asking for the next. Gains are refreshed lazily, which is exact
     when returns diminish; ties go to the option declared first.
     """
-    scores = gains.of(candidates) / (1.0 if per is None else per[candidates])
+
+    def score(options: Ints) -> Floats:
+        return gains.of(options) / (1.0 if per is None else per[options])
+
+    scores = score(candidates)
     useful = indices(scores > 0)
+    useful = useful[np.argsort(-scores[useful], kind="stable")]
     if gains.is_linear:
-        yield from filter(
-            fits, candidates[useful[np.argsort(-scores[useful], kind="stable")]].tolist()
-        )
-        return
-    heap = list(zip((-scores[useful]).tolist(), candidates[useful].tolist(), strict=True))
-    heapq.heapify(heap)
-    while heap:
-        _, option = heapq.heappop(heap)
-        if (
-            fits(option)
-            and (score := gains.of_one(option) / (1.0 if per is None else per[option])) > 0
-        ):
-            if heap and (-score, option) > heap[0]:
-                heapq.heappush(heap, (-score, option))
-            else:
+        return filter(fits, candidates[useful].tolist())
+    return _lazily(candidates[useful], scores[useful], score, fits)
+
+
+def _lazily(
+    ranked: Ints, first_scores: Floats, score: Callable[[Ints], Floats], fits: Callable[[int], bool]
+) -> Iterator[int]:
+    """Scores are refreshed in batches, and an option enters the heap only once it could be best."""
+    # Each entry: minus its score, the option, and how many had been picked when it was scored.
+    heap: list[tuple[float, int, int]] = []
+    entered, picked, batch = 0, 0, _LEAST_BATCH
+    while heap or entered < len(ranked):
+        if entered < len(ranked) and (not heap or first_scores[entered] >= -heap[0][0]):
+            stale = ranked[entered : entered + _MOST_BATCH].tolist()
+            entered += _MOST_BATCH
+        elif heap[0][2] == picked:
+            if fits(option := heapq.heappop(heap)[1]):
                 yield option
+                picked, batch = picked + 1, _LEAST_BATCH
+            continue
+        else:
+            stale = [heapq.heappop(heap)[1] for _ in range(min(batch, len(heap)))]
+            batch = min(2 * batch, _MOST_BATCH)
+        stale = list(filter(fits, stale))
+        for option, fresh in zip(stale, score(np.array(stale, np.int64)).tolist(), strict=True):
+            if fresh > 0:
+                heapq.heappush(heap, (-fresh, option, picked))

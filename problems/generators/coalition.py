@@ -12,7 +12,7 @@ _HORIZON = 10.0
 
 
 def coalition(
-    seed: int, agents: int = 10, tasks: int = 10, loitering: float = 0.5, radio_range: float = 1.5
+    seed: int, agents: int = 10, tasks: int = 10, loitering: float = 0.5, radio_range: float = 10.0
 ) -> dict[str, str]:
     """Moving agents team up on tasks in the unit square; a share of the tasks are laps to fly."""
     require_between(1, MAX_OPTIONS, agents=agents, tasks=tasks)

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from dataclasses import replace
 
 import numpy as np
 
-from modelspec.arrays import Floats, Ints, Mask, by_group, indices
+from modelspec.arrays import Floats, Ints, Mask, by_group, indices, mask_of
 from modelspec.certify.allocation_bound import mix_entry, term_entry
 from modelspec.certify.checker import Json
 from modelspec.model.numbers import decimal_scale
@@ -169,12 +170,30 @@ class CurveRows(TermRows):
         ]
         program.add_rows("worth_of_all", len(groups), ends, upper=0, names=groups)
 
-    def limit_by_costs(self, costs: Floats, best: Floats) -> None:
-        """No set of a group's members is worth more than `best` above what its options cost."""
+    def ignore(self, options: Mask) -> None:
+        """Leave options that are fixed at 0 out of the rows to come, which makes those stronger."""
         groups = self._curve.groups
-        slopes = costs[groups.members]
-        # A member that costs more than it is worth alone holds the row up as well at that worth.
-        self._add_cuts(np.ones(len(groups), dtype=np.bool_), best, np.minimum(slopes, self._alone))
+        live = ~options[groups.members]
+        self._curve = replace(self._curve, values=self._curve.values * live)
+        self._alone, self._full_load = self._alone * live, groups.sums(self._curve.loads)
+
+    def limit_by_costs(self, costs: Floats, best: Floats) -> None:
+        """Given that in each group no set is worth more than `best` above its options' costs."""
+        groups = self._curve.groups
+        # No member adds more than it is worth alone, whatever it costs.
+        slopes = np.minimum(costs[groups.members], self._alone)
+        self._add_cuts(np.ones(len(groups), dtype=np.bool_), best, slopes)
+
+    def make_exact_at(self, chosen: Mask, groups: Ints) -> None:
+        """Add the rows that hold these groups to their true worth under this plan."""
+        if not self.is_finite:
+            inside = chosen[self._curve.groups.members]
+            for constants, slopes in self._supports(inside.astype(np.float64)):
+                self._add_cuts(mask_of(groups, len(self._worth)), constants, slopes)
+
+    def _supports(self, point: Floats) -> list[tuple[Floats, Floats]]:
+        loads = self._curve.groups.sums(self._curve.loads * point)
+        return [self._tangents(loads), self._marginals(point > 0.5)]
 
     def _add_cuts(self, groups: Mask, constants: Floats, slopes: Floats) -> None:
         """worth ≤ constant + Σ slope × chosen, in each of these groups."""
@@ -216,10 +235,7 @@ class CurveRows(TermRows):
         groups, point = self._curve.groups, np.clip(values[self._members], 0.0, 1.0)
         point = np.rint(point) if whole else point
         added = False
-        for constants, slopes in (
-            self._tangents(groups.sums(self._curve.loads * point)),
-            self._marginals(point > 0.5),
-        ):
+        for constants, slopes in self._supports(point):
             excess = values[self._worth] - (constants + groups.sums(slopes * point)) / self._unit
             broken = excess > (_WHOLE_VIOLATION if whole else _FRACTIONAL_VIOLATION)
             if broken.any():

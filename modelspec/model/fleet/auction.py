@@ -92,13 +92,13 @@ class Auction:
         has_time: Callable[[], bool] = lambda: True,
     ) -> Outcome:
         """`linear` is each option's gain beside the chance term, and `circles` who hears whom."""
-        columns = (*self._columns, -linear[self._order])
+        (task, reward, chance), cost = self._columns, -linear[self._order]
         bidders = [
             Bidder(
                 int(circle.searchsorted(agent)),
                 len(circle),
                 self._task_count,
-                Offers(*(column[span] for column in columns)),
+                Offers(task[span], reward[span], chance[span], cost[span]),
             )
             for agent, (circle, span) in enumerate(zip(circles, self._spans, strict=True))
         ]

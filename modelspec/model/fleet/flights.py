@@ -10,16 +10,16 @@ from modelspec.model.fleet.motion import Points, Targets, squared
 
 
 class Flights:
-    """Since its last turn each agent flies an approach, then a lap, and then drifts against drag.
+    """Since its last turn each agent either drifts against drag, or flies an approach and a lap.
 
     The approach's control is `_thrust` + `_jerk` × time, the solution of the paper's equation (8).
-    An idle agent's approach and lap take no time.
+    When its task is due the agent is done, and stays where it is.
     """
 
     def __init__(self, targets: Targets, position: Points, velocity: Points, drag: float) -> None:
         self._targets, self._drag, count = targets, drag, len(position)
         self._start, self._velocity = position.copy(), velocity.copy()
-        self._entry_velocity = velocity.copy()
+        self._is_idle = np.ones(count, dtype=np.bool_)
         self._thrust, self._jerk, self._spoke = np.zeros((3, count), dtype=np.complex128)
         self._began, self._approach, self._loiter, self._turn, self._power = np.zeros((5, count))
 
@@ -27,7 +27,7 @@ class Flights:
         """From now these agents head for these tasks, or drift if the task is NO_TASK."""
         position, velocity = (part[agents] for part in self.state(now))
         self._start[agents] = position
-        self._velocity[agents] = self._entry_velocity[agents] = velocity
+        self._velocity[agents], self._is_idle[agents] = velocity, tasks == NO_TASK
         self._began[agents] = now
         self._approach[agents] = self._loiter[agents] = 0.0
         busy = indices(tasks != NO_TASK)
@@ -41,7 +41,6 @@ class Flights:
             entry - start,
             entry - targets.position[tasks],
         )
-        self._entry_velocity[agents] = final_velocity
         self._thrust[agents] = (6 * way / time - 4 * velocity - 2 * final_velocity) / time
         self._jerk[agents] = (6 * (velocity + final_velocity) - 12 * way / time) / time**2
         self._approach[agents], self._loiter[agents] = time, targets.loiter[tasks]
@@ -56,9 +55,9 @@ class Flights:
         gained = (self._thrust + self._jerk * (flown / 2)) * flown
         moved = (self._velocity + (self._thrust / 2 + self._jerk * (flown / 6)) * flown) * flown
         circled = np.minimum(elapsed - flown, self._loiter)
-        drifted, turned = elapsed - flown - circled, np.exp(1j * self._turn * circled)
+        drifted, turned = elapsed * self._is_idle, np.exp(1j * self._turn * circled)
         coasted = -np.expm1(-self._drag * drifted) / self._drag if self._drag else drifted
-        position = self._start + moved + self._spoke * (turned - 1) + self._entry_velocity * coasted
+        position = self._start + moved + self._spoke * (turned - 1) + self._velocity * coasted
         return position, (self._velocity + gained) * turned * np.exp(-self._drag * drifted)
 
     def effort_left(self, now: float) -> Floats:

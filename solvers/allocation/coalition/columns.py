@@ -59,7 +59,8 @@ def solve_by_columns(model: AllocationModel, run: Run) -> None:
         _close_gap(generation, run)
 
 
-def _gap(generation: Generation, run: Run) -> float:
+def gap_of(generation: Generation, run: Run) -> float:
+    """How far the plan's gain is below the bound of the prices."""
     level = generation.parts.model.levels[0]
     if run.plan is None:
         return np.inf
@@ -67,16 +68,12 @@ def _gap(generation: Generation, run: Run) -> float:
 
 
 def _choose_among_generated(generation: Generation, run: Run) -> None:
-    master, best = generation.master, generation.best
     if generation.mix is not None:
-        run.propose(master.plan(generation.mix.shares))
-    if run.done or generation.is_hopeless:
-        return
-    sets = master.sets
-    losses = np.append(best.best.bound, 0)[sets.group] - generation.parts.net_values(
-        sets, best.prices
-    )
-    _choose(generation, sets.take(indices(losses < _gap(generation, run))), run)
+        run.propose(generation.master.plan(generation.mix.shares))
+    if not (run.done or generation.is_hopeless):
+        sets = generation.master.sets
+        useful = indices(generation.losses(sets) < gap_of(generation, run))
+        _choose(generation, sets.take(useful), run)
 
 
 def _choose(generation: Generation, sets: Sets, run: Run) -> float | None:
@@ -92,11 +89,11 @@ def _close_gap(generation: Generation, run: Run) -> None:
     So the best plan of the sets that lose little is optimal, once it is itself within that little.
     """
     level, best = generation.parts.model.levels[0], generation.best
-    widest = min(_gap(generation, run), generation.unit)
+    widest = min(gap_of(generation, run), generation.unit)
     for loss in (widest / 16, widest / 4, widest):
         if run.done:
             return
-        loss = min(loss, _gap(generation, run)) + 1e-9 * generation.unit
+        loss = min(loss, gap_of(generation, run)) + 1e-9 * generation.unit
         sets = generation.everything.near_best(best, loss, _MOST_SETS)
         if sets is None:
             return

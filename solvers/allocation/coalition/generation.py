@@ -11,11 +11,11 @@ import math
 
 import numpy as np
 
-from modelspec.arrays import Floats, indices, totals
+from modelspec.arrays import Floats, Ints, indices, totals
 from modelspec.model.allocation import AllocationModel
 from modelspec.run.context import Run
 
-from .decomposition import Decomposition
+from .decomposition import Decomposition, Sets
 from .master import Master, Mix
 from .pricing import Priced, Pricer
 
@@ -68,6 +68,11 @@ class Generation:
             )
         self._report(run)
 
+    def losses(self, sets: Sets) -> Floats:
+        """How far each set falls short of its group's best, at the best prices."""
+        best_values: Floats = np.append(self.best.best.bound, 0.0)[sets.group]
+        return best_values - self.parts.net_values(sets, self.best.prices)
+
     def _is_within(self, tolerance: float) -> bool:
         return self.mix is not None and self._is_close(self.best.bound, self.mix.gain, tolerance)
 
@@ -96,7 +101,8 @@ class Generation:
 
     def _find_rough_prices(self, run: Run) -> None:
         """Steps in proportion to each price, since prices differ by orders of magnitude."""
-        step, direction, tried = _FIRST_STEP, np.zeros(len(self._lowest)), []
+        step, direction = _FIRST_STEP, np.zeros(len(self._lowest))
+        tried: list[Ints] = []
         for _ in range(_ROUGH_STAGES if len(direction) else 0):
             if run.remaining <= 0:
                 break
