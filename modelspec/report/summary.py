@@ -70,10 +70,7 @@ def _binding_text(entry: dict[str, Json]) -> str:
 
 
 def _change_text(entry: dict[str, Json]) -> str:
-    verb = "raise" if entry["to"] > entry["limit"] else "lower"
-    return f"{verb} {show(entry['limit'])} to {show(entry['to'])}" + (
-        f" for {entry['group']}" if entry["group"] else ""
-    )
+    return f"{entry['change']} for {entry['group']}" if entry["group"] else str(entry["change"])
 
 
 def explanations(result: Result) -> dict[str, list[str]]:

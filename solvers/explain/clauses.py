@@ -13,7 +13,7 @@ import numpy as np
 from modelspec.arrays import Floats
 from modelspec.model.base import Model
 from modelspec.model.constraints import Constraint, Limit, Origin
-from modelspec.model.numbers import decimal_scale
+from modelspec.model.numbers import decimal_scale, show
 
 M = TypeVar("M", bound=Model)
 
@@ -33,6 +33,7 @@ class Clause(Generic[M]):
     limits: Floats | None = None
     direction: int = 1
     step: float | None = None
+    show_limit: Callable[[float], str] = show
 
     @property
     def dropped(self) -> Floats:

@@ -110,8 +110,10 @@ def _changes(loosening: Loosening[M]) -> Rows:
         for group in indices(amounts).tolist():
             limit = float(clause.limits[group])
             wanted = float(f"{limit + clause.direction * amounts[group]:.15g}")
+            verb = "raise" if clause.direction > 0 else "lower"
+            said = f"{verb} {clause.show_limit(limit)} to {clause.show_limit(wanted)}"
             changes.append(
                 conflict_entry(clause.origin, clause.describe(group) or None)
-                | {"limit": limit, "to": wanted}
+                | {"limit": limit, "to": wanted, "change": said}
             )
     return changes
