@@ -22,6 +22,12 @@ class Submission:
     tables: dict[str, Table] | None
     document: Mapping[str, Json] | None = None
 
+    @property
+    def warnings(self) -> list[str]:
+        """How the tables were read, where that took a guess."""
+        found = (warning for table in (self.tables or {}).values() for warning in table.warnings)
+        return [f"{warning.location}: {warning.message}" for warning in found]
+
 
 def read_submission(given: object, layout: Mapping[str, tuple[str, ...]]) -> Submission:
     """`given` is a Result, its JSON data, a path, or the plan's rows. `layout` is the kind's tables."""
@@ -38,7 +44,7 @@ def read_submission(given: object, layout: Mapping[str, tuple[str, ...]]) -> Sub
     is_result = given.keys() - layout.keys()
     if is_result and (isinstance(given.get("format"), bool) or given.get("format") != FORMAT):
         found = (
-            f"has format {str(given['format'])[:20]}" if "format" in given else "has no `format`"
+            f"has format {repr(given['format'])[:20]}" if "format" in given else "has no `format`"
         )
         raise ModelError(
             f"this result {found}, and this version reads format {FORMAT}", Location(name)

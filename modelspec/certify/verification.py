@@ -33,6 +33,7 @@ class Verification:
     violations: Rows = field(default_factory=list)
     contradictions: list[str] = field(default_factory=list)
     unverified: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
     @property
     def ok(self) -> bool:
@@ -55,7 +56,7 @@ def verify(model: Model, result: object) -> Verification:
         raise ModelError("`verify` takes a model first; get one from `modelspec.load`")
     checker, found = checker_for(model), Verification()
     submission = read_submission(result, checker.tables)
-    document = submission.document
+    document, found.warnings = submission.document, submission.warnings
     if document is not None and (other := _other_model(model, document.get("model"))):
         found.contradictions.append(other)
         return found

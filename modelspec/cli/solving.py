@@ -94,6 +94,8 @@ def verify(
     from modelspec.report.terminal import console_for, show_verification
 
     found = verification.verify(load_model(model, sets), file)
+    for warning in found.warnings:
+        tell(f"warning: {warning}")
     passed = found.ok and not (strict and found.unverified)
     if as_json:
         print_json(found.to_dict() | {"ok": passed})

@@ -143,8 +143,10 @@ class Supervisor:
 
     def _read_start(self, start: object) -> Any:
         model, checker = self._ledger.model, self._ledger.checker
-        tables = read_submission(start, checker.tables).tables
-        if tables is None:
+        submission = read_submission(start, checker.tables)
+        for warning in submission.warnings:
+            self._ledger.warn(warning)
+        if (tables := submission.tables) is None:
             raise ModelError("the result given as the start holds no plan")
         plan, strays = checker.read_plan(model, tables)
         if strays:

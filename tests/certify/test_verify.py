@@ -136,6 +136,12 @@ def test_a_plan_from_python(plan):
     assert (found.ok, found.objective, found.checked_bound) == (True, 9, None)
 
 
+def test_a_guess_in_reading_a_plan_is_reported(tmp_path):
+    (plan := tmp_path / "mine.csv").write_text("task,note\nb,déjà vu\n", encoding="cp1252")
+    assert "Windows-1252" in modelspec.verify(model_of(KNAPSACK), plan).warnings[0]
+    assert "Windows-1252" in solved(KNAPSACK, start=plan).warnings[0]
+
+
 def test_a_plan_may_leave_out_the_device_where_there_is_only_one():
     model = model_of(
         "options\n| task | device |\n| a | saw |\n| b | saw |\n| b | axe |\nmaximize sum(1)"
