@@ -16,21 +16,19 @@ class Auto(Solver):
     summary = "greedy, then the clients' best responses to prices, then the linear form on HiGHS"
 
     def solve(self, model: BiddingModel, run: Run) -> None:
-        from .auto import solve_automatically
+        from .stages import solve_in_stages
 
-        solve_automatically(model, run)
+        solve_in_stages(model, "highs", run, lambda stage, why: run.note(chose=stage, reason=why))
 
 
 class Highs(Solver):
-    name, kind, exact = "highs", "bidding", True
+    name, kind, exact, quick = "highs", "bidding", True, True
     summary = "the linear form over visit counts, on HiGHS"
 
     def solve(self, model: BiddingModel, run: Run) -> None:
-        from .exact import solve_linear_form
-        from .greedy import solve_greedily
+        from .stages import solve_in_stages
 
-        solve_greedily(model, run.within(run.remaining / 4))
-        solve_linear_form(model, self.name, run)
+        solve_in_stages(model, self.name, run, lambda stage, why: None)
 
 
 class Scip(Highs):

@@ -27,7 +27,7 @@ class BilinearForm(VisitForm):
         super().__init__(model, cells, everything(model, cells))
         (slots, _, clients), amounts = model.shape, model.bids.amounts
         shape = (slots, clients, amounts.shape[1])
-        most = np.broadcast_to(model.bids.highest(amounts), shape).ravel()
+        most = np.broadcast_to(model.capacity.max(axis=0), shape).ravel()
         columns = self.program.add_columns("receives", len(most), upper=most, integer=False)
         self._receives = columns.reshape(shape)
         row = np.arange(clients * shape[2]).reshape(shape[1:])

@@ -60,6 +60,11 @@ class Day:
             if isinstance(c, Independence)
         ]
 
+    def free_agents(self) -> Ints:
+        """The first agent of each class that has a slot left."""
+        firsts = self._cells.first_agents
+        return firsts[self._agent_room.reshape(-1, len(firsts)).any(axis=0)]
+
     def cells_at(self, client: int) -> Ints:
         return self._order[int(self._starts[client]) : int(self._starts[client + 1])]
 

@@ -19,7 +19,7 @@ def to_pyomo(model: BiddingModel, static: bool) -> Any:
     counted = CountForm(model, cells, everything(model, cells))
     for level, terms in zip(model.levels, counted.terms, strict=True):
         for term, rows in zip(level.terms, terms, strict=True):
-            if not rows.is_finite:
+            if not rows.make_finite():
                 raise ModelError(
                     f"{level.origin} has a {term.name}, whose rows are generated while solving; "
                     "no finite MILP is exact"

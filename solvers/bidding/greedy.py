@@ -16,10 +16,18 @@ from modelspec.model.bidding.cells import Cells
 from modelspec.run.context import Run
 
 from .day import Day
+from .estimates import fewest_visits, least_costs
 from .layout import cells_of, laid_out
 
 # A bid that needs no further visit is rated as if it needed this much of one.
 _NO_VISIT = 1e-9
+# When many ratings in a row turn out lower, the best of them is taken: after this many, or after
+# each visit's share of the checks.
+_LEAST_PATIENCE = 12
+_CHECKS = 20_000
+
+# Minus a bid's rating, the bid, and the accepted bid that it was rated against.
+_Entry = tuple[float, int, int]
 
 
 def solve_greedily(model: BiddingModel, run: Run) -> None:
@@ -30,6 +38,14 @@ def solve_greedily(model: BiddingModel, run: Run) -> None:
         plan = _Greedy(model, cells, run).plan(demands_first)
         if plan is not None and run.propose(plan):
             return
+
+
+def complete_greedily(model: BiddingModel, run: Run, bids: Ints, counts: Ints) -> None:
+    """Go on from some accepted bids, and the visits in each cell that deliver them."""
+    greedy = _Greedy(model, cells_of(model, run), run)
+    greedy.begin_with(bids, counts)
+    if (plan := greedy.plan(demands_first=False)) is not None:
+        run.propose(plan)
 
 
 def _resting_bids(model: BiddingModel) -> Ints:
@@ -43,9 +59,16 @@ class _Greedy:
         self._bids, self._day = model.bids, Day(model, cells)
         self._worth, self._gain = model.bid_gains(), model.levels[0].linear[cells.option]
         self._accepted = _resting_bids(model)
+        self._least_cost = least_costs(model, cells)
         self._supply_left = model.supply.ceiling.copy()
         self._widest = np.maximum(model.capacity.max(axis=0), 1e-100)
         self._size = (model.capacity / self._widest).sum(axis=1)[cells.agent]
+
+    def begin_with(self, bids: Ints, counts: Ints) -> None:
+        self._accepted[self._bids.client[bids]] = bids
+        self._supply_left -= self._bids.amounts[bids].sum(axis=0)
+        for cell in np.repeat(np.arange(len(counts)), counts).tolist():
+            self._day.change(cell, 1)
 
     def plan(self, demands_first: bool) -> BidPlan | None:
         if demands_first:
@@ -60,10 +83,9 @@ class _Greedy:
         self._upgrade()
         return laid_out(self._cells, self._day.counts, self._accepted)
 
-    def _fewest_visits(self, bids: Ints) -> Ints:
+    def _fewest_visits(self, bids: Ints) -> Floats:
         lacking = self._bids.needs[bids] - self._day.carried[self._bids.client[bids]]
-        visits = np.ceil((lacking / self._widest).max(axis=1, initial=0.0))
-        return np.asarray(np.minimum(visits, 1e9), dtype=np.int64)
+        return fewest_visits(self._model.capacity[self._day.free_agents()], np.maximum(lacking, 0))
 
     def _own_bids(self, client: int) -> Ints:
         return np.arange(self._bids.counts[client]) + int(self._bids.first[client])
@@ -86,29 +108,45 @@ class _Greedy:
         return True
 
     def _upgrade(self) -> None:
-        queue = self._rated(np.arange(len(self._bids)))
+        while self._upgrade_while_agents_last():
+            pass
+
+    def _upgrade_while_agents_last(self) -> bool:
+        """Returns whether a class of agents has filled up, which makes all ratings stale."""
+        queue, free = self._rated(np.arange(len(self._bids))), len(self._day.free_agents())
         heapq.heapify(queue)
-        while queue and self._run.remaining > 0:
-            key, bid, rival = heapq.heappop(queue)
+        checked: list[_Entry] = []
+        misses, patience = 0, max(_LEAST_PATIENCE, _CHECKS // int(self._cells.agent_room.sum()))
+        while (queue or checked) and self._run.remaining > 0:
+            is_due = bool(checked) and (not queue or checked[0] <= queue[0] or misses >= patience)
+            key, bid, rival = heapq.heappop(checked if is_due else queue)
             client = int(self._bids.client[bid])
             if rival != self._accepted[client] or (visits := self._deliver(bid, -key)) is None:
                 continue
             gain = self._worth[bid] - self._worth[rival] + self._gain[visits].sum()
             rating = gain / max(len(visits), _NO_VISIT)
-            if gain > 0 and (not queue or rating >= min(-key, -queue[0][0])):
-                self._accept(bid)
-                for entry in self._rated(self._own_bids(client)):
-                    heapq.heappush(queue, entry)
+            rivals = [heap[0][0] for heap in ([checked] if is_due else [checked, queue]) if heap]
+            if gain <= 0 or -rating > max(key, min(rivals, default=np.inf)):
+                self._day.take_back(visits)
+                if gain > 0:
+                    heapq.heappush(checked, (-rating, bid, rival))
+                misses += 1
                 continue
-            self._day.take_back(visits)
-            if gain > 0:
-                heapq.heappush(queue, (-rating, bid, rival))
+            self._accept(bid)
+            if len(self._day.free_agents()) < free:
+                return True
+            for entry in self._rated(self._own_bids(client)):
+                heapq.heappush(queue, entry)
+            misses = 0
+        return False
 
-    def _rated(self, bids: Ints) -> list[tuple[float, int, int]]:
-        """For the bids that beat their client's: minus the highest possible rating, and both bids."""
-        rival, visits = self._accepted[self._bids.client[bids]], self._fewest_visits(bids)
-        rating = (self._worth[bids] - self._worth[rival]) / np.maximum(visits, _NO_VISIT)
-        kept = (rating > 0) & (visits <= self._day.free_slots)
+    def _rated(self, bids: Ints) -> list[_Entry]:
+        """Those of these bids that beat their client's, at the highest rating they can have."""
+        client, visits = self._bids.client[bids], self._fewest_visits(bids)
+        rival, most = self._accepted[client], min(self._day.free_slots, self._model.shape[0])
+        gain = self._worth[bids] - self._worth[rival]
+        rating = gain / np.maximum(visits, _NO_VISIT) - (visits > 0) * self._least_cost[client]
+        kept = indices((rating > 0) & (visits <= most))
         columns = (column[kept].tolist() for column in (-rating, bids, rival))
         return list(zip(*columns, strict=True))
 

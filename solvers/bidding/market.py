@@ -22,6 +22,7 @@ from modelspec.run.context import Run
 
 from ..milp.program import Gain, Program
 from ..milp.relaxation import Relaxation
+from .estimates import opening_prices
 from .layout import cells_of, laid_out
 from .shared_rows import SharedRows
 
@@ -29,7 +30,7 @@ _CONVERGED = 1e-8
 _MOST_ROUNDS = 300
 _FEWEST_ENTERING = 300
 # The clients are asked about prices this close to the best ones so far, which keeps them steady.
-_SMOOTHING = 0.5
+_SMOOTHING = 0.7
 
 
 @dataclass(frozen=True)
@@ -66,7 +67,7 @@ class Market:
     def __init__(self, model: BiddingModel, cells: Cells) -> None:
         self.model, self.cells, self.rows = model, cells, SharedRows(model, cells)
         self.best: Quote | None = None
-        self.is_finished = False
+        self.is_finished = self.has_stranded_client = False
         # The patterns: the bid of each, and its visits as a row.
         self.bid: Ints = np.zeros(0, dtype=np.int64)
         self.visits = sparse.csr_array((0, len(cells)))
@@ -99,9 +100,13 @@ class Market:
 
     def _begin(self, run: Run) -> bool:
         """Give every client a pattern. Returns whether each has one."""
-        bids, quote = self.model.bids, self.quote(np.zeros(self.rows.count))
+        bids, quote = (
+            self.model.bids,
+            self.quote(opening_prices(self.model, self.cells, self.rows.count)),
+        )
         stranded = indices(np.isneginf(bids.highest(quote.responses.upper)))
         if len(stranded):
+            self.has_stranded_client = True
             run.refute([client_entry(self.model, client) for client in stranded.tolist()])
         favourite = bids.best(quote.responses.found)
         if np.any(favourite < 0):
@@ -233,6 +238,7 @@ class Market:
         accepted = np.sort(self.bid[patterns])
         if not np.array_equal(self.model.bids.client[accepted], np.arange(len(self.model.clients))):
             return None
-        return laid_out(
-            self.cells, np.rint(self.visits[patterns].sum(axis=0)).astype(int), accepted
-        )
+        return laid_out(self.cells, self.counts_of(patterns), accepted)
+
+    def counts_of(self, patterns: Ints) -> Ints:
+        return np.asarray(np.rint(self.visits[patterns].sum(axis=0)), dtype=np.int64)

@@ -5,10 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from modelspec.arrays import Floats, indices
+from modelspec.model.bidding.cells import is_linear
 from modelspec.model.numbers import OPTIMAL_GAP
 from modelspec.run.context import Run
 
 from ..milp.program import Gain
+from .greedy import complete_greedily
 from .market import Market, Quote
 
 # Patterns for each shared row that binds, from those that lose least against their client's best.
@@ -16,17 +18,17 @@ _PATTERNS_A_ROW = 40
 _FEWEST_PATTERNS = 400
 
 
-def combine_patterns(market: Market, run: Run) -> None:
-    if market.best is None:
+def combine_patterns(market: Market, backend: str, run: Run) -> None:
+    """Round the LP's mix, and then let the backend choose among the best patterns."""
+    if market.best is None or run.done or run.level_is_closed(0) or not is_linear(market.model):
         return
     whole = indices(market.mix > 1 - 1e-6)
-    if (plan := market.plan_of(whole)) is not None:
-        run.propose(plan)
-    if not run.done:
-        _choose_among_best(market, market.best, run)
+    complete_greedily(market.model, run, market.bid[whole], market.counts_of(whole))
+    if not run.done and not run.level_is_closed(0):
+        _choose_among_best(market, market.best, backend, run)
 
 
-def _choose_among_best(market: Market, best: Quote, run: Run) -> None:
+def _choose_among_best(market: Market, best: Quote, backend: str, run: Run) -> None:
     from ..milp.backends import Job, solve_pyomo
     from ..milp.pyomo_form import PyomoForm
 
@@ -60,4 +62,4 @@ def _choose_among_best(market: Market, best: Quote, run: Run) -> None:
         start=np.isin(master.free, start).astype(np.float64) if len(start) else None,
         gap=OPTIMAL_GAP,
     )
-    solve_pyomo("highs", job)
+    solve_pyomo(backend, job)

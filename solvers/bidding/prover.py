@@ -2,15 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
-import numpy as np
-
 from modelspec.certify.allocation_bound import earlier_entry
-from modelspec.certify.checker import Rows, conflict_entry
 from modelspec.model.bidding import BiddingModel
 from modelspec.model.bidding.cells import is_linear
-from modelspec.model.objective import Level
 from modelspec.run.context import Run
 from modelspec.run.solver import Prover
 
@@ -36,41 +30,11 @@ class BiddingProver(Prover):
                     run.cache[tried] = True
 
     def explain(self, model: BiddingModel, run: Run) -> None:
-        """Drop each constraint and supply without which there is still no plan."""
-        nothing = np.zeros(len(model.options))
-        level = Level(sense="maximize", origin=model.levels[0].origin, constant=0, linear=nothing)
-        model = replace(model, levels=(level,), profit_weights=(0.0,))
-        run.claim_infeasible(_all_blamed(model))
-        suspects = [*model.constraints, *model.supply.limited.tolist()]
-        for position, suspect in enumerate(suspects):
-            rest = _without(model, suspect)
-            trial = run.within(2 * run.remaining / (1 + len(suspects) - position)).for_model(rest)
-            _decide(rest, trial)
-            if trial.is_infeasible:
-                model = rest
-                run.claim_infeasible(_all_blamed(model))
+        from .explaining import explain_conflict
 
-
-def _decide(model: BiddingModel, run: Run) -> None:
-    from .exact import solve_linear_form
-
-    solve_linear_form(model, "highs", run)
-
-
-def _without(model: BiddingModel, suspect: object) -> BiddingModel:
-    """`suspect` is a constraint, or a resource whose supply is lifted."""
-    if not isinstance(suspect, int):
-        return replace(model, constraints=tuple(c for c in model.constraints if c is not suspect))
-    amounts = model.supply.amounts.copy()
-    amounts[suspect] = np.inf
-    return replace(model, supply=replace(model.supply, amounts=amounts))
-
-
-def _all_blamed(model: BiddingModel) -> Rows:
-    origins = [constraint.origin for constraint in model.constraints]
-    origins += [model.supply.origins[resource] for resource in model.supply.limited]
-    origins += [model.bids.origin, model.agent_slots.origin]
-    return [conflict_entry(origin) for origin in sorted(origins, key=lambda one: one.line or 0)]
+        # A client that cannot be served even alone is the whole story, and has been named.
+        if not market_of(model, run).has_stranded_client:
+            explain_conflict(model, run)
 
 
 def _bound_by_lp(model: BiddingModel, run: Run, level: int) -> None:

@@ -10,10 +10,13 @@ import numpy as np
 
 from modelspec.arrays import indices, mask_of
 from modelspec.certify.bidding import bound, plans
+from modelspec.certify.binding import Pricing, binding_entry, binding_limits, limit_prices
 from modelspec.certify.checker import Checker, Json, Rows, Score
+from modelspec.certify.witnesses import entries, read_numbers
 from modelspec.model.bidding import VISIT_ROLES, BiddingModel, BidPlan
 from modelspec.model.constraints import Violation
-from modelspec.model.numbers import show
+from modelspec.model.numbers import show, slack
+from modelspec.model.rows import linear_rows
 from modelspec.tables import Table
 
 
@@ -61,6 +64,18 @@ class BiddingChecker(Checker[BiddingModel, BidPlan]):
             found["scarcity"] = dict(zip(names, model.scarcity.tolist(), strict=True))
         return found
 
+    def binding(self, model: BiddingModel, plan: BidPlan, witness: Json) -> Rows:
+        if not model.constraints and not len(model.supply.limited):
+            return []
+        total = bound.unrounded_bound(model, witness or [], ())
+        assert total is not None
+        headroom = max(total - model.levels[0].sign * model.objectives(plan)[0], 0.0)
+        prices = limit_prices(model, linear_rows(model.constraints), witness)
+        chosen = mask_of(plan.visits, len(model.options))
+        found = binding_limits(model, chosen, Pricing(headroom, prices))
+        found += _binding_supplies(model, plan, witness or [], headroom)
+        return sorted(found, key=lambda entry: -(entry["price"] or 0.0))
+
     def bound(self, model: BiddingModel, witness: Json, earlier: Sequence[float]) -> float | None:
         gain = bound.gain_bound(model, [] if witness is None else witness, earlier)
         return None if gain is None else model.levels[len(earlier)].sign * gain + 0.0
@@ -93,6 +108,23 @@ def _oversupplied(model: BiddingModel, plan: BidPlan) -> Iterator[Violation]:
     for resource, total in enumerate(_delivered(model, plan)):
         if total > model.supply.ceiling[resource]:
             yield Violation(f"the accepted bids take {show(total)}", model.supply.origins[resource])
+
+
+def _binding_supplies(
+    model: BiddingModel, plan: BidPlan, witness: Json, headroom: float
+) -> Iterator[dict[str, Json]]:
+    supply, delivered = model.supply, _delivered(model, plan)
+    prices = np.zeros(len(supply.limited))
+    for entry in entries(witness):
+        if entry.get("type") == "supply":
+            prices += read_numbers(supply.rows, entry.get("prices"))
+    for resource, price in zip(supply.limited.tolist(), prices.tolist(), strict=True):
+        limit, used = float(supply.amounts[resource]), delivered[resource]
+        if price > 1e-9 or used >= limit - slack(limit):
+            # The bound leaves out a bid that exceeds the supply, and more supply might let it in.
+            is_priced = model.bids.amounts[:, resource].max() <= supply.ceiling[resource]
+            worth = headroom + price * (1 + 1e-9) if is_priced else None
+            yield binding_entry(supply.origins[resource], "", used, limit, price, worth)
 
 
 CHECKER = BiddingChecker()

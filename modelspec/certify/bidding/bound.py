@@ -47,6 +47,14 @@ def client_entry(model: BiddingModel, client: int) -> dict[str, Json]:
 
 def gain_bound(model: BiddingModel, witness: Json, earlier: Sequence[float]) -> float | None:
     """An upper bound on the gain at level `len(earlier)`; None if some client cannot be served."""
+    level, total = model.levels[len(earlier)], unrounded_bound(model, witness, earlier)
+    if total is None or (steps := level.steps()) is None:
+        return total
+    steps = np.concatenate([model.bid_gains(len(earlier)), steps])
+    return rounded_down(total, level.constant, steps)
+
+
+def unrounded_bound(model: BiddingModel, witness: Json, earlier: Sequence[float]) -> float | None:
     level, gains = model.levels[len(earlier)], model.bid_gains(len(earlier))
     priced = _Priced(model, level.linear, gains, level.constant)
     waiting = sorted(level.terms, key=lambda term: term.digest)
@@ -67,11 +75,7 @@ def gain_bound(model: BiddingModel, witness: Json, earlier: Sequence[float]) -> 
         elif isinstance(term, Curve | BestOfGroup):
             priced.visits.add_constant(joint_best(term, np.zeros(len(term.groups.members))))
     best = priced.best_choices()
-    if np.isneginf(best).any():
-        return None
-    steps = level.steps()
-    steps = None if steps is None else np.concatenate([gains, steps])
-    return rounded_down(priced.total(best), level.constant, steps)
+    return None if np.isneginf(best).any() else priced.total(best)
 
 
 def conflict(model: BiddingModel, witness: Json) -> Rows:

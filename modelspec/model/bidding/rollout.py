@@ -89,7 +89,7 @@ class _Demand:
         season, fleet = bidder.season, bidder.fleet
         survey, offers, left = season.survey, season.offers, season.horizon - today
         # Closer together at first: whether to wait turns on the next few days.
-        spacing = np.linspace(0, 1, _SURVEYED_DAYS, endpoint=False) ** 2
+        spacing = np.linspace(0, 1, _SURVEYED_DAYS) ** 2
         days = today + np.unique(np.ceil(spacing * (left - 1))).astype(np.int64)
         profits = bidder.profits(
             survey,
@@ -110,12 +110,12 @@ class _Demand:
         return np.asarray(self._lengths @ np.minimum(wanted, self._daily))
 
     def clearing_price(self, scarcity: Floats, resource: int, supply: float) -> float:
-        """The highest price at which more than the supply is asked for, so that none is left over."""
+        """The highest price at which the whole supply is asked for."""
         trial = scarcity.copy()
         # Offers are whole numbers, so above this no unit is worth its price.
         low, high = 0.0, float(np.ptp(self._profits, axis=1).max())
         for _ in range(_BISECTIONS):
             trial[resource] = middle = (low + high) / 2
-            low, high = (middle, high) if self.at(trial)[resource] > supply else (low, middle)
+            low, high = (middle, high) if self.at(trial)[resource] >= supply else (low, middle)
         # A little below, so that the last bids still gain; and rounded, to be reproducible.
         return float(f"{0.999 * low:.4g}")

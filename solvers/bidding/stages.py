@@ -1,0 +1,42 @@
+"""From the quickest method to the exact one. The better the plan, the more the prices can prune."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+from modelspec.model.bidding import BiddingModel
+from modelspec.run.context import Run
+
+from .greedy import solve_greedily
+from .market import market_of
+from .patterns import combine_patterns
+
+_GREEDY_SHARE = 0.25
+_BOUND_SHARE = 0.7
+_PATTERNS_SHARE = 0.4
+
+
+def solve_in_stages(
+    model: BiddingModel, backend: str, run: Run, tell: Callable[[str, str], None]
+) -> None:
+    """`tell` hears of each stage that matters, and why."""
+    tell("greedy", "its plan met the bound")
+    solve_greedily(model, run.within(_GREEDY_SHARE * run.remaining))
+    greedy = run.objectives
+    run.within(_BOUND_SHARE * run.remaining).find_checked_bound()
+    if run.is_infeasible:
+        tell("bound", "no plan exists")
+    elif not run.is_decided:
+        tell("greedy", "nothing better was found in the time")
+    market = market_of(model, run)
+    combine_patterns(market, backend, run.within(_PATTERNS_SHARE * run.remaining))
+    if not market.is_finished and not run.done:
+        run.within(_BOUND_SHARE * run.remaining).find_checked_bound()
+        combine_patterns(market, backend, run.within(_PATTERNS_SHARE * run.remaining))
+    if run.objectives != greedy:
+        tell("prices", "the clients' best responses to prices gave the plan")
+    if not run.done:
+        from .exact import solve_linear_form
+
+        tell(backend, "prices left a gap, and ruled out the bids that lie beyond it")
+        solve_linear_form(model, backend, run)
