@@ -43,10 +43,10 @@ def share_ratio(
     require(values >= 0, values, "a value in `mms` cannot be negative", node, ground.frame)
     table = values[_complete_table(ground, share.location)]
     shares, agents = obvious_shares(table, chores), grouping.group_frame.codes("agent")
-    if np.any((shares.reached > 0) & (shares.reached < 1 / MAX_MAGNITUDE)):
-        raise ModelError(
-            f"a share is below {1 / MAX_MAGNITUDE:g}, too small to divide by", share.location
-        )
+    smallest = np.maximum(table.max(axis=1, initial=0.0), 1.0) / MAX_MAGNITUDE
+    if (is_tiny := (shares.reached > 0) & (shares.reached < smallest)).any():
+        name = ground.options.entities("agent")[int(is_tiny.argmax())]
+        raise ModelError(f"the share of `{name}` is too small to divide by", share.location)
     counts = (shares.limit[agents] > 0) | chores
     if not counts.any():
         raise ModelError(

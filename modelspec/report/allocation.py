@@ -109,7 +109,7 @@ def _draw_loads(
         names = [name or "" for name in limit.groups.columns["agent"].to_list()]
         draw_bars(axes, names, {"load": limit.totals(mask_of(plan, len(options)))})
         draw_marks(axes, limit.upper, "at most")
-        draw_marks(axes, limit.lower, "at least", "dotted")
+        draw_marks(axes, limit.lower, "at least", dotted=True)
         title = shorten(limit.origin.label or limit.origin.text, 110 // len(limits))
         axes.set(xlabel="agent", ylabel="options chosen" if limit.counts else "sum", title=title)
 

@@ -29,9 +29,9 @@ def draw_bars(axes: Axes, names: Sequence[str], parts: Mapping[str, Floats]) -> 
         axes.set_xticks(places, names, rotation=45, ha="right")
 
 
-def draw_marks(axes: Axes, heights: Floats, label: str, style: str = "solid") -> None:
+def draw_marks(axes: Axes, heights: Floats, label: str, dotted: bool = False) -> None:
     """A line across each bar whose height here is finite."""
     places = np.flatnonzero(np.isfinite(heights))
     if len(places):
         line = axes.hlines(heights[places], places - 0.45, places + 0.45, "black", label=label)
-        line.set_linestyle(style)
+        line.set_linestyle("dotted" if dotted else "solid")

@@ -39,7 +39,7 @@ def fair(
     time = np.ceil(60 * ((1 - spraying) * flight + spraying * area))
     tables = [time, *(np.rint(time * draw.uniform(*ends, shape)) for ends in ((2, 4), (1, 3)))]
     weights = (1 + draw.multinomial(7, np.full(3, 1 / 3), agents)) / 10
-    drones, header = numbered("d", agents), ["drone", *numbered("f", tasks)]
+    drones = numbered("d", agents)
     files = {
         "model.alloc": _MODEL.format(seed=seed, ranks="ranks only\n" * ranks),
         "drones.csv": csv_text(
@@ -48,9 +48,9 @@ def fair(
         ),
     }
     for name, table in zip(_DIMENSIONS, tables, strict=True):
-        cells = (_ranked(table) if ranks else table).astype(np.int64).tolist()
-        rows = ([drone, *own] for drone, own in zip(drones, cells, strict=True))
-        files[f"{name}.csv"] = csv_text(header, rows)
+        cells = (_ranked(table) if ranks else table).astype(np.int64).T.tolist()
+        rows = ([field, *own] for field, own in zip(numbered("f", tasks), cells, strict=True))
+        files[f"{name}.csv"] = csv_text(["field", *drones], rows)
     return files
 
 

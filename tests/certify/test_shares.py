@@ -9,8 +9,10 @@ import pytest
 
 import modelspec
 from modelspec.certify import shares
+from modelspec.certify.ledger import Ledger
 from modelspec.model.fair.division import share_terms
 from modelspec.model.fair.narrowing import Narrowing
+from modelspec.run.context import Run
 from modelspec.run.supervisor import Settings, Supervisor
 from modelspec.solvers.allocation.fair import shares as finder
 from tests.conformance.cases import case_and_model
@@ -135,6 +137,12 @@ def test_a_share_beyond_the_checkers_effort_is_unverified(monkeypatch):
     found = modelspec.verify(model, result)
     assert found.ok
     assert "rests on the solver's word" in found.unverified[0]
+
+
+def test_a_small_models_shares_are_exact_with_no_time_at_all():
+    model = identical([3, 3, 2, 2, 2])
+    [entry] = finder.find_shares(model, Run(Ledger(model), 0.0))
+    assert share_terms(shares.settled(model, [entry]))[0].shares.exact.all()
 
 
 def test_a_plan_with_no_certificate_is_scored_by_true_shares(honest):

@@ -91,6 +91,7 @@ def test_shares_are_no_part_of_the_fingerprint_but_ranges_are():
         (DRONES + "options where energy != 8\n" + CHORES, "`u2` has none for task `t2`"),
         ("agents a\ntasks x\ndevices p, q\nlet cost = 1\n" + CHORES, "`a` has 2 for task `x`"),
         ("agents a, b\ntasks x\nlet cost = 1\n" + GOODS, "every share is 0"),
+        ("agents a, b\ntasks x, y\nlet cost = 1e-200\n" + GOODS, "too small to divide by"),
         ("agents a, b\ntasks x\nlet cost = -1\n" + CHORES, "cannot be negative"),
         (DRONES + "minimize max(sum(cost) / mms(time) per agent)", "the same expression"),
         (DRONES + "minimize max(sum(cost) / mms(cost) per task)", "a share is an agent's"),

@@ -1,4 +1,4 @@
-"""Round-robin gives no agent more than 2 − 1/n times its share (Aziz, Rauchecker, Schryen, Walsh).
+"""Round-robin gives no agent more than 2 − 1/n times its share (the manual has the proof).
 
 The premise is what taking turns leaves behind: an agent has at most ⌈t / n⌉ of its t costliest
 chores. If that ranking is by one dimension, the ratio grows by the dimension's spread.

@@ -19,7 +19,7 @@ __all__ = ["SOLVERS", "balance", "balance_refusal", "by_ranks"]
 
 
 def balance(model: AllocationModel, run: Run) -> None:
-    """Improve a heaviest load or a worst-off group by moves and swaps, until the run is done."""
+    """Improve a heaviest load or a worst-off group by moves and swaps, while time and a gap remain."""
     from .balancing import search
 
     search(model, run)

@@ -64,16 +64,21 @@ class _Walker:
         self._may_compile = len(model.options) > _MOST_OPTIONS_UNCOMPILED
         self._is_compiled, self._batch = False, 100
 
+    @property
+    def _is_done(self) -> bool:
+        """Tie-breaks are left to other methods."""
+        return self._run.done or self._run.level_is_closed(0)
+
     def work(self) -> None:
         run = self._run
         while self._number and not self._check_compiled():
-            if run.done or not self._may_compile:
+            if self._is_done or not self._may_compile:
                 return
             time.sleep(_BATCH_SECONDS)
         tries = _FIRST_ROUND_SWEEPS * len(self._terrain.land.promising)
         for turn in count():
             self._round(turn, tries)
-            if run.done:
+            if self._is_done:
                 return
             tries = min(2 * tries, max(tries, _MOST_ROUND_TRIES))
             tries = int(min(tries, max(1000, 0.2 * self._batch * run.remaining / _BATCH_SECONDS)))
@@ -108,7 +113,7 @@ class _Walker:
             if walk.numbers[BEST] < known:
                 run.propose(terrain.plan(walk.best))
                 known = walk.numbers[BEST]
-            if run.done or tried >= tries:
+            if self._is_done or tried >= tries:
                 return
             heat = terrain.unit * first_heat * _COOLING ** (tried / tries)
             tried += self._anneal(land, walk, heat, tries // 20 + 1)

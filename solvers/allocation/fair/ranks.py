@@ -22,6 +22,7 @@ from .refusals import only_gives_out_tasks
 # The stand-in costs are rough, so their last few per cent are not worth waiting for.
 _ROUGH_GAP = 0.02
 _MOST_SECONDS = 3.0
+_MOST_OPTIONS_FOR_MILP = 300
 
 
 def solve_ordinally(model: AllocationModel, run: Run) -> None:
@@ -38,15 +39,22 @@ def _meet_constraints(
 ) -> None:
     """Taking turns broke a constraint, so balance stand-in costs that the rankings suggest."""
     from ..exact import solve_milp
-    from ..greedy import solve_greedily
+    from .balancing import search
+    from .weights import bound_by_weights
 
     stand_in = _with_stand_in_costs(model, division, rankings)
     trial = replace(run.for_model(stand_in), gap=_ROUGH_GAP)
-    solve_greedily(stand_in, trial.within(trial.remaining / 2))
-    if oracle_refusal(model) is None:
-        solve_milp(stand_in, "highs", trial.within(min(_MOST_SECONDS, trial.remaining / 2)))
-        if trial.plan is None and not trial.done:
-            solve_milp(stand_in, "highs", replace(trial, gap=np.inf))
+    brief, has_milp = (
+        trial.within(min(_MOST_SECONDS, run.remaining / 2)),
+        oracle_refusal(model) is None,
+    )
+    if has_milp and len(model.options) <= _MOST_OPTIONS_FOR_MILP:
+        solve_milp(stand_in, "highs", brief)
+    else:
+        bound_by_weights(stand_in, brief)
+        search(stand_in, brief)
+    if has_milp and trial.plan is None and not trial.done:
+        solve_milp(stand_in, "highs", replace(trial, gap=np.inf))
     if trial.plan is not None:
         run.propose(trial.plan)
     elif trial.is_infeasible:

@@ -23,7 +23,7 @@ _FIRST_EFFORT = 30_000
 _STEPS_A_SECOND = 500_000
 # The work ends once this part of its time has passed with no real progress.
 _PATIENCE = 0.15
-_MOST_PATIENT_SECONDS = 30.0
+_PATIENT_SECONDS = (0.5, 30.0)
 
 
 def find_shares(model: AllocationModel, run: Run) -> Json:
@@ -51,7 +51,10 @@ def find_shares(model: AllocationModel, run: Run) -> Json:
 
 def _narrow(shares: list[Narrowing], run: Run) -> None:
     """Take turns, with twice the effort each round."""
-    patience = min(_PATIENCE * run.remaining, _MOST_PATIENT_SECONDS)
+    # Whatever the clock says, so that a small model's shares never depend on it.
+    for share in shares:
+        share.improve(_FIRST_EFFORT // len(shares))
+    patience = min(max(_PATIENCE * run.remaining, _PATIENT_SECONDS[0]), _PATIENT_SECONDS[1])
     effort, give_up = _FIRST_EFFORT, time.monotonic() + patience
     while unfinished := [share for share in shares if not share.is_finished]:
         for share in unfinished:

@@ -58,8 +58,9 @@ def _weights(slots: Slots, run: Run) -> Floats:
     count = slots.group_count
     sizes = totals(slots.group, np.abs(slots.load), count + 1)[:count]
     means = sizes / np.maximum(np.bincount(slots.group, minlength=count + 1)[:count], 1)
-    weights: Floats = 1 / np.maximum(means, 1e-6 * means.max() or 1.0)
-    best_weights = weights = weights / weights.sum()
+    inverse = 1 / np.maximum(means, 1e-6 * means.max() or 1.0)
+    weights: Floats = inverse / inverse.sum()
+    best_weights = weights
     if not _is_dense(slots):
         return weights
     table, best, step, stalled = _Table(slots, weights), -np.inf, 0.2, 0
