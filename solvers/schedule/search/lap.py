@@ -25,7 +25,7 @@ _REPORTING_SHARE = 0.03
 
 
 class Lap:
-    """It ends when `run` is done or the work allowed is spent, or else once `is_overtaken()`."""
+    """It ends when `run` is done or the work allowed is spent, or else once `ends_early()`."""
 
     def __init__(
         self,
@@ -33,13 +33,13 @@ class Lap:
         seeds: tuple[int, ...],
         compiled: bool,
         allowed_work: float = math.inf,
-        is_overtaken: Callable[[], bool] = lambda: False,
+        ends_early: Callable[[], bool] = lambda: False,
     ) -> None:
         self.run, self.compiled, self.random = run, compiled, random_state(*seeds)
         self.generator = np.random.default_rng(self.random)
         self._began, self._seconds = time.monotonic(), max(run.remaining, 1e-9)
         self._rate = _COMPILED_WORK_RATE if compiled else _PLAIN_WORK_RATE
-        self._work, self._allowed_work, self._is_overtaken = 0.0, allowed_work, is_overtaken
+        self._work, self._allowed_work, self._ends_early = 0.0, allowed_work, ends_early
         self._unreported: Timetable | None = None
         self._next_report = 0.0
 
@@ -59,7 +59,7 @@ class Lap:
     def is_over(self) -> bool:
         if time.monotonic() >= self._next_report or self._allowed_work < math.inf:
             self.flush()
-        return self.run.done or self._work >= self._allowed_work or self._is_overtaken()
+        return self.run.done or self._work >= self._allowed_work or self._ends_early()
 
     def take_slice(self, work_per_step: float) -> int:
         """How many steps to take before looking up again."""

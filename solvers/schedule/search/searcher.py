@@ -78,11 +78,20 @@ class Searcher:
             _walk(method, Lap(run, seeds, False, allowed_work=_WORK_PER_SQUARED_TASK * count**2))
             return
         is_compiled = partial(self._is_compiled, method, run)
-        if not is_compiled():
-            _walk(method, Lap(run.within(threads=1), seeds, False, is_overtaken=is_compiled))
-        if not run.done and is_compiled():
+
+        def is_spent() -> bool:
+            """A fast method works on the first objective alone."""
+            return not isinstance(method, ListSearch) and run.level_is_closed(0)
+
+        if not (is_spent() or is_compiled()):
+            alone = run.within(threads=1)
+            _walk(method, Lap(alone, seeds, False, ends_early=lambda: is_spent() or is_compiled()))
+        if not (run.done or is_spent()) and is_compiled():
             method.load()
-            laps = [Lap(run, (*seeds, thread), True) for thread in range(run.threads)]
+            laps = [
+                Lap(run, (*seeds, thread), True, ends_early=is_spent)
+                for thread in range(run.threads)
+            ]
             with ThreadPoolExecutor(run.threads) as pool:
                 list(pool.map(partial(_walk, method), laps))
 

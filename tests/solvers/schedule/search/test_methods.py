@@ -1,0 +1,162 @@
+"""Each method on its own. It must never offer a plan that breaks a rule, though the run would cope."""
+
+import math
+import random
+
+import pytest
+
+import modelspec
+from modelspec.certify.ledger import Ledger
+from modelspec.run.context import Run
+from modelspec.solvers.schedule.search import search_refusal
+from modelspec.solvers.schedule.search.general import ListSearch
+from modelspec.solvers.schedule.search.instance import Instance
+from modelspec.solvers.schedule.search.lap import Lap
+from modelspec.solvers.schedule.search.project import ProjectSearch
+from modelspec.solvers.schedule.search.shop import ShopSearch
+from tests.conformance import models_schedule as days
+from tests.conformance.cases import case_and_model
+from tests.support import model_of, pipe_table
+
+
+class StrictLedger(Ledger):
+    def propose(self, proposal):
+        score = self.checker.score(self.model, self.checker.adopt(self.model, proposal))
+        assert not score.violations
+        return super().propose(proposal)
+
+
+def walked(method, work, compiled=False, goal=None):
+    """The run after a lap of this much work, or as soon as its objectives are the goal."""
+    run = Run(StrictLedger(method.instance.model), math.inf)
+    lap = Lap(run, (1,), compiled, work, lambda: run.objectives == pytest.approx(goal))
+    method.walk(lap)
+    lap.flush()
+    return run
+
+
+def shop_rules(day, rng, time):
+    days.add_one_at_a_time(day)
+    if rng.random() < 0.5:
+        days.add_travel(day, rng, time)
+
+
+def project_rules(day, rng, time):
+    days.add_crane(day, rng)
+    if rng.random() < 0.5:
+        days.add_one_at_a_time(day)
+    if rng.random() < 0.5:
+        prices = [[o["price"] for o in day.options if o["task"] == task] for task in day.tasks]
+        budget = sum(min(own) + 0.4 * (max(own) - min(own)) for own in prices) + 0.001
+        day.lines.append(f"sum(price) <= {budget}")
+        day.overall.append(lambda chosen: sum(o["price"] for o in chosen) <= budget)
+
+
+def hurried_day(add_rules, seed, count):
+    """All tasks must be done, for the least makespan or largest lateness."""
+    rng = random.Random(seed)
+    day, time = days.new_day(rng, count)
+    day.lines.append("release ready")
+    for option in day.options:
+        option["from"] = option["ready"] = time(0, 2)
+    pairs = ((f"t{a}", f"t{b}") for b in range(count) for a in range(b))
+    day.arcs += [(*pair, rng.choice([0, time(0, 2)])) for pair in pairs if rng.random() < 2 / count]
+    if day.arcs:
+        rows = [dict(zip(("before", "after", "lag"), arc, strict=True)) for arc in day.arcs]
+        day.lines.append(pipe_table("precedences", rows))
+    add_rules(day, rng, time)
+    days.demand_all(day)
+    name = rng.choice(["makespan", "max(late(due))"])
+    day.lines.append(f"minimize {name}")
+    day.levels.append((1, dict(days.costs(day))[name]))
+    return day
+
+
+def reaches(method, optimum, work):
+    run = walked(method, work, goal=optimum)
+    assert (run.plan is None) == (optimum is None)
+    return optimum is None or run.objectives == pytest.approx(optimum)
+
+
+@pytest.mark.parametrize("family", days.FAMILIES)
+def test_annealing_agrees_with_brute_force(family):
+    cases = [case_and_model(family, seed) for seed in range(20)]
+    instances = [(c, Instance(model)) for c, model in cases if search_refusal(model) is None]
+    found = [
+        reaches(ListSearch(instance), case.optimum, 15_000)
+        for case, instance in instances
+        if instance.has_plans_to_search
+    ]
+    assert sum(found) >= 0.9 * len(found) > 5
+
+
+@pytest.mark.parametrize(
+    ("method", "add_rules"), [(ShopSearch, shop_rules), (ProjectSearch, project_rules)]
+)
+def test_fast_methods_agree_with_brute_force(method, add_rules):
+    found = []
+    for seed in range(30):
+        day = hurried_day(add_rules, seed, 4)
+        search = method.of(Instance(modelspec.loads(day.text())))
+        if search is not None and search.sees_everything:
+            found.append(reaches(search, day.optimum(), 50_000))
+    assert sum(found) >= 0.9 * len(found) > 8
+
+
+@pytest.mark.parametrize(
+    ("method", "add_rules"), [(ShopSearch, shop_rules), (ProjectSearch, project_rules)]
+)
+def test_walks_over_larger_graphs_offer_only_plans(method, add_rules):
+    """Larger graphs with instant tasks and lags, where a wrong move would close a cycle."""
+    for seed in range(4):
+        instance = Instance(modelspec.loads(hurried_day(add_rules, seed, 25).text()))
+        first = walked(method.of(instance), 12_000)
+        assert first.plan is not None
+        assert walked(ListSearch(instance), 2_000).plan is not None
+
+
+def ring(count, rules):
+    """Each agent has tasks of 1, 1.1, 1.2... hours, which take the others twice as long."""
+    rows = [
+        {"agent": f"a{a}", "task": f"t{k}", "hours": (10 + k // 3) * (1 + (a != k % 3)) / 10}
+        for k in range(count)
+        for a in range(3)
+    ]
+    lines = ["duration hours", "exactly 1 per task", "at most 1 per agent at a time", *rules]
+    return model_of("\n".join([pipe_table("options", rows), *lines, "minimize makespan"]))
+
+
+@pytest.mark.parametrize(
+    ("make", "rules", "optimum"),
+    [
+        (ShopSearch.of, ["t0 before t3", "travel 0.5 * (previous != task)"], 14.5 + 10 * 0.5),
+        (ProjectSearch.of, ["at most 2 at a time", "sum(hours) <= 50"], 21.8),
+        (ListSearch, ["acyclic(agent, task) at a time", "deadline 15"], 14.5),
+    ],
+)
+def test_compiled_methods_reach_a_known_optimum_with_the_cached_code(make, rules, optimum):
+    """Each agent has 14.5 hours of its own work in ten tasks; two at a time share all 43.5."""
+    method = make(Instance(ring(30, rules)))
+    run = walked(method, 3e7, compiled=True, goal=(optimum,))
+    assert run.objectives == pytest.approx((optimum,))
+    (entry,) = method.kernels._entries
+    assert not method.kernels.load(entry).stats.cache_misses
+
+
+@pytest.mark.parametrize(
+    ("rule", "shop", "project"),
+    [
+        ("at most 3 at a time", False, True),
+        ("at most 2 per agent at a time", True, True),
+        ("sum(hours) <= 1000", True, True),
+        ("sum(hours) <= 10", False, True),
+        ("at least 1 per agent", False, False),
+        ("travel 1", True, False),
+        ("deadline 50", False, False),
+        ("a0 combines {t0, t1}, {t2}", False, False),
+    ],
+)
+def test_fast_methods_take_only_the_rules_that_they_heed(rule, shop, project):
+    instance = Instance(ring(6, [rule]))
+    assert (ShopSearch.of(instance) is not None) == shop
+    assert (ProjectSearch.of(instance) is not None) == project
