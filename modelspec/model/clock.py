@@ -20,6 +20,7 @@ _MOMENT = re.compile(
 )
 # A time is written with just enough decimals of a second to be read back this closely, in units.
 _WRITTEN_ERROR = 1e-11
+_LATEST = 1e15
 
 
 def read_moment(text: str) -> tuple[int | None, Fraction] | None:
@@ -72,6 +73,8 @@ class Clock:
         return self._spelled(time, places)
 
     def _spelled(self, time: float, places: int) -> str:
+        if not abs(time) < _LATEST:
+            return show(time)
         ticks = round((Fraction(time) * self.unit + self.second) * 10**places)
         seconds, fraction = divmod(ticks, 10**places)
         prefix = ""

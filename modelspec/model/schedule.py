@@ -136,8 +136,9 @@ class ScheduleModel(Model):
         if not count:
             return np.zeros(0, dtype=np.bool_)
         sizes = np.bincount(self.agent[lasting], minlength=count)
-        pairs = np.unique(self.task[lasting] * count + self.agent[lasting])
-        alone: Mask = np.bincount(pairs % count, minlength=count) <= 1
+        agent, task, some_task = self.agent[lasting], self.task[lasting], np.zeros(count, np.int64)
+        some_task[agent] = task
+        alone: Mask = np.bincount(agent[task != some_task[agent]], minlength=count) == 0
         for capacity in self.capacities:
             large = capacity.options[2 * capacity.amounts > capacity.ceiling]
             held = capacity.options if capacity.is_exclusive else large

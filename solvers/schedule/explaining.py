@@ -67,6 +67,7 @@ def _timing_clauses(model: ScheduleModel) -> Iterator[Clause[ScheduleModel]]:
                 direction * limits,
                 direction,
                 step,
+                show_limit=model.show_time,
             )
     if "events" in origins:
         yield Clause(origins["events"], _without_input_events)

@@ -1,0 +1,124 @@
+import math
+import threading
+import time
+
+import pytest
+from pyomo.contrib.solver.solvers.highs import Highs
+
+import modelspec
+from modelspec.certify.ledger import Ledger
+from modelspec.problems.generators.schedule import schedule
+from modelspec.run.context import Run
+from modelspec.solvers.schedule.cpsat import solve_with_cpsat
+from modelspec.solvers.schedule.milp import solve_with_milp
+from tests.conformance.cases import case_and_model
+from tests.conformance.models_schedule import FAMILIES, optional_tasks
+from tests.support import model_of, needs_shared, shared_cases, solved
+
+EXACT = ("highs", "scip", "cpsat")
+ALL = "duration hours\nexactly 1 per task\n"
+ONE = "agents ann\nat most 1 per agent at a time\n"
+
+
+def tasks(*hours):
+    return "tasks\n| name | hours |\n" + "".join(f"| t{k} | {h} |\n" for k, h in enumerate(hours))
+
+
+def unaided(model, solver, seconds=600):
+    """With no first plan and no checked bound, so the formulation has to do all the work."""
+    run = Run(Ledger(model), time.monotonic() + seconds)
+    solve_with_cpsat(model, run) if solver == "cpsat" else solve_with_milp(model, run, solver)
+    assert run.is_decided
+    return run
+
+
+@needs_shared
+@pytest.mark.parametrize("solver", EXACT)
+@pytest.mark.parametrize(("path", "optimum", "note"), shared_cases("schedule"))
+def test_shared_cases(path, optimum, note, solver):
+    assert unaided(modelspec.load(path), solver).objectives == (optimum,)
+
+
+DETOUR = """matrix way
+| from | t0 | t1 | t2 |
+| t0   |    | 1  | 50 |
+| t1   | 50 |    | 1  |
+| t2   | 50 | 50 |    |
+travel way[previous, task]
+"""
+AWAY = "unavailable\n| agent | start | end |\n| ann | 1 | 1000 |\n"
+ARGUED = {
+    # t0 to t2 takes 50 directly, but only consecutive tasks are kept apart.
+    "detour": (tasks(1, 1, 1) + ONE + DETOUR, 5),
+    # Stops that take no time are still on the route, and cannot form a loop of their own.
+    "instant stops": (tasks(0, 0, 1) + ONE + 'travel 7 * ("t2" in [previous, task])\n', 8),
+    # The work alone would be over by 3.
+    "long wait": (tasks(1, 2) + ONE + AWAY, 1002),
+    "exact fit": (tasks(0.1, 0.2) + ONE + "deadline 0.3\n", 0.3),
+    "no common step": (tasks(2**0.5, math.pi, 1) + ONE, 2**0.5 + math.pi + 1),
+    "tight and irrational": (
+        tasks(2**0.5, 3**0.5) + ONE + "deadline sqrt(2) + sqrt(3)\n",
+        2**0.5 + 3**0.5,
+    ),
+    "missed by a hair": (
+        tasks(2**0.5, 3**0.5) + ONE + "deadline sqrt(2) + sqrt(3) - 0.0001\n",
+        None,
+    ),
+    # Three that start at once each see only some of the others as earlier.
+    "tied starts": (tasks(1, 1, 1) + "at most 2 at a time\n", 2),
+    # Any two are in a set, but not all three.
+    "listed": (tasks(1, 1, 1) + "agents a\na combines {t0, t1}, {t1, t2}, {t0, t2} at a time\n", 2),
+    # t0 runs throughout, beside first t1 and then t2.
+    "changing set": (tasks(2, 1, 1) + "agents a\na combines {t0, t1}, {t0, t2} at a time\n", 2),
+    "overlap": (tasks(4, 3) + "precedences\n| before | after | lag |\n| t0 | t1 | -2 |\n", 5),
+}
+
+
+@pytest.mark.parametrize("solver", EXACT)
+@pytest.mark.parametrize("name", ARGUED)
+def test_argued_makespans(name, solver):
+    text, makespan = ARGUED[name]
+    run = unaided(model_of(text + ALL + "minimize makespan"), solver)
+    assert run.objectives == (() if makespan is None else pytest.approx((makespan,)))
+
+
+@pytest.mark.parametrize("seed", [100, 108])
+def test_cpsat_with_finely_scaled_numbers(seed):
+    """On the first its search crept by single ticks, and on the second presolve lost the optimum."""
+    case, model = case_and_model(optional_tasks, seed)
+    assert unaided(model, "cpsat").objectives == pytest.approx(case.optimum)
+
+
+def test_cpsat_is_stopped_from_another_thread(tmp_path):
+    for name, text in schedule(0, agents=6, tasks=60, objective="completion").items():
+        (tmp_path / name).write_text(text)
+    model = modelspec.load(tmp_path / "model.alloc")
+    run = Run(Ledger(model), math.inf)
+    threading.Timer(0.3, run.stop).start()
+    solve_with_cpsat(model, run)
+    assert not run.is_decided
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_the_pyomo_model_has_the_same_optimum(family):
+    for case, model in (case_and_model(family, seed) for seed in range(4)):
+        if case.optimum is not None and "sqrt" not in case.text:
+            program = modelspec.to_pyomo(model)
+            found = Highs().solve(program, rel_gap=0.0)
+            assert found.incumbent_objective == pytest.approx(case.optimum[0], abs=1e-4), case.text
+            assert set(program.start) == set(model.options.entities("task"))
+
+
+def test_an_infeasible_schedule_names_the_clash_and_the_least_change():
+    rules = 'clock "08:00" in hours\ndeadline "12:00" if hours > 1 else 99\nt0 before t2\n'
+    result = solved(tasks(2, 3, 1) + ONE + ALL + rules + "minimize makespan", "greedy")
+    assert result.status == "infeasible"
+    assert result.certificate["infeasible"] is not None
+    assert {entry["text"].split()[0] for entry in result.conflict} == {"at", "exactly", "deadline"}
+    assert "13:00" in str(result.remedies)
+
+
+def test_the_milp_refuses_what_it_could_not_build():
+    model = model_of("tasks 1..1500\nduration 1\nat most 2 at a time\nminimize makespan")
+    with pytest.raises(modelspec.ModelError, match=r"line 3 .* pairs of tasks"):
+        modelspec.solve(model, "highs")
