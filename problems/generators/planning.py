@@ -16,6 +16,7 @@ Row = tuple[object, ...]
 
 _MOVES = {"north": (0, 1), "east": (1, 0), "south": (0, -1), "west": (-1, 0)}
 _LEVELS = ("low", "medium", "high")
+_LEVEL_REWARDS = (16, 20, 24)
 _MOST_ROWS = 20_000_000
 _TABLES = "".join(f'{name} from "{name}.csv"\n' for name in ("agents", "actions", "transitions"))
 _TRANSITION_COLUMNS = ("process", "state", "action", "next", "probability")
@@ -129,20 +130,23 @@ def consolidation(
     horizon: int = 30,
     capacity: float = 0.5,
     dependent: float = 0.1,
+    spread: float = 0.0,
     walls: float = 0.4,
     success: float = 0.8,
 ) -> dict[str, str]:
     """Trucks of three capabilities share one map's deliveries, with due steps and dependencies."""
     _require_map(grid, horizon, walls, success)
     require_between(1, 100_000, agents=agents, tasks=tasks)
-    require_between(0, 1, capacity=capacity, dependent=dependent)
+    require_between(0, 1, capacity=capacity, dependent=dependent, spread=spread)
     require_at_most(len(_LEVELS) * tasks * horizon, _MOST_ROWS, "actions", None)
     draw, names = np.random.default_rng(seed), numbered("t", tasks)
     cells = _open_cells(draw, grid, walls)
     places = [cells[k] for k in draw.integers(len(cells), size=tasks).tolist()]
-    levels, rewards = (
-        draw.integers(len(_LEVELS), size=tasks).tolist(),
-        draw.integers(10, 31, tasks).tolist(),
+    levels = draw.integers(len(_LEVELS), size=tasks).tolist()
+    rewards = (
+        np.rint(np.take(_LEVEL_REWARDS, levels) * (1 + spread * draw.uniform(-1, 1, tasks)))
+        .astype(int)
+        .tolist()
     )
     dues = draw.integers(horizon // 3, horizon, tasks).tolist()
     actions: list[Row] = []

@@ -4,30 +4,31 @@ from __future__ import annotations
 
 import time
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
+from dataclasses import dataclass
 
 import numpy as np
 
-from modelspec.arrays import Ints, by_group, indices
+from modelspec.arrays import Ints, Mask, indices
 from modelspec.model.constraints import Independence
 from modelspec.model.planning import PlanningModel
-from modelspec.model.planning.dependencies import LEAST_USE
-from modelspec.model.planning.unroll import serving_units
 from modelspec.run.context import Run
 
-from ..compiled import Kernels, kernel, lean_kernel, random_below, random_state, random_unit
+from ..compiled import Kernels, kernel, lean_kernel, random_below, random_unit
 from .chain import CHANGES, Chain, World, flip, least_change, refresh
 from .duals import is_settled
+from .market import needs_compiling
 from .moves import make_move
+from .world import empty_chain, world_of
 
 # A change is first valued as if the agent had learned of it this many steps ahead.
 _NOTICE = 5
 # An agent gets so many moves in a row, while its part of the graph is in the processor's cache.
 _MOVES_IN_A_ROW = 100
-_MOST_CHANGES = 200
 # Temperatures, as shares of the mean reward of the actions that need units.
-_HOTTEST, _COLDEST = 0.06, 0.006
-_FIRST_MOVES_AN_AGENT, _GROWTH, _MOST_IDLE_CYCLES = 3_000, 4, 2
+_HOTTEST, _COLDEST = 0.27, 0.03
+_FIRST_MOVES_AN_AGENT, _GROWTH, _MOST_IDLE_CYCLES = 2_000, 6, 2
+_FIRST_PLAIN_MOVES = 100
+_REPORT_SECONDS = 3.0
 
 
 @lean_kernel
@@ -39,16 +40,14 @@ def _is_agents_first(world: World, chain: Chain, position: int) -> bool:
 
 
 @lean_kernel
-def _least_gain(world: World, chain: Chain) -> float:
+def _least_gain(world: World, chain: Chain, tax: float) -> float:
     gained, count = 0.0, chain.counters[CHANGES]
     for position in range(count):
         unit = chain.changed[position]
-        flips = 0
-        for other in chain.changed[position:count]:
-            flips += other == unit
-        gained += (
-            world.linear[unit] if chain.owned[unit] == (flips % 2 == 1) else -world.linear[unit]
-        )
+        is_added = chain.owned[unit]
+        for other in chain.changed[position + 1 : count]:
+            is_added = is_added != (other == unit)
+        gained += world.linear[unit] - tax if is_added else tax - world.linear[unit]
         if _is_agents_first(world, chain, position):
             agent, first, last = world.agent[unit], world.graph.horizon, 0
             for other in chain.changed[position:count]:
@@ -62,7 +61,7 @@ def _least_gain(world: World, chain: Chain) -> float:
     return gained
 
 
-@kernel
+@lean_kernel
 def _refresh_changed(world: World, chain: Chain) -> bool:
     is_lawful = True
     for position in range(chain.counters[CHANGES]):
@@ -81,12 +80,15 @@ def begin(world: World, chain: Chain, units: Ints) -> None:
 
 @kernel
 def wander(world: World, chain: Chain, moves: int, temperature: float) -> None:
-    agent = 0
-    for move in range(moves):
+    agent = random_below(chain.random, world.graph.agents)
+    for move in range(1, moves + 1):
         if move % _MOVES_IN_A_ROW == 0:
             agent = random_below(chain.random, world.graph.agents)
         threshold = temperature * np.log(1.0 - random_unit(chain.random))
-        is_wanted = make_move(world, chain, agent) and _least_gain(world, chain) >= threshold
+        # Without a tax, idle units would pile up and keep others out, for no gain but disorder.
+        is_wanted = (
+            make_move(world, chain, agent) and _least_gain(world, chain, temperature) >= threshold
+        )
         if is_wanted and _refresh_changed(world, chain):
             continue
         for position in range(chain.counters[CHANGES] - 1, -1, -1):
@@ -95,61 +97,9 @@ def wander(world: World, chain: Chain, moves: int, temperature: float) -> None:
             _refresh_changed(world, chain)
 
 
-def _world(model: PlanningModel) -> World:
-    rows, options = model.rows, model.options
-    links = [np.zeros((0, 3), dtype=np.int64)]
-    for dependency in model.dependencies:
-        resource = dependency.groups.columns["resource"].codes
-        ends = [resource[dependency.second], resource[dependency.first]]
-        for pair in [ends] if dependency.ordered else [ends, ends[::-1]]:
-            links.append(np.column_stack([*pair, np.full(len(pair[0]), dependency.ordered)]))
-    needer, needed, ordered = np.unique(np.concatenate(links), axis=0).T
-    order, first_member = by_group(rows.row, rows.count)
-    agent, resource, step = (column.codes.copy() for column in options.columns.values())
-    return World(
-        model.graph._replace(reward=model.reward_weights[0] * model.graph.reward),
-        serving_units(options),
-        agent,
-        resource,
-        step,
-        model.levels[0].linear.copy(),
-        model.must_use * LEAST_USE,
-        rows.first_entry,
-        rows.row,
-        rows.amount,
-        rows.floor,
-        rows.ceiling,
-        rows.packs,
-        first_member,
-        rows.unit[order],
-        np.searchsorted(needer, np.arange(len(options.entities("resource")) + 1)),
-        needed.copy(),
-        ordered > 0,
-    )
-
-
-def _chain(world: World, units: Ints, *seeds: int) -> Chain:
-    count, nodes, agents = len(world.agent), len(world.graph.start), world.graph.agents
-    width = int(np.bincount(world.agent).max(initial=0))
-    chain = Chain(
-        owned=np.zeros(count, dtype=np.bool_),
-        bundle=np.zeros((agents, width), dtype=np.int64),
-        size=np.zeros(agents, dtype=np.int64),
-        load=np.zeros(len(world.ceiling)),
-        gain=np.zeros(agents),
-        value=np.zeros(nodes),
-        trial=np.zeros(nodes),
-        choice=np.zeros(nodes, dtype=np.int64),
-        reach=np.zeros(nodes),
-        uses=np.zeros(count),
-        earns=np.zeros(count),
-        placed=np.zeros(count, dtype=np.int64),
-        changed=np.zeros(_MOST_CHANGES, dtype=np.int64),
-        scratch=np.zeros(width, dtype=np.int64),
-        counters=np.zeros(3, dtype=np.int64),
-        random=random_state(*seeds),
-    )
-    KERNELS.load(begin)(world, chain, units.copy())
+def _started(world: World, units: Ints, compiled: bool, *seeds: int) -> Chain:
+    chain = empty_chain(world, *seeds)
+    KERNELS.load(begin, compiled)(world, chain, units.copy())
     return chain
 
 
@@ -161,8 +111,8 @@ def warm_up() -> None:
         "horizon 1\nmaximize reward"
     )
     assert isinstance(model, PlanningModel)
-    world = _world(model)
-    KERNELS.load(wander)(world, _chain(world, np.zeros(0, dtype=np.int64), 0), 0, 1.0)
+    world = world_of(model)
+    KERNELS.load(wander)(world, _started(world, np.zeros(0, dtype=np.int64), True, 0), 0, 1.0)
 
 
 KERNELS = Kernels(warm_up, begin, wander)
@@ -170,57 +120,91 @@ KERNELS = Kernels(warm_up, begin, wander)
 
 def can_anneal(model: PlanningModel, run: Run) -> bool:
     """The moves know linear rows and dependencies. Asking starts the compiler, if it is needed."""
-    if any(isinstance(constraint, Independence) for constraint in model.constraints):
+    if not len(model.graph.need) or any(isinstance(c, Independence) for c in model.constraints):
         return False
-    KERNELS.ready(announce=run.announce)
+    if needs_compiling(model):
+        KERNELS.ready(announce=run.announce)
     return True
 
 
-def anneal(model: PlanningModel, run: Run) -> None:
-    """Cycles of growing length from the best plan, a chain a thread, until they stop helping."""
+def anneal(model: PlanningModel, run: Run, heat: float = 1.0) -> None:
+    """Cycles of growing length from the best plan, a chain a thread, until they stop helping.
+
+    At full `heat` a cycle keeps little of the plan that it starts from.
+    """
+    compiled = needs_compiling(model)
     if (
         run.plan is None
-        or not len(model.graph.need)
         or not can_anneal(model, run)
-        or not KERNELS.ready(run.remaining)
+        or (compiled and not KERNELS.ready(run.remaining))
     ):
         return
-    world = _world(model)
-    needy = np.abs(world.graph.reward[np.diff(world.graph.first_need) > 0])
-    scale = float(needy.mean()) or float(np.abs(world.graph.reward).max())
-    moves, idle, cycle = _FIRST_MOVES_AN_AGENT * model.graph.agents, 0, 0
+    world = world_of(model)
+    needy = world.graph.reward[np.diff(world.graph.first_need) > 0]
+    scale = heat * float(
+        needy[needy > 0].mean() if np.any(needy > 0) else np.abs(world.graph.reward).mean()
+    )
+    moves = (_FIRST_MOVES_AN_AGENT if compiled else _FIRST_PLAIN_MOVES) * model.graph.agents
+    idle = cycles = 0
     with ThreadPoolExecutor(run.threads) as pool:
-        while idle < _MOST_IDLE_CYCLES and not is_settled(run):
+        while (
+            idle < (_MOST_IDLE_CYCLES if compiled else 1)
+            and not is_settled(run)
+            and run.remaining > 0.2
+        ):
             before, began = run.objectives, time.monotonic()
-            cool = partial(
-                _cool, world, run.plan.units, moves, scale, run.within(0.97 * run.remaining), cycle
+            cycle = _Cycle(
+                world,
+                run.plan.units,
+                compiled,
+                moves,
+                scale,
+                cycles,
+                run.within(0.98 * run.remaining),
             )
-            for units, used in pool.map(cool, range(run.threads)):
-                run.propose(used)
-                if len(used) < len(units):
-                    run.propose(units)
-            idle, cycle = idle + 1 if run.objectives == before else 0, cycle + 1
+            list(pool.map(cycle.cool, range(run.threads if compiled else 1)))
+            idle, cycles = idle + 1 if run.objectives == before else 0, cycles + 1
             # The last cycle takes all the time that is left, rather than leave a stub.
-            is_last = _GROWTH * (1 + _GROWTH / 2) * (time.monotonic() - began) > run.remaining
-            moves *= _GROWTH * (_GROWTH if is_last else 1)
+            is_last = 4 * _GROWTH * (time.monotonic() - began) > run.remaining
+            moves *= _GROWTH * (8 if is_last else 1)
 
 
-def _cool(
-    world: World, units: Ints, moves: int, scale: float, run: Run, cycle: int, thread: int
-) -> tuple[Ints, Ints]:
-    """The units of the best plan met, and those of them that are used."""
-    chain, seconds = _chain(world, units, run.seed, cycle, thread), max(run.remaining, 1e-9)
-    batch, done = max(_MOVES_IN_A_ROW, min(moves // 100, 3_000)), 0
-    best, most = (units, units), float(chain.gain.sum())
-    while (
-        progress := max(done / moves, 1 - run.remaining / seconds if seconds < np.inf else 0.0)
-    ) < 1:
-        temperature = scale * _HOTTEST * (_COLDEST / _HOTTEST) ** progress
-        KERNELS.load(wander)(world, chain, batch, temperature if progress < 0.97 else 0.0)
-        done += batch
-        if chain.gain.sum() > most:
-            best, most = (
-                (indices(chain.owned), indices(chain.owned & (chain.uses > 0))),
-                float(chain.gain.sum()),
+@dataclass(frozen=True)
+class _Cycle:
+    world: World
+    units: Ints
+    compiled: bool
+    moves: int
+    scale: float
+    number: int
+    run: Run
+
+    def cool(self, thread: int) -> None:
+        """From hot to cold within the moves or the time, whichever ends first."""
+        run, world = self.run, self.world
+        chain = _started(world, self.units, self.compiled, run.seed, self.number, thread)
+        seconds, batch = max(run.remaining, 1e-9), max(1, min(self.moves // 100, 3_000))
+        done, most, best = 0, float(chain.gain.sum()), None
+        next_report = time.monotonic() + _REPORT_SECONDS
+        while not run.is_decided:
+            progress = max(
+                done / self.moves, 1 - run.remaining / seconds if seconds < np.inf else 0.0
             )
-    return best
+            if progress >= 1:
+                break
+            temperature = _HOTTEST * (_COLDEST / _HOTTEST) ** progress if progress < 0.97 else 1e-6
+            KERNELS.load(wander, self.compiled)(world, chain, batch, self.scale * temperature)
+            done += batch
+            if chain.gain.sum() > most:
+                most, best = float(chain.gain.sum()), (chain.owned.copy(), chain.uses > 0)
+            if best is not None and time.monotonic() >= next_report:
+                self._report(*best)
+                best, next_report = None, time.monotonic() + _REPORT_SECONDS
+        if best is not None:
+            self._report(*best)
+
+    def _report(self, owned: Mask, used: Mask) -> None:
+        """Without its idle units first, so that they stay only if they are worth something."""
+        self.run.propose(indices(owned & used))
+        if np.any(owned & ~used):
+            self.run.propose(indices(owned))

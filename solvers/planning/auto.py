@@ -2,36 +2,54 @@
 
 from __future__ import annotations
 
+from concurrent.futures import ThreadPoolExecutor
+
 from modelspec.model.planning import PlanningModel
 from modelspec.run.context import Run
 
-from .columns import solve_by_columns
+from .columns import has_side_rules, solve_by_columns
 from .duals import is_settled
-from .gaps import start
+from .gaps import propose_rounded, solve_gaps, start
 from .market import Market, is_wide, needs_compiling
 from .prover import refute
 
-# The MILP of a model with more choices does not get past its first LP in minutes.
-_MILP_CHOICES = 30_000
+# Beyond this many choices, the MILP is tried only when there is ample time for its first LP.
+_MILP_CHOICES, _CHOICES_A_SECOND = 30_000, 2_000
+_FEW_DEPENDENT_CHOICES = 3_000
+_MOST_PLAIN_SECONDS = 3.0
+_BOUND_SHARE = 0.2
 _SMOOTHING_SHARE = 0.25
 _BEFORE_MILP_SHARE = 0.5
+_POLISHING_HEAT = 0.15
 
 
 def solve_auto(model: PlanningModel, run: Run) -> None:
-    is_small = len(model.graph.reward) <= _MILP_CHOICES
-    reason = "the agents interact only through their units"
-    if is_wide(model):
-        reason = "too many units an agent for an exact search, so smoothed prices and annealing"
-    run.note(chose="columns", reason=reason)
-    solve_columns(model, run.within(_BEFORE_MILP_SHARE * run.remaining) if is_small else run)
+    choices = len(model.graph.reward)
+    if has_side_rules(model) and choices <= _FEW_DEPENDENT_CHOICES:
+        why_milp = "a small model with dependencies or independence constraints"
+        run.note(chose="bound", reason="the first plan met the bound")
+        propose_rounded(model, run)
+        run.within(_BOUND_SHARE * run.remaining).find_checked_bound()
+    else:
+        why_milp = "`columns` gave the start, but no proof"
+        reason = "the agents interact only through their units"
+        if is_wide(model):
+            reason = "too many units an agent for an exact search, so smoothed prices and annealing"
+        run.note(chose="columns", reason=reason)
+        seconds = run.remaining * (_BEFORE_MILP_SHARE if choices <= _MILP_CHOICES else 1.0)
+        solve_columns(
+            model,
+            run.within(seconds if needs_compiling(model) else min(seconds, _MOST_PLAIN_SECONDS)),
+        )
+    is_worth_trying = (
+        choices <= _MILP_CHOICES or run.plan is None or run.remaining > choices / _CHOICES_A_SECOND
+    )
     if run.is_infeasible:
         run.note(chose="bound", reason="no plan exists")
-    elif not run.done and (
-        is_small or run.plan is None or run.remaining > len(model.graph.reward) / 2_000
-    ):
+    elif not run.done and is_worth_trying:
         from .exact import solve_milp
 
-        run.note(chose="highs", reason="`columns` gave the start, but no proof")
+        run.note(chose="highs", reason=why_milp)
         solve_milp(model, "highs", run)
 
 
@@ -42,24 +60,35 @@ def solve_columns(model: PlanningModel, run: Run) -> None:
         _solve_wide(model, run)
         return
     with Market.opened(model, run) as market:
-        if start(market, run):
+        if start(market, run, rounded=market.compiled):
             solve_by_columns(market, run)
     if needs_compiling(model) and not is_settled(run):
         from .annealing import anneal
 
-        anneal(model, run)
+        anneal(model, run, _POLISHING_HEAT)
 
 
 def _solve_wide(model: PlanningModel, run: Run) -> None:
     from .annealing import anneal, can_anneal
-    from .gaps import propose_rounded, solve_gaps
     from .smoothing import bound_by_smoothing
 
     is_annealed = can_anneal(model, run)
     run.propose([])
     propose_rounded(model, run)
-    bound_by_smoothing(model, run.within(_SMOOTHING_SHARE * run.remaining))
     run.cache["bounded"] = True
-    if not is_annealed or run.plan is None:
-        solve_gaps(model, run)
-    anneal(model, run)
+    with ThreadPoolExecutor(1) as beside:
+        # A second chain of annealing adds less than a thread of its own adds to the bound.
+        share = _SMOOTHING_SHARE if run.threads == 1 else 0.9
+        bounding = beside.submit(
+            bound_by_smoothing, model, bounding_run := run.within(share * run.remaining)
+        )
+        try:
+            if run.threads == 1:
+                bounding.result()
+            planning = run.within(threads=max(1, run.threads - 1))
+            if not is_annealed or run.plan is None:
+                solve_gaps(model, planning)
+            anneal(model, planning)
+            bounding.result()
+        finally:
+            bounding_run.stop()

@@ -15,13 +15,34 @@ from ..compiled import kernel, lean_kernel
 CHANGES, MOVE, SPOILT = 0, 1, 2
 
 
+class Free(NamedTuple):
+    """The distinct choices that need nothing, and their outcomes, each from a layer's `first_...`.
+
+    They are flat lists, so that the loops over them have no branch to mispredict.
+    """
+
+    first_choice: Ints
+    choice: Ints
+    node: Ints
+    reward: Floats
+    first_outcome: Ints
+    source: Ints
+    target: Ints
+    probability: Floats
+
+
 class World(NamedTuple):
     """What stays the same. Rewards are weighted, and `unit_at` is by agent, resource and step.
 
+    The choices that need unit u are the `user`s from `first_user[u]`.
     A unit of resource r needs one of each `link` from `first_link[r]`, earlier if `link_ordered`.
     """
 
     graph: Graph
+    free: Free
+    first_user: Ints
+    user: Ints
+    choice_node: Ints
     unit_at: Ints
     agent: Ints
     resource: Ints
@@ -55,6 +76,7 @@ class Chain(NamedTuple):
     gain: Floats
     value: Floats
     trial: Floats
+    worth: Floats
     choice: Ints
     reach: Floats
     uses: Floats
@@ -94,25 +116,49 @@ def change(world: World, chain: Chain, unit: int) -> None:
 
 
 @lean_kernel
-def _induce(graph: Graph, chain: Chain, agent: int, first: int, last: int, value: Floats) -> None:
-    """Backward induction from step `last` down to step `first`, with the units as they are now."""
-    for step in range(last, first - 1, -1):
-        layer = step * graph.agents + agent
-        for node in range(graph.layer[layer], graph.layer[layer + 1]):
-            best, taken = -np.inf, 0
-            for choice in range(graph.first_choice[node], graph.first_choice[node + 1]):
-                need, end = graph.first_need[choice], graph.first_need[choice + 1]
-                while need < end and chain.owned[graph.need[need]]:
-                    need += 1
-                if need == end:
-                    worth = graph.reward[choice]
-                    for outcome in range(
-                        graph.first_outcome[choice], graph.first_outcome[choice + 1]
-                    ):
-                        worth += graph.probability[outcome] * value[graph.target[outcome]]
-                    if worth - 1e-14 * abs(worth) > best:
-                        best, taken = worth, choice
-            value[node], chain.choice[node] = best, taken
+def _induce(
+    world: World, chain: Chain, agent: int, step: int, value: Floats, record: np.bool_
+) -> None:
+    """One step of backward induction, with the units as they are now."""
+    graph, free, worth = world.graph, world.free, chain.worth
+    layer = step * graph.agents + agent
+    first, end = free.first_choice[layer], free.first_choice[layer + 1]
+    # Unsigned indexes spare the compiled loops a test for negative ones.
+    for at in range(np.uint64(first), np.uint64(end)):
+        worth[at] = free.reward[at]
+        value[np.uint64(free.node[at])] = -np.inf
+    for at in range(np.uint64(free.first_outcome[layer]), np.uint64(free.first_outcome[layer + 1])):
+        worth[np.uint64(free.source[at])] += (
+            free.probability[at] * value[np.uint64(free.target[at])]
+        )
+    for at in range(np.uint64(first), np.uint64(end)):
+        node = np.uint64(free.node[at])
+        value[node] = max(value[node], worth[at])
+    for back in range(end - 1 if record else first - 1, first - 1, -1):
+        if worth[back] == value[free.node[back]]:
+            chain.choice[free.node[back]] = free.choice[back]
+    for own in range(chain.size[agent]):
+        unit = chain.bundle[agent, own]
+        if world.step[unit] == step or world.step[unit] < 0:
+            for user in range(world.first_user[unit], world.first_user[unit + 1]):
+                choice = world.user[user]
+                if graph.layer[layer] <= world.choice_node[choice] < graph.layer[layer + 1]:
+                    _consider(world, chain, choice, value, record)
+
+
+@lean_kernel
+def _consider(world: World, chain: Chain, choice: int, value: Floats, record: np.bool_) -> None:
+    graph, node = world.graph, world.choice_node[choice]
+    worth = graph.reward[choice]
+    for need in range(graph.first_need[choice], graph.first_need[choice + 1]):
+        if not chain.owned[graph.need[need]]:
+            return
+    for outcome in range(graph.first_outcome[choice], graph.first_outcome[choice + 1]):
+        worth += graph.probability[outcome] * value[graph.target[outcome]]
+    if worth - 1e-14 * abs(worth) > value[node]:
+        value[node] = worth
+        if record:
+            chain.choice[node] = choice
 
 
 @lean_kernel
@@ -123,7 +169,8 @@ def least_change(world: World, chain: Chain, agent: int, first: int, last: int) 
         layer = (last + 1) * graph.agents + agent
         for node in range(graph.layer[layer], graph.layer[layer + 1]):
             chain.trial[node] = chain.value[node]
-    _induce(graph, chain, agent, first, last, chain.trial)
+    for step in range(last, first - 1, -1):
+        _induce(world, chain, agent, step, chain.trial, np.False_)
     layer = first * graph.agents + agent
     for node in range(graph.layer[layer], graph.layer[layer + 1]):
         gained += chain.reach[node] * (chain.trial[node] - chain.value[node])
@@ -134,7 +181,8 @@ def least_change(world: World, chain: Chain, agent: int, first: int, last: int) 
 def refresh(world: World, chain: Chain, agent: int) -> bool:
     """Work out the agent's best policy anew. Returns whether it uses its dependent units enough."""
     graph, gain = world.graph, 0.0
-    _induce(graph, chain, agent, 0, graph.horizon - 1, chain.value)
+    for step in range(graph.horizon - 1, -1, -1):
+        _induce(world, chain, agent, step, chain.value, np.True_)
     for at in range(chain.size[agent]):
         unit = chain.bundle[agent, at]
         chain.uses[unit] = chain.earns[unit] = 0.0

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from modelspec.arrays import Floats, Mask
+from modelspec.arrays import Mask
 from modelspec.model.constraints import Independence
 from modelspec.model.numbers import OPTIMAL_GAP
 from modelspec.model.planning import PlanningModel
@@ -19,7 +19,11 @@ from .stockpile import Stockpile, lawful
 # Together the agents may leave this share of the master's gap unsearched.
 _SLACK_SHARE = 0.1
 _PRICING_SHARE = 0.6
+# While the prices are far off, a shallow search finds bundles that are good enough.
+_FIRST_EFFORT = 1 / 512
 _MOST_BUNDLES = 60_000
+# A few agents whose lists were cut short get a longer search.
+_LISTING_EFFORTS, _MOST_RETRIED = (1.0, 16.0), 24
 
 
 def has_side_rules(model: PlanningModel) -> bool:
@@ -48,14 +52,15 @@ def generate(market: Market, master: Master, run: Run, duals: BestDual | None = 
     bound, linear = gain_bound(model, run), model.levels[0].linear
     reward = model.reward_weights[0] * float(np.abs(model.graph.reward).max(initial=0.0))
     penalty = 10 * (2 * agents * model.graph.horizon * reward + float(np.abs(linear).sum())) or 1.0
-    share, pile = _SLACK_SHARE, Stockpile(model)
+    share, effort, pile = _SLACK_SHARE, _FIRST_EFFORT, Stockpile(model)
     while not is_settled(run) and (relaxed := master.relax(penalty, run.remaining)) is not None:
         prices, reached = relaxed
         least = OPTIMAL_GAP / 100 * max(abs(reached), 1e-6 * reward) / agents
         tolerance = max(least, share * min(bound - reached, max(abs(bound), reward)) / agents)
         cost, floors = market.costs(prices), master.best_nets(prices).tolist()
         questions = {
-            a: market.question(a, cost, floor=floors[a], tolerance=tolerance) for a in range(agents)
+            a: market.question(a, cost, None, effort, floor=floors[a], tolerance=tolerance)
+            for a in range(agents)
         }
         if (responses := market.ask(best_responses, questions, run)) is None:
             return
@@ -70,10 +75,14 @@ def generate(market: Market, master: Master, run: Run, duals: BestDual | None = 
                 is_growing |= master.add(
                     agent, units, response.net + float((cost[units] + linear[units]).sum())
                 )
-        if not is_growing:
-            if tolerance <= least:
-                return
+        if is_growing:
+            continue
+        if effort < 1 and not all(response.complete for response in responses.values()):
+            effort *= 8
+        elif tolerance > least:
             share = share / 30 if share > 1e-3 else 0.0
+        else:
+            return
 
 
 def solve_by_columns(market: Market, run: Run) -> None:
@@ -87,8 +96,13 @@ def solve_by_columns(market: Market, run: Run) -> None:
         _choose(master, run.within(run.remaining / 3))
     duals.prove()
     run.cache["bounded"] = duals.best is not None
-    if duals.best is not None and _only_useful_bundles_matter(model) and not is_settled(run):
-        _close(market, master, duals.best, run.within(run.remaining / 2))
+    if duals.best is not None and _only_useful_bundles_matter(model):
+        # A short list first: a better plan from it makes the full list shorter.
+        for share in (0.3, 1.0):
+            if is_settled(run) or not _close(
+                market, master, duals.best, share, run.within(run.remaining / 2)
+            ):
+                break
 
 
 def _choose(master: Master, run: Run) -> float:
@@ -105,26 +119,33 @@ def _only_useful_bundles_matter(model: PlanningModel) -> bool:
     )
 
 
-def _close(market: Market, master: Master, dual: Dual, run: Run) -> None:
-    """In a better plan, no agent falls short of its bound by more than the gap. List all such bundles."""
+def _close(market: Market, master: Master, dual: Dual, share: float, run: Run) -> bool:
+    """List the bundles that fall short of their agent's bound by at most this share of the gap.
+
+    A plan with any other bundle is that much below the bound. Returns whether all were listed.
+    """
     model, gain = market.model, incumbent_gain(market.model, run)
     if gain is None:
-        return
-    cost: Floats = market.costs(dual.prices)
-    gap = dual.value - gain + 1e-9 * (abs(dual.value) + abs(gain))
-    questions = {
-        agent: market.question(agent, cost, effort=4.0, floor=response.bound - gap)
-        for agent, response in dual.responses.items()
-    }
-    listed = market.ask(useful_bundles, questions, run) or {0: None}
-    if sum(len(bundles or ()) for bundles in listed.values()) > 10 * _MOST_BUNDLES:
-        return
-    charges = model.rows.charges(dual.prices)
-    for agent, bundles in listed.items():
-        for own, net in bundles or ():
-            units = own + market.bidders[agent].units.start
-            master.add(agent, units, net + float(charges[units].sum()))
-    if len(master) <= _MOST_BUNDLES:
-        bound = _choose(master, run)
-        if None not in listed.values():
-            run.claim_bound(model.levels[0].sign * max(bound, gain))
+        return False
+    shortfall, charges = share * (dual.value - gain), model.rows.charges(dual.prices)
+    margin = shortfall + 1e-9 * (abs(dual.value) + abs(gain))
+    cost, waiting = market.costs(dual.prices), list(dual.responses)
+    for effort in _LISTING_EFFORTS:
+        questions = {
+            a: market.question(a, cost, None, effort, floor=dual.responses[a].bound - margin)
+            for a in waiting
+        }
+        listed = market.ask(useful_bundles, questions, run) or {}
+        for agent, bundles in listed.items():
+            for own, net in bundles or () if run.remaining > 0 else ():
+                units = own + market.bidders[agent].units.start
+                master.add(agent, units, net + float(charges[units].sum()))
+        waiting = [agent for agent in waiting if listed.get(agent) is None]
+        if not 0 < len(waiting) <= _MOST_RETRIED:
+            break
+    if run.remaining <= 0 or len(master) > _MOST_BUNDLES:
+        return False
+    bound = _choose(master, run)
+    if not waiting:
+        run.claim_bound(model.levels[0].sign * max(bound, dual.value - shortfall, gain))
+    return not waiting

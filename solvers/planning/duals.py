@@ -18,8 +18,9 @@ from .market import Market
 from .responses import Response
 
 # Rough seconds that the checker takes for a step of one agent, and for a number in one case.
-_STEP_SECONDS, _NUMBER_SECONDS = 2e-4, 8e-9
-_MOST_CHECKING_SECONDS = 10.0
+_STEP_SECONDS, _NUMBER_SECONDS = 1.5e-4, 8e-9
+# What checking the trees may take: on the way, and for the last bound.
+_PASSING_SECONDS, _LAST_SECONDS = 0.3, 10.0
 
 
 def price_entries(model: PlanningModel, prices: Floats) -> list[Json]:
@@ -55,7 +56,7 @@ def is_settled(run: Run) -> bool:
     return run.done or run.level_is_closed(0)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Dual:
     prices: Floats
     responses: dict[int, Response]
@@ -68,7 +69,7 @@ class BestDual:
     def __init__(self, market: Market, run: Run) -> None:
         self._market, self._model, self._run = market, market.model, run
         self.best: Dual | None = None
-        self._proved: Dual | None = None
+        self._proved: tuple[Dual, float] | None = None
         self._next_proof = time.monotonic() + min(5.0, run.remaining / 3)
 
     def offer(self, prices: Floats, responses: dict[int, Response]) -> float:
@@ -78,21 +79,21 @@ class BestDual:
             self.best = Dual(prices, responses, value)
             self._run.claim_bound(self._model.levels[0].sign * value)
         if (began := time.monotonic()) >= self._next_proof:
-            self.prove()
+            self.prove(_PASSING_SECONDS)
             self._next_proof = time.monotonic() + max(5.0, 8 * (time.monotonic() - began))
         return value
 
-    def prove(self) -> None:
-        if self.best is not None and self.best is not self._proved:
-            self._proved = self.best
-            self._run.prove(
-                price_entries(self._model, self.best.prices) + self._branches(self.best)
-            )
+    def prove(self, seconds: float = _LAST_SECONDS) -> None:
+        if self.best is not None and self._proved != (self.best, seconds):
+            self._proved = self.best, seconds
+            trees = self._branches(self.best, min(seconds, 0.1 + self._run.remaining / 2))
+            self._run.prove(price_entries(self._model, self.best.prices) + trees)
 
-    def _branches(self, dual: Dual) -> list[Json]:
+    def _branches(self, dual: Dual, allowed: float) -> list[Json]:
         """The trees that tighten the bound most for the time that checking them takes."""
         model, bidders = self._model, self._market.bidders
-        plain = unbranched(model, self._market.costs(dual.prices), model.reward_weights[0])
+        reward = model.reward_weights[0] * model.graph.reward
+        plain = unbranched(model, self._market.costs(dual.prices), reward)
         saved = plain - np.array([dual.responses[agent].bound for agent in range(len(plain))])
         seconds = np.array(
             [
@@ -102,7 +103,6 @@ class BestDual:
             ]
         )
         order = np.argsort(-saved / seconds, kind="stable")
-        allowed = min(_MOST_CHECKING_SECONDS, 0.1 + self._run.remaining / 2)
         chosen = order[
             (np.cumsum(seconds[order]) <= allowed) & (saved > 1e-13 * np.abs(plain))[order]
         ]

@@ -16,7 +16,7 @@ from modelspec.model.planning.graph import Walk
 
 from ..milp.constraints import ConstraintRows, component_name
 from ..milp.formulation import Formulation
-from ..milp.program import Gain, Program
+from ..milp.program import Entries, Gain, Program
 
 
 class PlanningFormulation(Formulation):
@@ -69,7 +69,7 @@ def add_occupancy(
     """Add the chance of each choice, tied to the units in `chosen`. Returns those variables."""
     graph = walk.graph
     flow = program.add_columns("occupancy", len(graph.reward), integer=False, names=choices)
-    balance = [
+    balance: list[Entries] = [
         (walk.choice_node, flow, 1.0),
         (graph.target, flow[walk.outcome_choice], -graph.probability),
     ]

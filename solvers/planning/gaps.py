@@ -20,11 +20,11 @@ from .stockpile import Stockpile, lawful
 _REFRESHED_TOGETHER = 16
 
 
-def start(market: Market, run: Run) -> bool:
+def start(market: Market, run: Run, rounded: bool = False) -> bool:
     """Give the run a first plan, and wait for the search. Returns whether there is time to use it."""
     is_compiled = market.ready(run, wait=False)
     run.propose([])
-    if not is_compiled:
+    if rounded or not is_compiled:
         propose_rounded(market.model, run)
     return market.ready(run)
 

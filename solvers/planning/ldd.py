@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from modelspec.arrays import Floats, mask_of
@@ -20,6 +22,7 @@ _PATIENCE, _LEAST_FACTOR, _MOST_ROUNDS = 4, 1 / 128, 2_000
 _SLACK_SHARE = 0.05
 # The part of the time that is kept for checking the last bound.
 _PROVING_SHARE = 0.15
+_FIRST_EFFORT = 1 / 256
 
 
 def solve_ldd(model: PlanningModel, run: Run) -> None:
@@ -39,9 +42,11 @@ def _descend(market: Market, duals: BestDual, run: Run) -> int:
     highest = np.where(np.isfinite(rows.ceiling), np.inf, 0.0)
     for rounds in range(_MOST_ROUNDS):
         cost, bound = market.costs(prices), gain_bound(model, run)
+        # Shallow searches will do while the steps are long.
+        effort = min(1.0, _FIRST_EFFORT / factor**2)
         tolerance = _SLACK_SHARE * _distance(model, bound, run) / model.graph.agents
         questions = {
-            agent: market.question(agent, cost, tolerance=tolerance)
+            agent: market.question(agent, cost, None, effort, tolerance=tolerance)
             for agent in range(model.graph.agents)
         }
         if (responses := market.ask(best_responses, questions, run)) is None:
@@ -90,7 +95,11 @@ def _extract_plan(
     unserved = serve(market, questions, responses, pile, run)
     cost, room = market.costs(np.zeros(market.model.rows.count)), pile.room
     free = {
-        agent: market.question(agent, cost, room, tolerance=questions[agent].tolerance)
+        agent: replace(
+            questions[agent],
+            cost=cost[market.bidders[agent].units],
+            room=room[market.bidders[agent].rows],
+        )
         for agent in unserved
     }
     if (answers := market.ask(best_responses, free, run)) is not None:

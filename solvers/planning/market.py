@@ -24,7 +24,7 @@ Mapper = Callable[..., Iterator[Any]]
 # Up to this many choices, plain Python is done before the machine code could be loaded.
 _FEW_CHOICES = 600
 # How many steps of arithmetic one search may take, compiled and not.
-_WORK, _PLAIN_WORK = 4e7, 4e5
+_WORK, _PLAIN_WORK = 4e7, 3e5
 _LARGEST_BATCH = 16
 _MANY_UNITS = 250
 
@@ -84,7 +84,7 @@ class Market:
         agent = Agent(graph, rows.packing, rows.budget, model.most_uses[units].copy(), depth)
         key = hashlib.blake2b(digest_size=16)
         for part in (*graph, *rows.packing, *rows.budget):
-            key.update(np.asarray(part))
+            key.update(np.asarray(part).tobytes())
             key.update(b"%d;" % np.size(part))
         work = (len(graph.reward) + len(graph.target)) * depth + len(agent.most_uses) + 1
         return Bidder(agent, units, rows.rows, key.digest(), work)
@@ -112,7 +112,7 @@ class Market:
 
     def ask(
         self,
-        answer: Callable[[Sequence[Question], bool], list[Answer]],
+        answer: Callable[[bool, Sequence[Question]], list[Answer]],
         questions: dict[int, Question],
         run: Run,
     ) -> dict[int, Answer] | None:
@@ -127,7 +127,7 @@ class Market:
         batches = [distinct[at : at + size] for at in range(0, len(distinct), size)]
         mapper = self._map if len(batches) > 1 else map
         answers: list[Answer] = []
-        for some in mapper(partial(answer, compiled=self.compiled), batches):
+        for some in mapper(partial(answer, self.compiled), batches):
             answers += some
             if run.remaining <= 0 and len(answers) < len(distinct):
                 return None

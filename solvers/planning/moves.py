@@ -54,15 +54,16 @@ def _place(world: World, chain: Chain, unit: int, push: int) -> None:
     if chain.owned[unit]:
         return
     end = step
-    while step >= 0 and end >= 0 and not chain.counters[SPOILT]:
-        if (old := _old_unit_at(world, chain, agent, end)) < 0:
+    for _ in range(chain.size[agent] if step >= 0 else 0):
+        old = _old_unit_at(world, chain, agent, end)
+        if old < 0 or end < 0:
             break
-        if push:
-            end += push
-        else:
+        if push == 0:
             change(world, chain, old)
+        end += push
     if end != step:
-        _shift(world, chain, agent, min(step, end - push), max(step, end - push), push)
+        last = end - push
+        _shift(world, chain, agent, min(step, last), max(step, last), push)
     if not chain.owned[unit]:
         change(world, chain, unit)
 
@@ -111,10 +112,15 @@ def _first_needy(world: World, node: int) -> int:
 
 
 @lean_kernel
-def _tempting_choice(world: World, chain: Chain, node: int, may_contest: bool) -> int:
-    """A choice that lacks a unit and pays well, give or take; or -1."""
+def _tempting_choice(world: World, chain: Chain, node: int, boldness: float) -> int:
+    """A choice that lacks a unit and pays well, give or take; or -1.
+
+    `boldness` is the chance that units which are all handed out are considered too.
+    """
+    if node < 0:
+        return -1
     graph, best, found = world.graph, 0.0, -1
-    blur = random_unit(chain.random)
+    blur, may_contest = random_unit(chain.random), random_unit(chain.random) < boldness
     for choice in range(_first_needy(world, node), graph.first_choice[node + 1]):
         worth, lacking = graph.reward[choice], 0
         for need in range(graph.first_need[choice], graph.first_need[choice + 1]):
@@ -148,24 +154,34 @@ def _is_contested(world: World, row: int) -> bool:
 
 @lean_kernel
 def _adopt(world: World, chain: Chain, agent: int, choice: int, push: int) -> None:
-    """Add the units that a choice needs, and near them those that they depend on."""
+    """Add the units that a choice needs, and at random steps those that they depend on."""
     graph = world.graph
     for need in range(graph.first_need[choice], graph.first_need[choice + 1]):
         chain.placed[graph.need[need]] = chain.counters[MOVE]
     for need in range(graph.first_need[choice], graph.first_need[choice + 1]):
-        unit = graph.need[need]
-        _place(world, chain, unit, push)
-        for link in range(
-            world.first_link[world.resource[unit]], world.first_link[world.resource[unit] + 1]
-        ):
-            if _first_step(world, chain, agent, world.link[link]) == graph.horizon:
-                latest = world.step[unit] if world.link_ordered[link] else graph.horizon
-                _place(
-                    world,
-                    chain,
-                    world.unit_at[agent, world.link[link], random_below(chain.random, latest)],
-                    0,
-                )
+        needed = graph.need[need]
+        first = world.first_link[world.resource[needed]]
+        for link in range(first - 1, world.first_link[world.resource[needed] + 1]):
+            unit = needed
+            if link >= first:
+                if _first_step(world, chain, agent, world.link[link]) < graph.horizon:
+                    continue
+                latest = world.step[needed] if world.link_ordered[link] else graph.horizon
+                unit = _usable_unit(world, chain, agent, world.link[link], latest)
+            _place(world, chain, unit, push)
+
+
+@lean_kernel
+def _usable_unit(world: World, chain: Chain, agent: int, resource: int, latest: int) -> int:
+    """Of a few of the resource's units before this step, the one whose place the agent passes most."""
+    found, most = -1, -1.0
+    for _ in range(4):
+        unit = world.unit_at[agent, resource, random_below(chain.random, latest)]
+        if unit >= 0 and world.first_user[unit] < world.first_user[unit + 1]:
+            reach = chain.reach[world.choice_node[world.user[world.first_user[unit]]]]
+            if reach > most:
+                found, most = unit, reach
+    return found
 
 
 @lean_kernel
@@ -179,9 +195,10 @@ def _insert(world: World, chain: Chain, agent: int) -> None:
             node = _outcome(
                 world, chain, first + random_below(random, _first_needy(world, node) - first)
             )
-    may_contest, push = random_unit(random) < 0.3, random_below(random, 3) - 1
+    push = random_below(random, 3) - 1
     for _ in range(1 if random_unit(random) < 0.7 else 2 + random_below(random, 3)):
-        if node < 0 or (choice := _tempting_choice(world, chain, node, may_contest)) < 0:
+        choice = _tempting_choice(world, chain, node, 0.3)
+        if choice < 0:
             break
         _adopt(world, chain, agent, choice, push)
         node = _outcome(world, chain, choice)
@@ -230,8 +247,15 @@ def _make_room(world: World, chain: Chain) -> None:
                     and world.step[victim] >= 0
                 ):
                     node = _likely_node(world, chain, world.agent[victim], world.step[victim])
-                    if node >= 0 and (choice := _tempting_choice(world, chain, node, False)) >= 0:
-                        _adopt(world, chain, world.agent[victim], choice, 0)
+                    choice = _tempting_choice(world, chain, node, 0.0)
+                    if choice >= 0:
+                        _adopt(
+                            world,
+                            chain,
+                            world.agent[victim],
+                            choice,
+                            random_below(chain.random, 3) - 1,
+                        )
 
 
 @lean_kernel
@@ -287,4 +311,4 @@ def _relocate(world: World, chain: Chain, agent: int, unit: int, by: int) -> Non
     step = world.step[unit] + by
     if 0 <= step < world.graph.horizon:
         change(world, chain, unit)
-        _place(world, chain, world.unit_at[agent, world.resource[unit], step], -1 if by > 0 else 1)
+        _place(world, chain, world.unit_at[agent, world.resource[unit], step], -np.sign(by))

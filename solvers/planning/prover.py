@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -11,6 +12,9 @@ from modelspec.run.context import Run
 from modelspec.run.solver import Prover
 
 from .market import Market, is_wide
+
+# Nobody waits long for the bound of a model so small that its search is not compiled.
+_MOST_PLAIN_SECONDS = 3.0
 
 
 class PlanningProver(Prover):
@@ -29,7 +33,8 @@ class PlanningProver(Prover):
 
             with Market.opened(model, run) as market:
                 if market.ready(run):
-                    bound_by_columns(market, run)[1].prove()
+                    patience = math.inf if market.compiled else _MOST_PLAIN_SECONDS
+                    bound_by_columns(market, run.within(patience))[1].prove()
         run.cache["bounded"] = run.remaining > 0
 
     def explain(self, model: PlanningModel, run: Run) -> None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -13,9 +14,7 @@ from modelspec.model.planning.graph import Graph
 from modelspec.model.planning.rows import Budget, Packing
 
 from ..compiled import Kernels
-from .bundles import Agent, find_best, list_useful, new_case
-
-_MOST_LISTED = 2_000
+from .bundles import Agent, Case, find_best, list_useful, new_case
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,21 +50,31 @@ class Response:
     complete: bool
 
 
-def best_responses(questions: Sequence[Question], compiled: bool) -> list[Response]:
+def _as_lists(value: Any) -> Any:
+    """Plain Python reads a list several times faster than an array."""
+    if isinstance(value, tuple):
+        return type(value)(*map(_as_lists, value))
+    return value.tolist() if isinstance(value, np.ndarray) else value
+
+
+def _arguments(asked: Question, compiled: bool) -> tuple[Agent, Case, Floats, float]:
+    agent, case, cost = (
+        asked.agent,
+        new_case(asked.agent, asked.room, asked.barred),
+        asked.cost.copy(),
+    )
+    if not compiled:
+        agent, case, cost = map(_as_lists, (agent, case, cost))
+    return agent, case, cost, float(asked.floor)
+
+
+def best_responses(compiled: bool, questions: Sequence[Question]) -> list[Response]:
     search, responses = KERNELS.load(find_best, compiled), []
     for asked in questions:
         count = len(asked.cost)
         tree, uses = np.zeros(asked.cases + count + 2, dtype=np.int64), np.zeros(count)
-        case, cost = new_case(asked.agent, asked.room, asked.barred), asked.cost.copy()
         net, bound, size = search(
-            asked.agent,
-            case,
-            cost,
-            float(asked.floor),
-            float(asked.tolerance),
-            asked.cases,
-            tree,
-            uses,
+            *_arguments(asked, compiled), float(asked.tolerance), asked.cases, tree, uses
         )
         units = indices(uses >= 0)
         responses.append(
@@ -75,17 +84,14 @@ def best_responses(questions: Sequence[Question], compiled: bool) -> list[Respon
 
 
 def useful_bundles(
-    questions: Sequence[Question], compiled: bool
+    compiled: bool, questions: Sequence[Question]
 ) -> list[list[tuple[Ints, float]] | None]:
     """For each question, every bundle that reaches its floor, with the net gain; None if too many."""
     search = KERNELS.load(list_useful, compiled)
     found: list[list[tuple[Ints, float]] | None] = []
     for asked in questions:
-        units, net = np.zeros(16 * _MOST_LISTED, dtype=np.int64), np.zeros(_MOST_LISTED)
-        case = new_case(asked.agent, asked.room, asked.barred)
-        filled = search(
-            asked.agent, case, asked.cost.copy(), float(asked.floor), asked.cases, units, net
-        )
+        units, net = np.empty(4 * asked.cases, dtype=np.int64), np.empty(asked.cases)
+        filled = search(*_arguments(asked, compiled), asked.cases, units, net)
         listed = units[: max(filled, 0)]
         bundles = np.split(listed, indices(listed == LEAF) + 1)[:-1]
         found.append(
@@ -103,8 +109,8 @@ def warm_up() -> None:
     question = Question(
         Agent(graph, packing, Budget(none, none, 0), np.zeros(0), 1), np.zeros(0), np.zeros(0), 1
     )
-    best_responses([question], compiled=True)
-    useful_bundles([question], compiled=True)
+    best_responses(True, [question])
+    useful_bundles(True, [question])
 
 
 KERNELS = Kernels(warm_up, find_best, list_useful)

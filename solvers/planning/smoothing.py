@@ -6,26 +6,32 @@ maximum in it is softened to a log-sum-exp, less and less. The prices are then c
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
-from modelspec.arrays import Floats, indices
+from modelspec.arrays import Floats, indices, totals
+from modelspec.certify.checker import Json
+from modelspec.certify.planning.bound import visits_entry
 from modelspec.model.planning import PlanningModel
 from modelspec.model.planning.graph import Graph
+from modelspec.model.planning.visits import Visits
 from modelspec.run.context import Run
 
 from ..compiled import Kernels, lean_kernel
 from .duals import price_entries
+from .market import needs_compiling
 
 # How soft each stage's maxima are, as a share of the largest reward.
-_SOFTNESS = (3e-2, 8e-3, 2e-3, 5e-4)
-_STEPS_A_STAGE = 80
+_SOFTNESS = (2e-2, 5e-3, 1.5e-3, 4e-4)
+_STEPS_A_STAGE = 400
 
 
 @lean_kernel
 def soft_uses(
     graph: Graph, fee: Floats, softness: float, value: Floats, policy: Floats, uses: Floats
 ) -> float:
-    """The agents' total soft value. Adds to `uses` how often their soft policies use each unit."""
+    """The agents' total soft value. Fills `policy` with each choice's chance, and adds up `uses`."""
     total = 0.0
     for node in range(len(graph.start) - 1, -1, -1):
         first, end = graph.first_choice[node], graph.first_choice[node + 1]
@@ -51,6 +57,7 @@ def soft_uses(
     for node in range(len(graph.start)):
         for choice in range(graph.first_choice[node], graph.first_choice[node + 1]):
             flow = reach[node] * policy[choice]
+            policy[choice] = flow
             if flow > 1e-14:
                 for need in range(graph.first_need[choice], graph.first_need[choice + 1]):
                     uses[graph.need[need]] += flow
@@ -69,17 +76,17 @@ KERNELS = Kernels(warm_up, soft_uses)
 
 
 class _SoftBound:
-    """A function of one number ≥ 0 for each side of a row, in units of the largest gain."""
+    """A function of a price ≥ 0 for each side of a row and each visit, in units of the top gain."""
 
     def __init__(self, model: PlanningModel) -> None:
         from scipy.sparse import csr_array
 
         rows, reward = model.rows, model.reward_weights[0] * model.graph.reward
-        self.scale = max(
+        self._scale = max(
             float(np.abs(part).max(initial=1e-200)) for part in (reward, model.levels[0].linear)
         )
-        self._graph = model.graph._replace(reward=reward / self.scale)
-        self._linear, self._row_count = model.levels[0].linear / self.scale, rows.count
+        self._graph = model.graph._replace(reward=reward / self._scale)
+        self._linear, self._row_count = model.levels[0].linear / self._scale, rows.count
         self._per_use = 1 / np.maximum(model.most_uses, 1.0)
         upper, lower = (
             indices(np.isfinite(rows.ceiling)),
@@ -95,54 +102,73 @@ class _SoftBound:
         self._matrix = csr_array(
             (rows.amount, rows.row, rows.first_entry), shape=(rows.unit_count, rows.count)
         )
-        self._value, self._policy = np.zeros(len(model.graph.start)), np.zeros(len(reward))
-        self.size = len(self._row)
+        self._value, self._flow = np.zeros(len(model.graph.start)), np.zeros(len(reward))
+        self._visits, self._compiled = Visits(model), needs_compiling(model)
+        self._visited = indices(self._visits.is_used)
+        self.size = len(self._row) + len(self._visited)
 
-    def prices(self, sides: Floats) -> Floats:
-        return np.bincount(self._row, self._factor * sides, self._row_count).astype(np.float64)
+    def _prices(self, point: Floats) -> tuple[Floats, Floats]:
+        """Those of the rows, and those of the visits."""
+        sides, visits = np.split(point, [len(self._row)])
+        pairs = len(self._visits.pairs)
+        return totals(self._row, self._factor * sides, self._row_count), totals(
+            self._visited, visits, pairs
+        )
 
-    def __call__(self, sides: Floats, softness: float) -> tuple[float, Floats]:
-        cost = self._matrix @ self.prices(sides) - self._linear
+    def witness(self, model: PlanningModel, point: Floats) -> list[Json]:
+        rows, visits = (self._scale * prices for prices in self._prices(point))
+        return price_entries(model, rows) + [visits_entry(self._visits, visits)] * bool(
+            visits.any()
+        )
+
+    def __call__(self, point: Floats, softness: float) -> tuple[float, Floats]:
+        prices, visit_prices = self._prices(point)
+        cost = self._matrix @ prices - self._linear
         # max(cost, 0), with its corner rounded off between -softness and 0.
         near = indices(cost < 0)
         slope = np.maximum(1 + cost[near] / softness, 0.0)
         paid = cost.copy()
         paid[near] = softness / 2 * (slope**2 - 1)
-        uses = np.zeros(len(cost))
-        total = KERNELS.load(soft_uses)(
-            self._graph, paid * self._per_use, softness, self._value, self._policy, uses
+        rewards, total = self._visits.rewards(visit_prices)
+        graph, uses = self._graph._replace(reward=self._graph.reward + rewards), np.zeros(len(cost))
+        total += KERNELS.load(soft_uses, self._compiled)(
+            graph, paid * self._per_use, softness, self._value, self._flow, uses
         )
+        total += float(np.sum(paid[near] - cost[near]) + self._limits @ point[: len(self._row)])
         taken = uses * self._per_use
         taken[near] = 1 - slope * (1 - taken[near])
-        total += float(np.sum(paid[near] - cost[near]) + self._limits @ sides)
-        return total, self._limits - self._factor * (taken @ self._matrix)[self._row]
+        of_rows = self._limits - self._factor * (taken @ self._matrix)[self._row]
+        return total, np.concatenate([of_rows, self._visits.slack(self._flow)[self._visited]])
 
 
 def bound_by_smoothing(model: PlanningModel, run: Run) -> None:
-    KERNELS.ready(announce=run.announce)
+    if compiled := needs_compiling(model):
+        KERNELS.ready(announce=run.announce)
+    bound = _SoftBound(model)
+    if not bound.size or (compiled and not KERNELS.ready(run.remaining)):
+        return
+    point = np.zeros(bound.size)
+    for stage, softness in enumerate(_SOFTNESS):
+        point = _descend(
+            bound, point, softness, run.within(0.9 * run.remaining / (len(_SOFTNESS) - stage))
+        )
+        run.prove(bound.witness(model, point))
+        if run.level_is_closed(0, checked_only=True) or run.done:
+            return
+
+
+def _descend(bound: _SoftBound, point: Floats, softness: float, run: Run) -> Floats:
     from scipy.optimize import Bounds, minimize
 
-    bound = _SoftBound(model)
-    if not bound.size or not KERNELS.ready(run.remaining):
-        return
-    sides = np.zeros(bound.size)
-    for stage, softness in enumerate(_SOFTNESS):
-        part = run.within(0.9 * run.remaining / (len(_SOFTNESS) - stage))
+    def stop_on_time(_: Floats) -> None:
+        if run.done:
+            raise StopIteration
 
-        def stop_on_time(_: Floats, part: Run = part) -> None:
-            if part.remaining <= 0:
-                raise StopIteration
-
-        sides = minimize(
-            bound,
-            sides,
-            args=(softness,),
-            jac=True,
-            method="L-BFGS-B",
-            bounds=Bounds(0.0, np.inf),
-            callback=stop_on_time,
-            options={"maxiter": _STEPS_A_STAGE, "ftol": 1e-7},
-        ).x
-        run.prove(price_entries(model, bound.prices(sides) * bound.scale))
-        if run.level_is_closed(0, checked_only=True) or run.remaining <= 0:
-            return
+    settings: dict[str, Any] = {
+        "jac": True,
+        "method": "L-BFGS-B",
+        "bounds": Bounds(0.0, np.inf),
+        "callback": stop_on_time,
+        "options": {"maxiter": _STEPS_A_STAGE, "ftol": 1e-7},
+    }
+    return np.asarray(minimize(bound, point, args=(softness,), **settings).x)

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from modelspec.arrays import Floats, Ints, indices, mask_of
+from modelspec.arrays import Floats, Ints, indices, mask_of, totals
 from modelspec.model.constraints import Independence
 from modelspec.model.planning import PlanningModel
 from modelspec.model.planning.dependencies import LEAST_USE
@@ -36,7 +36,7 @@ class Stockpile:
 
     def _loaded(self, units: Ints) -> Floats:
         entries = members(self._rows.first_entry, units)[0]
-        return self._load + np.bincount(
+        return self._load + totals(
             self._rows.row[entries], self._rows.amount[entries], len(self._load)
         )
 
@@ -105,7 +105,7 @@ def lawful(
         if run.remaining <= 0:
             offenders = np.arange(len(asked.cost))
         asked = replace(asked, barred=np.union1d(asked.barred, offenders))
-        (response,) = best_responses([asked], market.compiled)
+        (response,) = best_responses(market.compiled, [asked])
     return response
 
 

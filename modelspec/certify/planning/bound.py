@@ -7,6 +7,8 @@ it uses it: a run uses a consumed unit once at most, and a held one once a step.
 That undercharges for units that only some runs use. A `branches` entry tightens it for one agent,
 by splitting into cases in which a unit is bought outright or barred. In each case a run also
 keeps count of the agent's budget. The agent's bound is that of its best case.
+
+A `visits` entry tightens it for tasks, which a run cannot repeat; see model/planning/visits.py.
 """
 
 from __future__ import annotations
@@ -19,11 +21,11 @@ import numpy as np
 from modelspec.arrays import Floats, Ints, Mask, totals
 from modelspec.certify.checker import BadWitness, Json, Rows
 from modelspec.certify.lagrangian import Lagrangian
-from modelspec.certify.witnesses import entries
+from modelspec.certify.witnesses import entries, read_numbers, write_numbers
 from modelspec.model.numbers import EPSILON
 from modelspec.model.planning import PlanningModel
-from modelspec.model.planning.graph import Graph, Walk, owners
-from modelspec.model.planning.rows import AgentRows
+from modelspec.model.planning.graph import Walk, owners
+from modelspec.model.planning.visits import Visits
 
 LEAF = -1
 _BOUGHT, _BARRED = 1, 2
@@ -42,24 +44,42 @@ def branches_entry(model: PlanningModel, agent: int, tree: Ints) -> dict[str, Js
     }
 
 
+def visits_entry(visits: Visits, prices: Floats) -> dict[str, Json]:
+    return {"type": "visits", "prices": write_numbers(visits.pairs, prices)}
+
+
 def gain_bound(model: PlanningModel, witness: Json, level: int) -> float:
     total = Lagrangian(model.levels[level].linear, model.levels[level].constant)
-    trees = []
+    reward, trees = model.reward_weights[level] * model.graph.reward, []
     for entry in entries(witness):
         if entry.get("type") == "branches":
             trees.append(entry)
+        elif entry.get("type") == "visits":
+            reward = reward + _visit_rewards(model, entry, total)
         else:
             total.add_entry(model, dict(model.rows.blocks), entry)
-    cost, weight = -total.take_gains(np.arange(len(model.options))), model.reward_weights[level]
+    cost = -total.take_gains(np.arange(len(model.options)))
     with np.errstate(all="ignore"):
-        best = unbranched(model, cost, weight)
+        best = unbranched(model, cost, reward)
         for agent, units, tree in _read_trees(model, trees):
-            best[agent] = min(best[agent], _Cases(model, agent, cost, weight).best(units, tree))
-        best += _rounding_error(model, cost, weight)
+            best[agent] = min(best[agent], _Cases(model, agent, cost, reward).best(units, tree))
+        best += _rounding_error(model, cost, reward)
     if not np.isfinite(best).all():
         raise BadWitness("the witness gives no finite bound")
     total.add_constant(math.fsum(best.tolist()), float(np.abs(best).sum()))
     return total.total()
+
+
+def _visit_rewards(model: PlanningModel, entry: dict[str, Json], total: Lagrangian) -> Floats:
+    visits = Visits(model)
+    prices = read_numbers(visits.pairs, entry.get("prices"), least=0.0)
+    if prices[~visits.once].any():
+        raise BadWitness("a `visits` price is on a resource of which the agent can have two units")
+    rewards, at_start = visits.rewards(prices)
+    # Each step's reward is a sum of some of the prices, and so is the gain at the start.
+    terms = len(prices) + len(model.graph.start)
+    total.add_constant(at_start, (model.graph.horizon + 1) * terms * float(prices.sum()))
+    return rewards
 
 
 def conflict(model: PlanningModel, witness: Json) -> Rows:
@@ -73,24 +93,24 @@ def cost_per_use(cost: Floats, most_uses: Floats) -> Floats:
     return np.maximum(cost, 0.0) / np.maximum(most_uses, 1.0)
 
 
-def unbranched(model: PlanningModel, cost: Floats, weight: float) -> Floats:
+def unbranched(model: PlanningModel, cost: Floats, reward: Floats) -> Floats:
     """Each agent's bound when it pays by the use, and takes every unit that it is paid to take."""
     paid = model.walk.per_choice(cost_per_use(cost, model.most_uses))
     windfall = totals(model.options.codes("agent"), np.maximum(-cost, 0.0), model.graph.agents)
-    return model.walk.backward(weight * model.graph.reward - paid)[0] + windfall
+    return model.walk.backward(reward - paid)[0] + windfall
 
 
-def _rounding_error(model: PlanningModel, cost: Floats, weight: float) -> Floats:
+def _rounding_error(model: PlanningModel, cost: Floats, reward: Floats) -> Floats:
     """No value exceeds the largest rewards of all steps plus all costs; a step rounds it a few times."""
     graph = model.graph
     largest = np.zeros(graph.agents)
-    np.maximum.at(largest, model.walk.choice_agent, np.abs(graph.reward))
+    np.maximum.at(largest, model.walk.choice_agent, np.abs(reward))
     costs = totals(model.options.codes("agent"), np.abs(cost), graph.agents)
     widths = (graph.first_outcome, graph.first_need)
     roundings = graph.horizon * (4 + sum(int(np.diff(first).max(initial=0)) for first in widths))
     roundings += int(np.count_nonzero(graph.start)) // graph.agents
     return EPSILON * (
-        roundings * (graph.horizon * weight * largest + costs) + np.diff(model.first_unit) * costs
+        roundings * (graph.horizon * largest + costs) + np.diff(model.first_unit) * costs
     )
 
 
@@ -142,11 +162,11 @@ def _leaves(tree: list[int], width: int) -> Iterator[bytes]:
 class _Cases:
     """One agent's backward induction, for many cases at once: arrays have a column a case."""
 
-    def __init__(self, model: PlanningModel, agent: int, cost: Floats, weight: float) -> None:
+    def __init__(self, model: PlanningModel, agent: int, cost: Floats, reward: Floats) -> None:
         own = model.units_of(agent)
-        self._graph: Graph = model.graph_of(agent)[0]
-        self._rows: AgentRows = model.rows_of(agent)
-        self._cost, self._reward = cost[own], weight * self._graph.reward
+        self._graph, choices = model.graph_of(agent)
+        self._rows = model.rows_of(agent)
+        self._cost, self._reward = cost[own], reward[choices]
         self._per_use = cost_per_use(self._cost, model.most_uses[own])
         budget = self._rows.budget
         self._depth = budget.capacity + 1 if budget.spend.any() else 1

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any, cast
 
 import numpy as np
 
@@ -86,7 +87,7 @@ def policy_using(walk: Walk, owned: Mask, must_use: Mask) -> Floats | None:
         (np.ones(len(graph.need)), (graph.need, walk.need_choice)), shape=(len(owned), count)
     )
     required = indices(owned & must_use)
-    solution = linprog(
+    solution = cast(Any, linprog)(
         -graph.reward[allowed] / max(1e-200, float(np.abs(graph.reward[allowed]).max())),
         A_ub=-using[:, allowed][required] / LEAST_USE,
         b_ub=-np.ones(len(required)),
@@ -121,7 +122,7 @@ def policy_violations(
     for dependency in model.dependencies:
         units = dependency.groups.members
         for unit in units[owned[units] & (uses[units] < LEAST_USE - TOLERANCE)].tolist():
-            why = f"this unit is used with probability {show(uses[unit])}, but it must be at least {LEAST_USE}"
+            why = f"its chance of being used is {show(uses[unit])}, but it must be at least {LEAST_USE}"
             yield Violation(why, dependency.origin, options.describe(unit))
 
 

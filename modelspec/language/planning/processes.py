@@ -96,7 +96,7 @@ class ProcessReader:
                     near := get_close_matches(label, known, 1, 0.75)
                 ):
                     self._source.problems.warn(
-                        f"the state `{label}` has no actions, so a run ends there; did you mean `{near[0]}`?",
+                        f"state `{label}` has no actions, so it ends a run; did you mean `{near[0]}`?",
                         column.where(int(np.argmax(codes == code))),
                     )
         return tuple(endings)
@@ -314,7 +314,9 @@ class ProcessReader:
 
         def why(row: int) -> str:
             own = (names[key % len(names)] for key in places[places // len(names) == process[row]])
-            return f"no state `{names[state[row]]}` in this agent's process{suggestion(names[state[row]], own)}"
+            return (
+                f"no state `{names[state[row]]}` in its process{suggestion(names[state[row]], own)}"
+            )
 
         self._report((state >= 0) & ~np.isin(keys, places), why, column.where)
         return np.searchsorted(places, keys)
