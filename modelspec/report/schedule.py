@@ -156,13 +156,19 @@ class _Gantt:
         return axis.rstrip()
 
 
+def _fitted(name: str, width: int) -> str:
+    """The name, cut short if need be; or nothing, if too little of it would be left."""
+    name = printable(name).replace("\n", " ")
+    if cell_len(name) <= width:
+        return name
+    return set_cell_size(name, width - 1) + "~" if width >= 4 else ""
+
+
 def _bar(task: str, width: int) -> str:
     """Brackets keep the bars apart where there is no colour."""
     if width < 2:
         return "|"
-    name = printable(task).replace("\n", " ")
-    if cell_len(name) > width - 2:
-        name = set_cell_size(name, width - 3) + "~" if width >= 6 else ""
+    name = _fitted(task, width - 2)
     return f"[{name}{'=' * (width - 2 - cell_len(name))}]"
 
 
@@ -222,5 +228,5 @@ def _draw_lane(axes: Axes, lane: _Lane, height: int, span: float, named: bool) -
     axes.broken_barh(bars, band, facecolors=_BAR_COLOURS, edgecolor="white", linewidth=0.5 * named)
     for row, (start, length) in zip(lane.rows, bars, strict=True):
         # About 130 characters of this size span the chart.
-        if named and cell_len(row["task"]) <= 130 * length / span:
-            axes.text(start + length / 2, height, row["task"], fontsize=8, ha="center", va="center")
+        if named and (name := _fitted(row["task"], int(130 * length / span))):
+            axes.text(start + length / 2, height, name, fontsize=8, ha="center", va="center")

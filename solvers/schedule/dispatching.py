@@ -48,6 +48,8 @@ def _attempts(model: ScheduleModel, run: Run) -> Iterator[tuple[Mask, Floats | N
 
 def _choices(model: ScheduleModel, run: Run) -> Iterator[Mask]:
     yield worth_starting(model)
+    if not len(model.options):
+        return
     from ..allocation.greedy import solve_greedily
 
     size, fits = len(model.options), model.release + model.duration <= model.deadline + 1e-9

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,7 +14,10 @@ from modelspec.certify.schedule.windows import Windows
 from modelspec.model.allocation import AllocationModel
 from modelspec.model.objective import Level
 from modelspec.model.schedule import ScheduleModel
-from modelspec.model.timing import Lateness
+from modelspec.model.timing import Absences, Lateness
+from modelspec.run.context import Run
+
+_ENDLESS = 100
 
 
 def choice_of(model: ScheduleModel, levels: Sequence[Level]) -> AllocationModel:
@@ -34,6 +38,27 @@ def windows_for(model: ScheduleModel, objectives: Sequence[float]) -> Windows:
         windows = Windows(model)
         windows.alive &= windows.earliest + model.duration <= windows.latest + windows.margin
         return windows
+
+
+def try_without_long_waits(
+    model: ScheduleModel, run: Run, solve: Callable[[ScheduleModel, Run], None]
+) -> None:
+    """First look for a plan that waits out no absence as good as endless.
+
+    Beside such a horizon the tasks vanish in a solver's tolerance. A plan narrows it again.
+    """
+    spans = model.absences
+    if not len(spans):
+        return
+    endless = spans.end - spans.start > _ENDLESS * (spans.start + model.duration.sum())
+    if endless.any():
+        brief = Absences(spans.agent[~endless], spans.start[~endless], spans.end[~endless])
+        horizon = replace(model, absences=brief).horizon + spans.start[endless].max()
+        if run.plan is None or model.ends(run.plan).max(initial=0.0) > horizon:
+            near = replace(model, stated_deadline=np.minimum(model.stated_deadline, horizon))
+            solve(near, trial := run.within(run.remaining / 2).for_model(near))
+            if trial.plan is not None:
+                run.propose(trial.plan)
 
 
 def lateness_classes(windows: Windows, term: Lateness) -> tuple[Ints, Ints, Ints]:

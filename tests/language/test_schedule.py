@@ -46,7 +46,7 @@ def messages(model):
         ("duration 3", "already gives `duration`"),
         ('clock "08:00" in minuts', "did you mean `minutes`"),
         ('clock "2027-02-30" in hours', "a clock starts at a time"),
-        ("unavailable\n| agent | start | end |\n| ann | 08:00 | 09:00 |", "08:00"),
+        ("unavailable\n| agent | start | end |\n| ann | 08:00 | 09:00 |", "declare when time 0"),
     ],
 )
 def test_bad_statements_are_located_errors(lines, expected):
@@ -148,6 +148,6 @@ def test_clock_times_in_tables(clock, cell, time):
 
 
 def test_a_clock_time_is_not_taken_for_a_length():
-    text = 'clock "08:00" in minutes\ntasks\n| name | takes |\n| dig | 9:30 |\n' + GOAL
-    assert "`9:30` is a time on the clock" in str(errors_of(text + "duration takes"))
-    assert model_of(text + 'duration takes - "00:00"').duration.tolist() == [570]
+    text = 'clock "08:00" in minutes\ntasks\n| name | takes |\n| dig | 1:30 |\n' + GOAL
+    assert "`1:30` is a time on the clock" in str(errors_of(text + "duration takes"))
+    assert model_of(text + 'duration takes - "00:00"').duration.tolist() == [90]

@@ -81,7 +81,8 @@ class TimedCost:
             if later := [lag + reach[t] for t, lag in model.arcs.successors[task] if required[t]]:
                 tails[task] = max(later)
                 reach[task] = max(reach[task], lengths[task] + tails[task])
-        return np.maximum(own, np.array(tails)[model.task], out=own)
+        longest: Floats = np.maximum(own, np.array(tails)[model.task])
+        return longest
 
     def starts(self, times: Floats) -> tuple[Ints, Floats]:
         """Each live option with every start at which a cost that bends at `times` may be least."""

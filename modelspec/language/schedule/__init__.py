@@ -14,7 +14,7 @@ from modelspec.language.options import Ground, ground, task_options
 from modelspec.language.resources import resource_limits
 from modelspec.language.schedule.objective import ground_timed_level
 from modelspec.language.schedule.ordering import read_ordering
-from modelspec.language.schedule.times import option_times, read_absences, read_clock
+from modelspec.language.schedule.times import option_times, read_absences, read_clock, suggest_clock
 from modelspec.language.schedule.travel import read_travel
 from modelspec.language.source import Source, origin_of
 from modelspec.model.base import EMPTY_PLAN_WARNING
@@ -45,6 +45,7 @@ def build(source: Source) -> ScheduleModel:
         ground_timed_level(grounded, s, duration) for s in read_objective(source, ("makespan",))
     ]
     absences, travel = read_absences(source), read_travel(grounded)
+    suggest_clock(source, clock)
     model = ScheduleModel(
         heading=source.heading(),
         options=grounded.options,

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from modelspec.arrays import Floats, indices
@@ -20,6 +22,7 @@ from modelspec.tables import Column
 MAX_TIME = 1e15
 
 _MOST_REPORTED = 5
+_LOOKS_LIKE_A_TIME = "it looks like a date or a time"
 
 
 def read_clock(source: Source) -> Clock | None:
@@ -43,6 +46,19 @@ def read_clock(source: Source) -> Clock | None:
     return clock
 
 
+def suggest_clock(source: Source, clock: Clock | None) -> None:
+    """Say how to mend the cells that were refused for being times or dates."""
+    if clock is None or clock.day is None:
+        need = "declare when time 0 is" if clock is None else "to use dates, start the clock on one"
+        hint = f'; {need}, as in `clock "2027-03-01 08:00" in minutes`'
+        source.problems.errors[:] = [
+            replace(
+                error, message=error.message + hint * error.message.endswith(_LOOKS_LIKE_A_TIME)
+            )
+            for error in source.problems.errors
+        ]
+
+
 def option_times(ground: Ground) -> tuple[Floats, Floats, Floats]:
     """Each option's duration, release and deadline."""
     found = []
@@ -60,8 +76,8 @@ def _setting(ground: Ground, statement: syntax.Setting) -> Floats:
     node, frame = ground.source.scope.resolve(statement.value), ground.frame
     values = numbers(node, frame)
     if statement.keyword == "duration":
-        require(values >= 0, values, "a duration cannot be negative", node, frame)
         refuse_clock_time_as_length(ground.source, node, "duration")
+        require(values >= 0, values, "a duration cannot be negative", node, frame)
     if statement.keyword != "deadline":
         require(values <= MAX_TIME, values, f"a time is at most {MAX_TIME:g}", node, frame)
     return values

@@ -14,6 +14,7 @@ from modelspec.certify.schedule.bound import rounded_up
 from modelspec.model.schedule import ScheduleModel
 from modelspec.run.context import Run
 
+from ..formulating import try_without_long_waits
 from .formulation import Formulation
 
 _POLL_SECONDS = 0.02
@@ -24,6 +25,11 @@ _MOST_REJECTED_KEPT = 30
 
 def solve_with_cpsat(model: ScheduleModel, run: Run) -> None:
     """Starts from `run.plan`, and returns soon after `run.done`, whichever thread brings that about."""
+    try_without_long_waits(model, run, _solve)
+    _solve(model, run)
+
+
+def _solve(model: ScheduleModel, run: Run) -> None:
     for level in range(len(model.levels)):
         if not run.done and not run.level_is_closed(level):
             _close_level(model, run, level)

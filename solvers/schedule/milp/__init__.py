@@ -2,15 +2,22 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 from modelspec.model.schedule import ScheduleModel
 from modelspec.run.context import Run
 
 from ...milp.exact import solve_exactly
-from ..formulating import windows_for
+from ..formulating import try_without_long_waits, windows_for
 from .formulation import ScheduleFormulation
 
 
 def solve_with_milp(model: ScheduleModel, run: Run, backend: str) -> None:
+    try_without_long_waits(model, run, partial(_solve, backend))
+    _solve(backend, model, run)
+
+
+def _solve(backend: str, model: ScheduleModel, run: Run) -> None:
     if not len(model.options):
         if not run.propose(([], [])):
             run.claim_infeasible()

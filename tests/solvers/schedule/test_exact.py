@@ -47,6 +47,7 @@ DETOUR = """matrix way
 travel way[previous, task]
 """
 AWAY = "unavailable\n| agent | start | end |\n| ann | 1 | 1000 |\n"
+GONE = "unavailable\n| agent | start | end |\n| ann | 6 | 1e12 |\n| bob | 6 | 1e12 |\n"
 ARGUED = {
     # t0 to t2 takes 50 directly, but only consecutive tasks are kept apart.
     "detour": (tasks(1, 1, 1) + ONE + DETOUR, 5),
@@ -54,6 +55,8 @@ ARGUED = {
     "instant stops": (tasks(0, 0, 1) + ONE + 'travel 7 * ("t2" in [previous, task])\n', 8),
     # The work alone would be over by 3.
     "long wait": (tasks(1, 2) + ONE + AWAY, 1002),
+    # Both agents leave for good just as the best plan ends: 3 + 3 and 2 + 2 + 2.
+    "gone": (tasks(3, 3, 2, 2, 2) + ONE.replace("ann", "ann, bob") + GONE, 6),
     "exact fit": (tasks(0.1, 0.2) + ONE + "deadline 0.3\n", 0.3),
     "no common step": (tasks(2**0.5, math.pi, 1) + ONE, 2**0.5 + math.pi + 1),
     "tight and irrational": (
