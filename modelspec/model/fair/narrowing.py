@@ -18,6 +18,7 @@ _REGROUP_EFFORT = 3_000
 _RESPLIT_ITEMS = 22
 _MOST_REGROUPED = 7
 _BISECTIONS = 6
+_MANY_BUNDLES = 40
 # Well inside the gap at which a plan counts as optimal.
 _NEGLIGIBLE_GAP = 1e-7
 
@@ -118,12 +119,27 @@ class Narrowing:
 
 def _largest_first(sizes: Floats, count: int) -> Ints:
     """Each item in turn goes to the lightest bundle."""
+    if _MANY_BUNDLES <= count < len(sizes):
+        return _largest_first_in_runs(sizes, count)
     heap, bundle = [(0.0, number) for number in range(min(count, len(sizes)))], []
     for size in sizes.tolist():
         load, number = heap[0]
         heapq.heapreplace(heap, (load + size, number))
         bundle.append(number)
     return np.array(bundle, dtype=np.int64)
+
+
+def _largest_first_in_runs(sizes: Floats, count: int) -> Ints:
+    """The same, placing at once the items that go to different bundles."""
+    loads, bundle, placed = np.zeros(count), np.zeros(len(sizes), dtype=np.int64), 0
+    while placed < len(sizes):
+        order = loads.argsort(kind="stable")[: len(sizes) - placed]
+        before = loads[order]
+        after = before + sizes[placed : placed + len(order)]
+        run = 1 + np.count_nonzero(before[1:] <= np.minimum.accumulate(after[:-1]))
+        loads[order[:run]], bundle[placed : placed + run] = after[:run], order[:run]
+        placed += int(run)
+    return bundle
 
 
 class _Bundles:
@@ -143,7 +159,7 @@ class _Bundles:
         """The best trade of an item of the heavier bundle for one of the lighter, or for none."""
         heavy, light = (one, other) if self.loads[one] > self.loads[other] else (other, one)
         sizes, given, taken = self._problem.sizes, self._members[heavy], self._members[light]
-        found = self._closest(heavy, light, sizes[given], np.append(-sizes[taken], 0.0))
+        found = self._closest(heavy, light, sizes[given], np.concatenate([-sizes[taken], [0.0]]))
         if found is not None:
             self._trade(heavy, light, np.array([found[0], len(given) + found[1]]))
         return found is not None

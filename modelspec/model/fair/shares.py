@@ -10,6 +10,7 @@ import numpy as np
 from modelspec.arrays import Floats, Ints, Mask
 from modelspec.model.columns import Frozen
 from modelspec.model.digest import digest, rows_digest
+from modelspec.model.numbers import decimal_scale
 from modelspec.model.terms import WorstGroup
 
 
@@ -68,6 +69,10 @@ class ShareRatio(WorstGroup):
             return self
         return self.with_shares(replace(self.shares, limit=self.shares.reached))
 
+    def steps(self) -> Floats | None:
+        # Ratios are seldom decimals, and finding that out here is much quicker.
+        return None if decimal_scale(self.worths) is None else self.worths
+
     @cached_property
     def digest(self) -> str:
         options, groups = self.options, self.groups
@@ -75,6 +80,6 @@ class ShareRatio(WorstGroup):
         return digest(
             self.name,
             rows_digest(options.ids, everything),
-            rows_digest(options.ids[groups.members]),
+            int(options.ids[groups.members].sum()),
             rows_digest(groups.ids, self.factors),
         )

@@ -21,7 +21,7 @@ from .slots import Slots, slots_of
 # Up to here the LP gives the best weights in a few seconds.
 _MOST_OPTIONS_FOR_LP = 50_000
 _MOST_STEPS = 300
-_MOST_CELLS_VISITED = 1.5e8
+_MOST_CELLS_VISITED = 7e7
 _PATIENCE = 4
 
 

@@ -59,6 +59,15 @@ def test_the_search_alone_meets_the_share_and_nothing_better(kind, chores):
             )
 
 
+def test_the_first_partition_is_largest_first_with_many_bundles_too():
+    values = np.random.default_rng(0).pareto(1.5, 700)
+    loads = [0.0] * 50
+    for value in sorted(values, reverse=True):
+        loads[loads.index(min(loads))] += value
+    known = Narrowing(Partitioning(values, 50, False))
+    assert sorted(known.problem.loads(known.bundle)) == pytest.approx(sorted(loads))
+
+
 def test_running_out_of_effort_is_not_an_answer():
     sizes = [float(2 * k) for k in range(60, 20, -1)]
     with pytest.raises(OutOfEffort):
