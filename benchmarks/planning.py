@@ -13,8 +13,8 @@ TARGETS = {
     "delivery": [
         ("delivery", LARGE | {"kind": "held"}, "auto", 10, 0),
         ("delivery", LARGE | {"kind": "consumed"}, "auto", 60, 0),
-        *(("delivery", LARGE | {"kind": kind}, "gaps", 60, 0) for kind in ("held", "consumed")),
-        *(("delivery", LARGE | {"kind": kind}, "ldd", 60, 0.01) for kind in ("held", "consumed")),
+        *(("delivery", LARGE | {"kind": kind}, "gaps", 30, 0) for kind in ("held", "consumed")),
+        *(("delivery", LARGE | {"kind": kind}, "ldd", 30, 0.01) for kind in ("held", "consumed")),
     ],
     "consolidation": [("consolidation", CENTRE, "auto", 120, 0.04)],
     "spread": [("consolidation", CENTRE | {"spread": 0.5}, "auto", 120, 0.04)],

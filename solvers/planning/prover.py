@@ -38,12 +38,17 @@ class PlanningProver(Prover):
         run.cache["bounded"] = run.remaining > 0
 
     def explain(self, model: PlanningModel, run: Run) -> None:
-        from ..conflict import narrow_conflict
+        from ..explain import constraint_clauses, explain
         from .exact import solve_milp
 
         nothing = replace(model.levels[0], constant=0.0, linear=np.zeros(len(model.options)))
         aimless = replace(model, levels=(nothing,), reward_weights=(0.0,))
-        narrow_conflict(aimless, run, lambda part, trial: solve_milp(part, "highs", trial))
+        explain(
+            aimless,
+            run,
+            lambda part, trial: solve_milp(part, "highs", trial),
+            constraint_clauses(aimless),
+        )
 
 
 def refute(model: PlanningModel, run: Run) -> bool:

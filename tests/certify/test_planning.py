@@ -164,3 +164,12 @@ def test_clashing_limits_are_refuted_with_a_witness():
     assert result.status == "infeasible"
     assert result.certificate["infeasible"]
     assert {entry["line"] for entry in result.conflict} == {5, 24}
+    (change,) = result.remedies[0]
+    assert (change["group"], change["to"]) == ("resource key", 2)
+
+
+def test_a_binding_supply_is_worth_no_more_than_is_said(mine):
+    (key,) = (entry for entry in mine[1].binding if entry["group"] == "resource key")
+    gained = solved(MINE.replace("key | 1", "key | 2")).objective - mine[1].objective
+    assert (key["used"], key["limit"]) == (1, 1)
+    assert 0 < gained <= key["worth_at_most"]

@@ -89,7 +89,8 @@ def test_thirds_and_repeated_outcomes_are_accepted():
 
 
 def test_tasks_and_resources_share_their_attributes():
-    stock = "resources\n| name | kind | weight |\n| key | held | 2 |\ntasks\n| name | weight |\n| fuel | 1 |\n"
+    stock = "resources\n| name | kind | weight |\n| key | held | 2 |\n"
+    stock += "tasks\n| name | weight |\n| fuel | 1 |\n"
     text = MINE.replace(RESOURCES, stock)
     assert solved(text + "sum(resource.weight) <= 3 per agent").objective == pytest.approx(9)
     assert solved(text + "sum(resource.weight) <= 2 per agent").objective == 0
@@ -115,7 +116,7 @@ def test_the_fingerprint_ignores_the_order_of_rows_and_sees_every_number():
 
 @pytest.mark.parametrize("solver", ["auto", "highs", "gaps", "ldd", "columns"])
 def test_models_with_nothing_to_decide(solver):
-    unlimited = f"{AGENTS}{ACTIONS.replace('fuel', '').replace('key', '')}{TRANSITIONS}horizon 3\nmaximize reward"
+    unlimited = MINE.replace(RESOURCES, "").replace("fuel", "").replace("key", "")
     assert solved(unlimited, solver).objective == pytest.approx(22)
     over = (
         MINE.replace("dig | mine", "dig | done")

@@ -9,6 +9,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from modelspec.arrays import Floats, Ints, indices, mask_of, totals
+from modelspec.certify.binding import Pricing, binding_limits, limit_prices
 from modelspec.certify.checker import Checker, Json, Rows, Score
 from modelspec.certify.plan_rows import UNKNOWN, entity_codes, match_options
 from modelspec.certify.planning import bound
@@ -19,6 +20,7 @@ from modelspec.certify.planning.policies import (
     plan_with,
     policy_violations,
 )
+from modelspec.certify.witnesses import entries
 from modelspec.language.entities import repeated_rows
 from modelspec.model.columns import Names, Options
 from modelspec.model.constraints import Violation
@@ -93,6 +95,16 @@ class PlanningChecker(Checker[PlanningModel, Plan]):
     def analyse(self, model: PlanningModel, plan: Plan) -> dict[str, Json]:
         skipped = out_of_order(model, plan)
         return {"out_of_order": skipped} if skipped else {}
+
+    def binding(self, model: PlanningModel, plan: Plan, witness: Json) -> Rows:
+        """Trees and visits count on the limits as they stand, so only the prices say what more is worth."""
+        priced = [
+            entry for entry in entries(witness or []) if entry.get("type") in ("prices", "weights")
+        ]
+        gain = model.levels[0].sign * self.score(model, plan).objectives[0]
+        headroom = max(bound.gain_bound(model, priced, 0) - gain, 0.0)
+        pricing = Pricing(headroom, limit_prices(model, model.rows.blocks, priced))
+        return binding_limits(model, mask_of(plan.units, len(model.options)), pricing)
 
     def bound(self, model: PlanningModel, witness: Json, earlier: Sequence[float]) -> float | None:
         gain = bound.gain_bound(model, [] if witness is None else witness, len(earlier))

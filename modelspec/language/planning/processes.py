@@ -118,7 +118,7 @@ class ProcessReader:
         column = table.find("process")
         if column is None and len(self._processes) > 1:
             raise ModelError(
-                f"the actions have {len(self._processes):,} processes, so this table needs a column `process`",
+                "the actions have several processes, so this table needs a column `process`",
                 table.where(),
             )
         if column is not None and self._process_column is None and len(column.names()[1]) > 1:
