@@ -51,6 +51,9 @@ class Choices:
         entries = np.bincount(rows.indices, minlength=count)
         return np.where(total > 0, total / np.maximum(entries, 1), 1.0)
 
+    def loads(self, picked: Ints) -> Floats:
+        return np.asarray(self.rows[:, picked] @ np.ones(len(picked)), dtype=np.float64)
+
     def cheapest(self, cost: Floats) -> Ints:
         """Each group's first choice of least `cost`."""
         least = np.minimum.reduceat(cost, self.group_start[:-1])
@@ -62,7 +65,7 @@ class Choices:
         counts = np.bincount(self.group_of[kept], minlength=self.group_count)
         is_free = counts[self.group_of[kept]] > 1
         free, fixed = kept[is_free], kept[~is_free]
-        taken = self.rows[:, fixed] @ np.ones(len(fixed))
+        taken = self.loads(fixed)
         choices = Choices(
             np.r_[0, np.cumsum(counts[counts > 1])],
             self.option[free],
@@ -101,32 +104,15 @@ class Part:
         return indices(np.isin(self.free, picked))
 
 
-@dataclass(frozen=True)
-class Priced:
-    """A plan that fits costs `bound`, plus its `reduced` costs, plus its rows' priced slack."""
-
-    choices: Choices
-    price: Floats  # positive on an upper limit, negative on a lower one
-    reduced: Floats  # 0 for the best choice of each group
-    bound: float
-    cheapest: Ints
-
-
-def priced_choices(model: AllocationModel, prices: dict[Constraint, Floats]) -> Priced:
-    """The first level's linear part, under the constraints that are rows."""
+def priced_constraints(model: AllocationModel) -> list[Constraint]:
+    """Those that become rows: all the linear ones but the limit that makes the groups."""
     anchor = choose_one_limit(model)
-    others = [constraint for constraint in model.rows if constraint is not anchor]
-    choices = _choices_of(model, others)
-    price = np.concatenate([np.zeros(0), *(prices[constraint] for constraint in others)])
-    limit = np.where(price > 0, choices.upper, choices.lower)
-    price = np.where(np.isfinite(limit), price, 0.0)
-    cost = choices.cost + choices.rows.T @ price
-    cheapest = choices.cheapest(cost)
-    bound = cost[cheapest].sum() - np.sum(price * np.where(price != 0, limit, 0.0))
-    return Priced(choices, price, cost - cost[cheapest][choices.group_of], float(bound), cheapest)
+    return [constraint for constraint in model.rows if constraint is not anchor]
 
 
-def _choices_of(model: AllocationModel, constraints: list[Constraint]) -> Choices:
+def choices_of(model: AllocationModel) -> Choices:
+    """The first level's linear part, under the constraints that are rows."""
+    constraints = priced_constraints(model)
     group, may_be_empty = _groups_of(model)
     size, empty = len(group), indices(may_be_empty)
     order, group_start = by_group(np.r_[group, empty], len(may_be_empty))

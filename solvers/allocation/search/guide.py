@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,31 +13,62 @@ from modelspec.model.gains import Gains
 from modelspec.run.context import Run
 
 from ..prices import shared_prices
+from .choices import NOTHING, choices_of, priced_constraints
+from .pricing import Priced, priced, sharpened
 from .readiness import is_linear
+
+_SHARPENING_SHARE = 0.25
 
 
 @dataclass(frozen=True)
 class Guide:
-    """`net` is each option's gain less all that it pays. Only a linear model has `prices`."""
+    """`net` is each option's gain less all that it pays. Only a linear model is `priced`."""
 
     net: Floats
-    prices: dict[Constraint, Floats] | None
+    priced: Priced | None = None
 
 
 def guide_for(model: AllocationModel, run: Run) -> Guide:
     """From the LP if the bound got through it, and otherwise from quicker estimates."""
     size, solution = len(model.options), run.cache.get("relaxation")
-    if solution is not None and not is_linear(model):
-        return Guide(solution.reduced[:size], None)
-    if solution is not None and solution.complete:
+    if is_linear(model):
+        if solution is None or not solution.complete:
+            return _without_lp(model, run)
         # The program of a linear model begins with its constraints' rows, in order.
-        blocks = np.split(solution.prices, np.cumsum([len(rows) for rows in model.rows.values()]))
-        return Guide(solution.reduced[:size], dict(zip(model.rows, blocks, strict=False)))
+        prices = _by_constraint(model, list(model.rows), solution.prices)
+        return Guide(solution.reduced[:size], _priced(model, prices))
+    if solution is not None:
+        return Guide(solution.reduced[:size])
     if model.levels[0].terms:
         gains = Gains(model.levels[0]).of(np.arange(size))
-        return Guide(gains - gains.max(), None)
-    quick = shared_prices(model, run)
-    return Guide(quick.net, quick.on if is_linear(model) else None)
+        return Guide(gains - gains.max())
+    return Guide(shared_prices(model, run).net)
+
+
+def _without_lp(model: AllocationModel, run: Run) -> Guide:
+    """The quick prices, sharpened. They then make a better bound too."""
+    quick, brief = shared_prices(model, run), run.within(_SHARPENING_SHARE * run.remaining)
+    sharp = sharpened(_priced(model, quick.on), lambda: not brief.done)
+    on = _by_constraint(model, priced_constraints(model), sharp.price)
+    if quick.anchor is not None:
+        on[quick.anchor] = -sharp.least_cost[: len(quick.anchor.groups)]
+    run.prove(replace(quick, on=on).witness(model))
+    choices, net = sharp.choices, np.zeros(len(model.options))
+    is_option = choices.option != NOTHING
+    net[choices.option[is_option]] = -sharp.reduced[is_option]
+    return Guide(net, sharp)
+
+
+def _priced(model: AllocationModel, prices: dict[Constraint, Floats]) -> Priced:
+    rows = [prices[constraint] for constraint in priced_constraints(model)]
+    return priced(choices_of(model), np.concatenate([np.zeros(0), *rows]))
+
+
+def _by_constraint(
+    model: AllocationModel, constraints: list[Constraint], prices: Floats
+) -> dict[Constraint, Floats]:
+    ends = np.cumsum([len(model.rows[constraint]) for constraint in constraints], dtype=np.int64)
+    return dict(zip(constraints, np.split(prices, ends), strict=False))
 
 
 def least(values: Floats, count: int) -> Ints:

@@ -12,16 +12,17 @@ from modelspec.model.allocation import AllocationModel
 from modelspec.run.context import Run
 
 from ..fair import balance, balance_refusal
+from ..greedy import solve_greedily
 from ..plan_state import Layout
-from .choices import Priced, priced_choices
 from .guide import Guide, guide_for
-from .readiness import chains_are_ready, is_small
+from .readiness import chains_are_ready, is_large, is_small
 from .rebuilding import Rebuilder
 from .submips import SubMips
 from .walker import Walker
 
 # The sub-MIPs' share of the time after a better plan came from chains, other moves, or themselves.
 _SHARE_AFTER_CHAINS, _SHARE_AFTER_MOVES, _SHARE_AFTER_SUBMIP = 0.07, 0.3, 0.6
+_LEAST_OWED_SECONDS = 0.1
 # A tie-break or a proof may be all that is left, and the search for worst groups gives neither.
 _BRIEF_BALANCE_SECONDS = 0.1
 
@@ -39,11 +40,6 @@ class Search:
         return guide_for(self.model, self._run)
 
     @cached_property
-    def priced(self) -> Priced | None:
-        prices = self.guide.prices
-        return None if prices is None else priced_choices(self.model, prices)
-
-    @cached_property
     def layout(self) -> Layout:
         return Layout(self.model)
 
@@ -55,6 +51,8 @@ class Search:
     def improve(self, run: Run) -> None:
         """Work until `run` is done."""
         self.has_begun = True
+        if run.plan is None:
+            run.propose([])
         if balance_refusal(self.model) is None and not self._lanes:
             self._balance(run)
         if run.done:
@@ -104,13 +102,14 @@ class _Lane:
 
     def __init__(self, search: Search, run: Run, number: int) -> None:
         self._model, self._number, self._net = search.model, number, search.guide.net
-        self._priced = search.priced
+        self._priced = search.guide.priced
         self._layout = search.layout if self._priced is None else None
         self.submips = SubMips(search.model, self._net, run.seed, number)
         self._moves: Walker | Rebuilder | None = None
         self._usual_share = _SHARE_AFTER_MOVES if self._priced is None else _SHARE_AFTER_CHAINS
         self._share = self._usual_share
         self._owed_to_submips = 0.0
+        self._may_try_greedy = number == 0 and is_large(search.model)
 
     def work(self, run: Run) -> None:
         try:
@@ -126,16 +125,18 @@ class _Lane:
             self.submips.advance(run)
             if moves is not None:
                 moves.advance(run)
-        elif self._owed_to_submips > 0.1 * (1 - self._share):
-            is_better = self.submips.advance(run)
-            self._owed_to_submips -= (time.monotonic() - began) * (1 - self._share)
-            self._share = (
-                _SHARE_AFTER_SUBMIP if is_better else (self._share + self._usual_share) / 2
-            )
-        else:
+        elif self._owed_to_submips <= _LEAST_OWED_SECONDS * (1 - self._share):
             moves.advance(run)
             share = _SHARE_AFTER_MOVES if run.plan is None else self._share
             self._owed_to_submips += (time.monotonic() - began) * share
+        elif run.plan is None and self._may_try_greedy:
+            self._may_try_greedy, self._owed_to_submips = False, 0.0
+            solve_greedily(self._model, run.within(run.remaining / 2))
+        else:
+            is_better = self.submips.advance(run)
+            self._owed_to_submips -= (time.monotonic() - began) * (1 - self._share)
+            faded = (self._share + self._usual_share) / 2
+            self._share = _SHARE_AFTER_SUBMIP if is_better else faded
 
     def _ready_moves(self, run: Run) -> Walker | Rebuilder | None:
         """Moves improve only the first level, and may have to wait for a plan or the compiler."""

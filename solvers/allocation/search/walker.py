@@ -10,9 +10,10 @@ from modelspec.run.context import Run
 
 from ...compiled import Kernels, random_state
 from .chains import Core, Plan, Positions, Stack, new_stack
-from .choices import Choices, Part, Priced
+from .choices import Choices, Part
 from .guide import least
 from .oscillation import BEST, HOME, Memory, Pace, oscillate
+from .pricing import Priced, priced
 
 _MOVES_PER_SLICE = 200_000
 _PLAIN_MOVES_PER_SLICE = 500
@@ -31,8 +32,8 @@ _HURRY_WITHOUT_PLAN = 15
 class Walker:
     """Each epoch picks a core of cheap choices, starts from the best plan known, and cools."""
 
-    def __init__(self, priced: Priced, seed: int, lane: int, compiled: bool) -> None:
-        self._priced, self._lane = priced, lane
+    def __init__(self, prices: Priced, seed: int, lane: int, compiled: bool) -> None:
+        self._priced, self._lane = prices, lane
         self._oscillate = KERNELS.load(oscillate, compiled)
         self._slice = _MOVES_PER_SLICE if compiled else _PLAIN_MOVES_PER_SLICE
         self._random = random_state(seed, lane)
@@ -59,21 +60,21 @@ class Walker:
         return None
 
     def _begin_epoch(self, best: Ints | None) -> Plan:
-        priced, whole = self._priced, self._priced.choices
+        prices, whole = self._priced, self._priced.choices
         self._epoch += 1
-        start, gap = priced.cheapest, np.inf
+        start, gap = prices.cheapest, np.inf
         if best is not None:
-            gap = whole.cost[whole.picked_from(best)].sum() - priced.bound
+            gap = whole.cost[whole.picked_from(best)].sum() - prices.bound
         # The first epoch sets out from the prices, which lead further than a greedy plan does.
         if self._plan is not None and best is not None:
             start = whole.picked_from(best)
         elif self._plan is not None:
             start = self._part.to_whole(self._plan.picked.astype(np.int64))
         self._part: Part = self._narrow(start, gap)
-        choices, reduced = self._part.choices, priced.reduced[self._part.free]
+        choices, reduced = self._part.choices, prices.reduced[self._part.free]
         self._scale: float = self._typical_reduced_cost(reduced, choices.group_count, gap)
         leeway = _LEEWAY * self._scale if self._epoch else 0.0
-        self._core: Core = _core_of(choices, reduced, priced.price, leeway)
+        self._core: Core = _core_of(choices, reduced, prices.price, leeway)
         weight = np.r_[self._scale / whole.typical_amounts, 1.0]
         if self._plan is not None:
             weight = np.clip(self._plan.weight, 1e-3 * weight, 1e6 * weight)
@@ -113,7 +114,7 @@ class Walker:
         chains = max(20, len(plan.load) // 2, len(plan.picked) // 50)
         rise = max(_RISE_PER_SWEEP * chains / len(self._core.reduced), 5e-4)
         if self._memory.score[HOME] == np.inf:
-            rise *= _HURRY_WITHOUT_PLAN
+            rise *= _HURRY_WITHOUT_PLAN * (1 + self._moves_done / _MOVES_PER_SLICE)
         cooling = (_LAST_TEMPERATURE / _FIRST_TEMPERATURE) ** (self._moves_done / self._moves_due)
         temperature = float(_FIRST_TEMPERATURE * cooling * self._scale)
         return Pace(chains, 1 + min(rise, 0.2), temperature, _WANDER * self._scale)
@@ -149,7 +150,7 @@ def _core_of(choices: Choices, reduced: Floats, price: Floats, leeway: float) ->
 def _warm_up() -> None:
     pair, one = np.arange(2), np.ones(1)
     choices = Choices(2 * pair, pair, np.zeros(2), csc_array(np.ones((1, 2))), one, one)
-    Walker(Priced(choices, 0 * one, choices.cost, 0.0, pair[:1]), 0, 0, compiled=True).step(None)
+    Walker(priced(choices, np.zeros(1)), 0, 0, compiled=True).step(None)
 
 
 KERNELS = Kernels(_warm_up, oscillate)

@@ -51,7 +51,7 @@ def test_chains_reach_the_optimum_of_linear_models():
     assert len(linear) >= 8
     for case, model in linear:
         run = bounded_run(model)
-        walker = Walker(Search(model, run).priced, 0, 0, compiled=False)
+        walker = Walker(Search(model, run).guide.priced, 0, 0, compiled=False)
         assert advance_to(case.optimum, walker, run, 100), case.text
 
 
@@ -78,7 +78,15 @@ def test_rebuilding_reaches_the_optimum_from_the_empty_plan():
 def test_the_lp_prices_line_up_with_the_rows(tmp_path):
     model = generated_gap(tmp_path, agents=5, tasks=40)
     run = bounded_run(model)
-    assert Search(model, run).priced.bound == pytest.approx(-run.cache["relaxation"].gain)
+    assert Search(model, run).guide.priced.bound == pytest.approx(-run.cache["relaxation"].gain)
+
+
+def test_without_the_lp_sharpened_prices_give_nearly_its_bound(tmp_path):
+    model = generated_gap(tmp_path, agents=5, tasks=40)
+    run, lp_bound = Run(Ledger(model), math.inf), bounded_run(model).bound()
+    sharp = Search(model, run).guide.priced
+    assert run.bound(checked_only=True) == math.ceil(sharp.bound)
+    assert 0.998 * lp_bound <= run.bound() <= lp_bound
 
 
 def test_compiled_chains_are_seeded_and_beat_greedy(tmp_path):
@@ -86,7 +94,7 @@ def test_compiled_chains_are_seeded_and_beat_greedy(tmp_path):
 
     def walked(seed):
         run = bounded_run(model)
-        walker = Walker(Search(model, run).priced, seed, 0, compiled=True)
+        walker = Walker(Search(model, run).guide.priced, seed, 0, compiled=True)
         for _ in range(8):
             walker.advance(run)
         return run
