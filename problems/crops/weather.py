@@ -167,7 +167,7 @@ def _days_of_year(column: Column) -> list[float]:
             days.append(numbers[row])
             continue
         try:
-            date = datetime.datetime.fromisoformat(cell or "")
+            date = datetime.datetime.fromisoformat((cell or "").replace("/", "-"))
         except ValueError:
             raise ModelError(
                 "a day is a number from 1, or a date such as 1991-03-01", column.where(row)

@@ -81,7 +81,7 @@ class _Greedy:
             while self._day.try_add(cell):
                 pass
         self._upgrade()
-        return laid_out(self._cells, self._day.counts, self._accepted)
+        return laid_out(self._model, self._cells, self._day.counts, self._accepted)
 
     def _fewest_visits(self, bids: Ints) -> Floats:
         lacking = self._bids.needs[bids] - self._day.carried[self._bids.client[bids]]

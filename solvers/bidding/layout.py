@@ -8,8 +8,10 @@ from itertools import count
 import numpy as np
 
 from modelspec.arrays import Ints, indices, split_by_group
+from modelspec.certify.bidding.plans import loads_of
 from modelspec.model.bidding import BiddingModel, BidPlan
-from modelspec.model.bidding.cells import Cells, model_cells
+from modelspec.model.bidding.cells import Cells, is_linear, model_cells
+from modelspec.model.constraints import Limit
 from modelspec.run.context import Run
 
 
@@ -20,7 +22,7 @@ def cells_of(model: BiddingModel, run: Run) -> Cells:
     return cells
 
 
-def laid_out(cells: Cells, counts: Ints, accepted: Ints) -> BidPlan | None:
+def laid_out(model: BiddingModel, cells: Cells, counts: Ints, accepted: Ints) -> BidPlan | None:
     """The plan with this many visits in each cell, or None if they do not fit the slots."""
     cell = np.repeat(np.arange(len(cells)), counts)
     client, slot_class = cells.client[cell], cells.slot[cell]
@@ -35,7 +37,19 @@ def laid_out(cells: Cells, counts: Ints, accepted: Ints) -> BidPlan | None:
         if max(colours, default=0) >= len(slots):
             return None
         slot[rows] = slots[colours]
-    return BidPlan(np.sort(cells.options.locate([slot, agent, client], len(cell))), accepted)
+    plan = BidPlan(np.sort(cells.options.locate([slot, agent, client], len(cell))), accepted)
+    if not spare_visits_never_help(model):
+        return plan
+    # A solver has no reason to leave out a visit that is free, even if it delivers nothing.
+    return BidPlan(plan.visits[loads_of(model, plan).any(axis=1)], accepted)
+
+
+def spare_visits_never_help(model: BiddingModel) -> bool:
+    return (
+        is_linear(model)
+        and all(np.all(level.linear <= 0) for level in model.levels)
+        and all(isinstance(c, Limit) and c.allows_any_subset for c in model.constraints)
+    )
 
 
 def colour_edges(agents: list[int], clients: list[int]) -> list[int]:

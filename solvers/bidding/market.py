@@ -238,7 +238,7 @@ class Market:
         accepted = np.sort(self.bid[patterns])
         if not np.array_equal(self.model.bids.client[accepted], np.arange(len(self.model.clients))):
             return None
-        return laid_out(self.cells, self.counts_of(patterns), accepted)
+        return laid_out(self.model, self.cells, self.counts_of(patterns), accepted)
 
     def counts_of(self, patterns: Ints) -> Ints:
         return np.asarray(np.rint(self.visits[patterns].sum(axis=0)), dtype=np.int64)

@@ -9,10 +9,10 @@ import numpy as np
 from modelspec.arrays import Floats, Ints, Mask, indices
 from modelspec.certify.bidding.covers import best_responses
 from modelspec.model.bidding import BiddingModel
-from modelspec.model.bidding.cells import Cells, is_linear
-from modelspec.model.constraints import Limit
+from modelspec.model.bidding.cells import Cells
 from modelspec.model.numbers import slack
 
+from .layout import spare_visits_never_help
 from .market import Quote
 
 # A bid is compared with this many of its neighbours.
@@ -49,7 +49,7 @@ def pruned(
     found = replace(found, bids=kept)
     if quote is not None:
         found = _within_reach(model, cells, found, quote, reached)
-    if _spare_visits_never_help(model):
+    if spare_visits_never_help(model):
         found = replace(found, most=np.minimum(found.most, _useful(model, cells, found.bids)))
     return found
 
@@ -84,14 +84,6 @@ def _within_reach(
     cost = idle[cells.slot, cells.client] - quote.gains
     affordable = means[cells.client] - cost >= (best - gap)[cells.client]
     return Shortlist(kept, found.most * affordable, quote.gains, upper - quote.worth)
-
-
-def _spare_visits_never_help(model: BiddingModel) -> bool:
-    return (
-        is_linear(model)
-        and all(np.all(level.linear <= 0) for level in model.levels)
-        and all(isinstance(c, Limit) and c.allows_any_subset for c in model.constraints)
-    )
 
 
 def _useful(model: BiddingModel, cells: Cells, kept: Mask) -> Ints:

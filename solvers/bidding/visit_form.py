@@ -105,7 +105,7 @@ class VisitForm(Formulation):
         counts[self.used] = np.rint(values[self.visits[self.used]])
         chosen = self.bids[values[self.accept[self.bids]] > 0.5]
         accepted[self.model.bids.client[chosen]] = chosen
-        return laid_out(self.cells, counts, accepted)
+        return laid_out(self.model, self.cells, counts, accepted)
 
     def encode(self, plan: BidPlan) -> Floats | None:
         if not self.shortlist.bids[plan.accepted].all():

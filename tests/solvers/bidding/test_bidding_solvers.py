@@ -2,14 +2,16 @@ import random
 from collections import Counter
 
 import highspy
+import numpy as np
 import pytest
 
 import modelspec
+from modelspec.model.bidding.cells import visit_cells
 from modelspec.problems.generators.bidding import bidding
 from modelspec.run.exporting import export
 from modelspec.run.supervisor import Settings, Supervisor
 from modelspec.solvers.bidding import stages
-from modelspec.solvers.bidding.layout import colour_edges
+from modelspec.solvers.bidding.layout import colour_edges, laid_out
 from tests.conformance.cases import case_and_model
 from tests.conformance.models_bidding import FAMILIES
 from tests.support import model_of, shared_cases, solved
@@ -88,6 +90,15 @@ def test_edges_take_no_more_colours_than_the_greatest_degree():
         assert max(colours) == degree - 1
         for ends in (agents, clients):
             assert max(Counter(zip(ends, colours, strict=True)).values()) == 1
+
+
+def test_a_free_visit_that_delivers_nothing_is_left_out():
+    model = day([2, 2], [("a", 0, 0), ("a", 2, 1), ("b", 0, 0)], "slots 2")
+    cells = visit_cells(model)
+    assert (
+        len(laid_out(model, cells, np.array([1, 0, 0, 1, 0, 1, 1, 0]), np.array([1, 2])).visits)
+        == 1
+    )
 
 
 def test_greedy_goes_by_profit_per_visit():
