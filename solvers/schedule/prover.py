@@ -116,16 +116,12 @@ class _LevelProver:
         run, size = self._run, int(self._windows.alive.sum())
         is_repeat = run.bound(self._number, checked_only=True) is not None
         if not is_repeat:
-            self._offer(
-                load_witness(
-                    TimedCost(self._windows, self._level.timed),
-                    _WEIGHT_STEPS if size > MOST_LP_OPTIONS else 1,
-                )
-            )
+            cost = TimedCost(self._windows, self._level.timed)
+            self._offer(load_witness(cost, _WEIGHT_STEPS if size > MOST_LP_OPTIONS else 1))
             if size <= MOST_LP_OPTIONS and self._goes_on(run):
                 self._price(np.zeros(0), run.within(min(run.remaining / 2, _MOST_LP_SECONDS)))
-            if size > _FEW_OPTIONS and self._goes_on(run):
-                self._offer(rates_witness(TimedCost(self._windows, self._level.timed)))
+            if size > _FEW_OPTIONS and self._goes_on(run) and (rates := rates_witness(cost)):
+                self._offer(rates)
         brief = _brief(self._model, run)
         if size > MOST_NARROWED_OPTIONS:
             return

@@ -20,6 +20,8 @@ from modelspec.model.schedule import ScheduleModel
 
 from .meters import Meter, SumMeter
 
+_POPS_BEFORE_SIFTING = 8
+
 
 @dataclass(eq=False, slots=True)
 class Queue:
@@ -131,11 +133,21 @@ class ReadyOptions:
             rank = heappop(heap)
             if is_ready[task[rank]]:
                 yield self._option.item(rank), rank, queue
-            while heap and not is_ready[task[heap[0]]]:
-                heappop(heap)
+            if heap and not is_ready[task[heap[0]]]:
+                self._drop_taken(heap)
             if heap and not self._is_paused:
                 heappush(heads, (heap[0], number))
             self._is_paused = False
         for queue, rank in self._parked:
             heappush(queue.heap, rank)
         self._parked.clear()
+
+    def _drop_taken(self, heap: list[int]) -> None:
+        """Pop the options of tasks that have started; in a long run of them, sifting is quicker."""
+        is_ready, task = self._is_ready, self._task
+        for _ in range(_POPS_BEFORE_SIFTING + len(heap) // 32):
+            if not heap or is_ready[task[heap[0]]]:
+                return
+            heappop(heap)
+        heap[:] = [rank for rank in heap if is_ready[task[rank]]]
+        heapify(heap)
