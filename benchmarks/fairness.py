@@ -15,7 +15,7 @@ from modelspec.problems.generators.fair import fair
 from modelspec.run.supervisor import Settings, Supervisor
 
 RULES = ("ordinal", "round-robin", "hffd", "rsd", "sequpick")
-SIZES = ((3, 12), (3, 24), (3, 48), (5, 12), (5, 24), (5, 48), (8, 12), (8, 24))
+SIZES = ((3, 12), (3, 24), (3, 48), (5, 12), (5, 16), (5, 20), (8, 12), (8, 16))
 
 
 def written(folder, seed, **settings):

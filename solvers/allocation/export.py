@@ -25,7 +25,7 @@ def to_pyomo(model: AllocationModel, static: bool) -> Any:
     formulation = AllocationFormulation(model, as_scored=True)
     for level, terms in zip(model.levels, formulation.terms, strict=True):
         for term, rows in zip(level.terms, terms, strict=True):
-            if not rows.is_finite:
+            if not rows.make_finite():
                 raise ModelError(
                     f"{level.origin} has a {term.name}, whose rows are generated while solving; "
                     "no finite MILP is exact"

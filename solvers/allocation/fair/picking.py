@@ -35,6 +35,16 @@ def in_rotation(agents: int, tasks: int) -> Ints:
     return np.arange(tasks) % agents
 
 
+def back_and_forth(agents: int, tasks: int) -> Ints:
+    """Rounds alternate in direction, and a short round comes first, while chores are cheap.
+
+    It goes to the agents who pick earliest in the last round, and so avoid the worst chores.
+    """
+    rounds = np.tile(np.arange(agents), (tasks // agents, 1))
+    rounds[1::2] = rounds[1::2, ::-1]
+    return np.concatenate([np.arange(tasks % agents)[::-1], rounds[::-1].ravel()])
+
+
 def dictators_turns(agents: int, tasks: int, seed: int) -> Ints:
     """In a random order, each agent takes its whole equal part at once."""
     counts = np.bincount(in_rotation(agents, tasks), minlength=agents)
@@ -72,7 +82,7 @@ def ordinal_owners(rankings: Rankings) -> Ints:
     ratio comes out above the promise picks by its anchor dimension instead, which always keeps it.
     """
     agents, tasks = rankings.places.shape[1:]
-    turns, dislike = in_rotation(agents, tasks), blended_places(rankings)
+    turns, dislike = back_and_forth(agents, tasks), blended_places(rankings)
     promised = (2 - 1 / agents) * rankings.spreads.min(axis=0) * (1 + 1e-12)
     for _ in range(2):
         owner = picked(dislike, turns)

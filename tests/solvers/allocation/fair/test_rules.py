@@ -14,7 +14,7 @@ from modelspec.model.fair.rankings import rankings_by_dimension
 from modelspec.problems.generators.fair import fair
 from modelspec.run.registry import all_solvers, refusal
 from modelspec.run.supervisor import Settings, Supervisor
-from modelspec.solvers.allocation.fair.picking import consecutive_turns
+from modelspec.solvers.allocation.fair.picking import back_and_forth, consecutive_turns
 from tests.conformance.models_fair import Chores, owner_of
 from tests.support import model_of, needs_shared, pairs, shared_cases, solved
 
@@ -117,6 +117,14 @@ def test_consecutive_picking_gives_out_every_chore_with_one_turn_each():
         turns = consecutive_turns(agents, tasks)
         assert len(turns) == tasks
         assert np.all(np.diff(turns) <= 0)
+
+
+def test_ordinals_turns_are_spread_as_the_proof_needs():
+    for agents, tasks in product((1, 2, 5), range(13)):
+        from_last = back_and_forth(agents, tasks)[::-1].tolist()
+        blocks = [from_last[start : start + agents] for start in range(0, tasks, agents)]
+        assert len(from_last) == tasks
+        assert all(len(set(block)) == len(block) for block in blocks)
 
 
 def test_rsd_draws_its_order_from_the_seed():
