@@ -45,26 +45,29 @@ class BestSets:
     price: Floats
 
 
-def best_sets(term: Curve, members: Ints, costs: Floats) -> BestSets:
-    """Over the subsets of these positions in the term's groups. A cost may be negative."""
+def best_sets(term: Curve, members: Ints, costs: Floats, depth: float = np.inf) -> BestSets:
+    """Over the subsets of these positions in the term's groups. A cost may be negative.
+
+    With a `depth`, only that many members of a group are searched, and its bound is looser.
+    """
     count, group, loads = len(term.groups), term.groups.group[members], term.loads[members]
     free = indices(costs <= 0)
     base, paid = totals(group[free], loads[free], count), totals(group[free], costs[free], count)
     alone = term.worth(base[group] + loads, group) - term.worth(base)[group]
     # Returns diminish, so a member that does not pay on top of the free ones never does.
     items = Items(members, group, loads, costs, alone).take(indices((costs > 0) & (alone > costs)))
-    items = items.take(_by_group_then(items.group, items.cost / items.load, count))
-    price, is_first, value = _cheapest_first(term, items, base, paid)
+    cheap = _cheap_items(term, items, base)
+    price, is_first, value = _cheapest_first(term, cheap, base, paid)
 
     search = SetSearch(term, items, price, base, paid, floor=value, keep_beaten=False)
     is_beaten, node = np.zeros(count, dtype=np.bool_), np.full(count, -1)
-    for groups, values, nodes in search.sets():
+    for groups, values, nodes in search.sets(depth):
         better = indices(values > value[groups])
         better = better[np.argsort(values[better], kind="stable")]
         won = groups[better]
         value[won], node[won], is_beaten[won] = values[better], nodes[better], True
     beaten = indices(is_beaten)
-    chosen = [members[free], items.member[is_first & ~is_beaten[items.group]]]
+    chosen = [members[free], cheap.member[is_first & ~is_beaten[cheap.group]]]
     chosen.append(search.members_of(beaten, node[beaten])[1])
     return BestSets(np.concatenate(chosen), value, np.maximum(value, search.unsearched), price)
 
@@ -72,6 +75,17 @@ def best_sets(term: Curve, members: Ints, costs: Floats) -> BestSets:
 def _by_group_then(group: Ints, key: Floats, count: int) -> Ints:
     order = np.argsort(key)
     return order[by_group(group[order], count)[0]]
+
+
+def _cheap_items(term: Curve, items: Items, base: Floats) -> Items:
+    """In order of cost for their load, those that could still pay once the cheapest is taken."""
+    rate, count = items.cost / items.load, len(base)
+    least, held = np.full(count, np.inf), base.copy()
+    np.minimum.at(least, items.group, rate)
+    cheapest = indices(rate == least[items.group])
+    np.maximum.at(held, items.group[cheapest], base[items.group[cheapest]] + items.load[cheapest])
+    cheap = indices(rate <= np.maximum(least, term.slope(held))[items.group])
+    return items.take(cheap[_by_group_then(items.group[cheap], rate[cheap], count)])
 
 
 def _cheapest_first(
@@ -142,7 +156,7 @@ class SetSearch:
         bought = np.maximum(self._bought[group], held)
         return self._term.worth(bought, group) - self._price[group] * (bought - held)
 
-    def sets(self) -> Iterator[tuple[Ints, Floats, Ints]]:
+    def sets(self, most_depth: float = np.inf) -> Iterator[tuple[Ints, Floats, Ints]]:
         """Batches of sets: their groups, their values, and the nodes that `members_of` takes."""
         items, starts, count = self._items, self._starts, len(self._base)
         group: Ints = np.arange(count)
@@ -152,6 +166,8 @@ class SetSearch:
         sizes, work, nodes = np.diff(starts), np.zeros(count, dtype=np.int64), 0
         allowed = _MOST_STATES // max(1, int(np.count_nonzero(sizes)))
         allowed = min(max(allowed, _LEAST_STATES_EACH), _MOST_STATES_EACH)
+        # Sorting out the beaten sets pays only once they have multiplied.
+        crowd = 2 * count
         ahead = totals(items.group, self._profit.clip(min=0), count)
         for depth in range(int(sizes.max(initial=0))):
             left = indices(sizes[group] > depth)
@@ -160,13 +176,14 @@ class SetSearch:
             # Profits fall, so once they are losses, any further set bears at least the next one.
             hope = self._most(group, held) - paid + ahead[group] + self._profit[item].clip(max=0)
             work += np.bincount(group, minlength=count)
-            given_up = work[group] > allowed
+            given_up = (work[group] > allowed) | (depth >= most_depth)
             np.maximum.at(self.unsearched, group[given_up], hope[given_up])
             left = indices((hope > self._floor[group]) & ~given_up)
             if not len(left):
                 return
-            if not self._keep_beaten:
+            if not self._keep_beaten and len(left) > crowd:
                 left = left[_unbeaten(group[left], held[left], paid[left], count)]
+                crowd = len(left) * 3 // 2
             group, held, paid, node = group[left], held[left], paid[left], node[left]
             item = item[left]
             ahead[group] -= self._profit[item].clip(min=0)

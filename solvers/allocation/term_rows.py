@@ -16,10 +16,13 @@ from modelspec.model.terms import BestOfGroup, Curve, WorstGroup
 
 from ..milp.constraints import charged
 from ..milp.program import Entries, Gain, Program, RowBlock
+from .outliers import never_chosen
 
 # A cut is added when it is broken by this share of a group's largest worth.
 _FRACTIONAL_VIOLATION = 1e-6
 _WHOLE_VIOLATION = 1e-8
+# A solver drops tiny amounts, and dropping a gain would make its bound false.
+_LEAST_GAIN = 1e-7
 
 
 class TermRows(ABC):
@@ -63,12 +66,17 @@ class _WorstRows(TermRows):
     def __init__(self, program: Program, term: WorstGroup, chosen: Ints) -> None:
         super().__init__(program, term, chosen)
         self._worst, groups = term, term.groups
+        worths = term.worths * ~never_chosen(program, self._members, np.abs(term.worths))
+        if np.all(worths >= 0):
+            # No group needs more than the poorest can have, and an outlier would set the unit.
+            worths = np.minimum(worths, groups.sums(worths).min())
         # In these units a whole sum is a whole variable, which lets the solver round its bound.
-        scale = decimal_scale(term.worths)
-        largest = float(np.abs(term.worths).max(initial=0.0)) or 1.0
+        scale = decimal_scale(worths)
+        largest = float(np.abs(worths).max(initial=0.0)) or 1.0
         is_whole = scale is not None and largest * scale <= 1e5
         self._unit = 1 / scale if scale is not None and is_whole else largest
-        amounts = np.rint(term.worths / self._unit) if is_whole else term.worths / self._unit
+        amounts = np.rint(worths / self._unit) if is_whole else worths / self._unit
+        amounts = np.where(amounts > 0, np.maximum(amounts, _LEAST_GAIN), amounts)
         lowest, highest = (
             groups.sums(np.minimum(amounts, 0)).min(),
             groups.sums(np.maximum(amounts, 0)).min(),
@@ -103,7 +111,9 @@ class _BestRows(TermRows):
         program.add_rows(
             "one_best", len(groups), [(groups.group, self._credited, 1)], upper=1, names=groups
         )
-        self.gain = Gain(self._credited, term.worths)
+        self.gain = Gain(
+            self._credited, term.worths * ~never_chosen(program, self._members, term.worths)
+        )
 
     def encode(self, chosen: Mask, values: Floats) -> None:
         groups = self._best.groups
@@ -118,7 +128,9 @@ class CurveRows(TermRows):
 
     def __init__(self, program: Program, term: Curve, chosen: Ints) -> None:
         super().__init__(program, term, chosen)
-        self._curve, groups = term, term.groups
+        groups = term.groups
+        barred = never_chosen(program, self._members, term.worth(term.loads, groups.group))
+        self._curve = term = replace(term, values=term.values * ~barred) if barred.any() else term
         self._alone = term.worth(term.loads, groups.group)
         self._unit = np.zeros(len(groups))
         np.maximum.at(self._unit, groups.group, self._alone)
@@ -198,7 +210,7 @@ class CurveRows(TermRows):
     def _add_cuts(self, groups: Mask, constants: Floats, slopes: Floats) -> None:
         """worth ≤ constant + Σ slope × chosen, in each of these groups."""
         group, row = self._curve.groups.group, np.cumsum(groups) - 1
-        inside = groups[group]
+        inside, slopes = groups[group], self._rounded_up(slopes)
         entries: list[Entries] = [
             (row[groups], self._worth[groups], 1),
             (row[group[inside]], self._members[inside], -(slopes / self._unit[group])[inside]),
@@ -208,6 +220,11 @@ class CurveRows(TermRows):
                 "worth_limit", int(groups.sum()), entries, upper=(constants / self._unit)[groups]
             )
         )
+
+    def _rounded_up(self, slopes: Floats) -> Floats:
+        least = _LEAST_GAIN * self._unit[self._curve.groups.group]
+        is_dwarfed = (self._alone > 0) & (self._alone < least) & (slopes > 0)
+        return np.where(is_dwarfed, np.maximum(slopes, least), slopes)
 
     def _tangents(self, loads: Floats) -> tuple[Floats, Floats]:
         """The tangents at these loads. No member adds more than it is worth alone, or than is left."""
@@ -236,7 +253,10 @@ class CurveRows(TermRows):
         point = np.rint(point) if whole else point
         added = False
         for constants, slopes in self._supports(point):
-            excess = values[self._worth] - (constants + groups.sums(slopes * point)) / self._unit
+            excess = (
+                values[self._worth]
+                - (constants + groups.sums(self._rounded_up(slopes) * point)) / self._unit
+            )
             broken = excess > (_WHOLE_VIOLATION if whole else _FRACTIONAL_VIOLATION)
             if broken.any():
                 self._add_cuts(broken, constants, slopes)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from modelspec.arrays import Floats, Ints, Mask, indices, mask_of
+from modelspec.arrays import Floats, Ints, Mask, dot, indices, mask_of
 from modelspec.model.allocation import AllocationModel
 from modelspec.model.fleet.bidder import NO_TASK
 from modelspec.model.fleet.feature import fleet_of
@@ -110,5 +110,5 @@ class Mission:
         reward = (
             level.constant + self._fixed[0][plan].sum() + sum(t.gain(chosen) for t in level.terms)
         )
-        cost = -(rate @ self.spent) - rate[plan] @ self._left[self._agent[plan]]
+        cost = -dot(rate, self.spent) - dot(rate[plan], self._left[self._agent[plan]])
         return float(reward), float(cost) + 0.0

@@ -12,15 +12,18 @@ from modelspec.run.context import Run
 from .decomposition import NO_SETS, Sets
 from .generation import Generation
 from .master import Master
+from .rounding import round_prices
 
 _TOLERANCE = OPTIMAL_GAP / 10
 _MOST_SETS = 200_000
+_MOST_SPREAD = 100
+_FAR, _LARGE_SET = 1e-3, 2
 # Shares of the time that is left.
 _GENERATION_SHARE, _FIRST_PLAN_SHARE = 0.6, 0.3
 
 # A bound for another solver's plan should not take much longer than a quick solver does.
 _MANY_OPTIONS = 100_000
-_ROUGH_TOLERANCE, _ROUGH_ROUNDS, _BOUND_ROUNDS = 1e-3, 40, 200
+_ROUGH_TOLERANCE, _ROUGH_ROUNDS, _BOUND_ROUNDS = 1e-3, 25, 200
 
 
 def generation_of(model: AllocationModel, run: Run) -> Generation:
@@ -55,8 +58,15 @@ def solve_by_columns(model: AllocationModel, run: Run) -> None:
             if not was_cut_short:
                 break
     run.note(rounds=generation.rounds, columns=len(generation.master.sets))
-    if not generation.is_hopeless:
+    if is_trustworthy(generation, run):
         _close_gap(generation, run)
+
+
+def is_trustworthy(generation: Generation, run: Run) -> bool:
+    """Whether a MILP over the sets can be believed: no set's gain dwarfs the plan's."""
+    if generation.is_hopeless or run.plan is None:
+        return False
+    return generation.unit <= _MOST_SPREAD * abs(generation.best.bound - gap_of(generation, run))
 
 
 def gap_of(generation: Generation, run: Run) -> float:
@@ -70,6 +80,9 @@ def gap_of(generation: Generation, run: Run) -> float:
 def _choose_among_generated(generation: Generation, run: Run) -> None:
     if generation.mix is not None:
         run.propose(generation.master.plan(generation.mix.shares))
+    is_far = gap_of(generation, run) > _FAR * abs(generation.best.bound)
+    if is_far and len(generation.best.chosen) > _LARGE_SET * len(generation.parts.term.groups):
+        round_prices(generation, run)
     if not (run.done or generation.is_hopeless):
         sets = generation.master.sets
         useful = indices(generation.losses(sets) < gap_of(generation, run))

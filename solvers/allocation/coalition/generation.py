@@ -11,7 +11,7 @@ import math
 
 import numpy as np
 
-from modelspec.arrays import Floats, Ints, indices, totals
+from modelspec.arrays import Floats, Ints, Mask, indices, totals
 from modelspec.model.allocation import AllocationModel
 from modelspec.run.context import Run
 
@@ -24,7 +24,7 @@ _CORE_EACH = 12
 _ROUGH_STAGES, _ROUGH_STEPS = 3, 10
 _FIRST_STEP, _STEP_DECAY, _MOMENTUM = 0.7, 0.92, 0.3
 # Shares of a price, and of the prices' typical size.
-_BOX, _LEAST_PRICE = 0.2, 0.01
+_BOX, _NARROW_BOX, _NARROWEST_BOX, _LEAST_PRICE = 0.2, 1e-2, 1e-4, 0.01
 # Prices this many times what a set gains mean that the rows cannot be met.
 _HOPELESS = 1e7
 _MOST_ROUNDS_ON_CORE = 25
@@ -40,11 +40,14 @@ class Generation:
         self._least = _LEAST_PRICE * typical
         self._lowest = np.where(parts.floor_binds, -np.inf, 0.0)
         self._highest = np.where(np.isfinite(parts.ceiling), np.inf, 0.0)
-        self.best = self._latest = self.everything.price(np.minimum(typical, self._highest))
+        self.best = self._latest = self.everything.price(
+            np.minimum(typical, self._highest), is_rough=True
+        )
         self._core = Pricer(parts, np.zeros(len(model.options), dtype=np.bool_))
         self.master = Master(parts, self.unit)
         self.mix: Mix | None = None
         self._width: Floats | None = None
+        self._narrowest = _NARROW_BOX
         self._proved: Priced | None = None
         self.rounds, self.is_settled, self.is_hopeless = 0, False, False
 
@@ -87,8 +90,8 @@ class Generation:
             self._proved = self.best
             run.prove(self.parts.witness(self.best.prices))
 
-    def _price_everything(self, prices: Floats) -> None:
-        self._latest = self.everything.price(prices)
+    def _price_everything(self, prices: Floats, is_rough: bool = False) -> None:
+        self._latest = self.everything.price(prices, is_rough)
         if self._latest.bound < self.best.bound:
             self.best = self._latest
 
@@ -111,10 +114,10 @@ class Generation:
             for _ in range(_ROUGH_STEPS):
                 direction = _MOMENTUM * direction + (1 - _MOMENTUM) * self._excess(priced)
                 moved = priced.prices + step * (np.abs(priced.prices) + self._least) * direction
-                priced = self._core.price(moved.clip(self._lowest, self._highest))
+                priced = self._core.price(moved.clip(self._lowest, self._highest), is_rough=True)
                 tried.append(priced.chosen)
                 step *= _STEP_DECAY
-            self._price_everything(priced.prices)
+            self._price_everything(priced.prices, is_rough=True)
         self._latest = self.best
         self._width = _BOX * (np.abs(self.best.prices) + self._least)
         self._confine(self.best.prices)
@@ -139,9 +142,17 @@ class Generation:
             np.where(highest < self._highest, highest, far),
         )
 
+    def _resize_box(self, strained: Mask, centre: Floats, growth: float) -> None:
+        """Wider where a price presses on it. It gets very narrow only while none does."""
+        assert self._width is not None
+        share = self._narrowest * (1.5 if strained.any() else 0.7)
+        self._narrowest = min(max(share, _NARROWEST_BOX), _NARROW_BOX)
+        least = self._narrowest * (np.abs(centre) + self._least)
+        self._width = np.maximum(self._width * np.where(strained, growth, 0.9), least)
+        self.is_hopeless = bool(self._width.max(initial=0.0) > _HOPELESS * self.unit)
+
     def _solve_core(self, run: Run, tolerance: float) -> bool:
         """Some rounds on the core, then all options are priced. Returns whether the core ran dry."""
-        assert self._width is not None
         centre, exhausted = self._core.price(self.best.prices), False
         for _ in range(_MOST_ROUNDS_ON_CORE):
             self._confine(centre.prices)
@@ -151,11 +162,8 @@ class Generation:
                 break
             centre, added = self._find_columns(centre, mix)
             is_close = not added or self._is_close(centre.bound, mix.gain, max(tolerance, 1e-4))
-            wider = self._width * np.where(mix.strained, 2.5 if is_close else 1.3, 0.9)
-            self._width = np.maximum(wider, 1e-2 * (np.abs(centre.prices) + self._least))
-            if mix.strained.any():
-                self.is_hopeless = bool(self._width.max() > _HOPELESS * self.unit)
-            else:
+            self._resize_box(mix.strained, centre.prices, 2.5 if is_close else 1.3)
+            if not mix.strained.any():
                 self.mix, exhausted = mix, not added
             is_solved = self.mix is mix and self._is_close(centre.bound, mix.gain, tolerance)
             if exhausted or is_solved or self.is_hopeless:

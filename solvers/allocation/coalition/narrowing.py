@@ -16,7 +16,7 @@ from modelspec.run.context import Run
 from ...milp.exact import solve_exactly
 from ..formulation import AllocationFormulation
 from ..term_rows import CurveRows
-from .columns import gap_of, generation_of, prove_by_prices
+from .columns import gap_of, generation_of, is_trustworthy, prove_by_prices
 from .decomposition import Sets
 from .generation import Generation
 
@@ -28,7 +28,7 @@ _NEAR = 1e-3
 
 
 def solve_narrowed(model: AllocationModel, backend: str, run: Run) -> bool:
-    """Returns False, having solved nothing, if the rows have no useful prices."""
+    """Returns False if the prices are of no use, and the MILP is still to be solved."""
     prove_by_prices(model, run.within(_PRICES_SHARE * run.remaining))
     generation = generation_of(model, run)
     if generation.mix is None or run.done:
@@ -43,14 +43,11 @@ def solve_narrowed(model: AllocationModel, backend: str, run: Run) -> bool:
         solve_exactly(_formulation(generation, few, few.option), backend, trial)
         if trial.plan is not None:
             run.propose(trial.plan)
-    if run.done:
-        return True
-    kept = np.arange(len(model.options))
-    if run.plan is not None:
-        loss = gap_of(generation, run) + 1e-9 * generation.unit
-        near = generation.everything.near_best(generation.best, loss, _MOST_SETS)
-        if near is not None:
-            likely, kept = near, np.concatenate([near.option, run.plan])
+    if run.done or not is_trustworthy(generation, run):
+        return run.done
+    kept, loss = np.arange(len(model.options)), gap_of(generation, run) + 1e-9 * generation.unit
+    if (near := generation.everything.near_best(generation.best, loss, _MOST_SETS)) is not None:
+        likely, kept = near, np.concatenate([near.option, run.plan])
     solve_exactly(_formulation(generation, likely, kept), backend, run)
     return True
 

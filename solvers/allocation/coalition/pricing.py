@@ -14,6 +14,8 @@ from modelspec.certify.best_sets import BestSets, Items, SetSearch, best_sets
 
 from .decomposition import Decomposition, Sets
 
+_ROUGH_DEPTH = 4
+
 
 @dataclass(frozen=True)
 class Priced:
@@ -41,13 +43,15 @@ class Pricer:
         self._linear = parts.linear[self.options]
         self._which, self._row, self._amount = parts.entries(self.options)
 
-    def price(self, prices: Floats) -> Priced:
+    def price(self, prices: Floats, is_rough: bool = False) -> Priced:
         parts, count = self._parts, len(self._members)
         net = self._linear - totals(
             self._which, prices[self._row] * self._amount, len(self._linear)
         )
         useful = indices(self._alone + net[:count] > 0)
-        best = best_sets(self._term, self._members[useful], -net[useful])
+        best = best_sets(
+            self._term, self._members[useful], -net[useful], _ROUGH_DEPTH if is_rough else np.inf
+        )
         outside, priced = count + indices(net[count:] > 0), indices(prices)
         limits = np.where(prices > 0, parts.ceiling, parts.floor)[priced]
         bound = prices[priced] @ limits + best.bound.sum() + net[outside].sum()

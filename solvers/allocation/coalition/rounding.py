@@ -1,0 +1,25 @@
+"""A plan straight from prices, for when the generated sets are too large to fit together."""
+
+from __future__ import annotations
+
+from modelspec.arrays import Ints, indices
+from modelspec.model.gains import best_first
+from modelspec.run.context import Run
+
+from ..plan_state import Layout, PlanState
+from .generation import Generation
+
+
+def round_prices(generation: Generation, run: Run) -> None:
+    """Take the options of the best sets that fit, and then any others, the most gainful first."""
+    state = PlanState(Layout(generation.parts.model))
+    _fill(state, generation.best.chosen, run)
+    _fill(state, indices(~state.chosen), run)
+    run.propose(state.plan)
+
+
+def _fill(state: PlanState, options: Ints, run: Run) -> None:
+    for option in best_first(state.gains, options, state.fits):
+        if run.remaining <= 0:
+            return
+        state.add_with_needs(option, state.layout.model.levels[0].linear)
