@@ -8,6 +8,7 @@ import time
 
 import pytest
 
+from modelspec.model.bidding import rollout
 from modelspec.run import executors
 
 distributed = pytest.importorskip("distributed")
@@ -111,6 +112,27 @@ def test_a_benchmark_gives_the_same_rows_anywhere_even_if_a_worker_is_killed(
     killer.join()
     assert victim.wait() != 0
     assert 3 <= killed_after[0] < len(local)
+
+
+def test_agents_best_responses_are_the_same_on_a_cluster(cli, scheduler, workers):
+    cli("examples", "delivery")
+    solve = ("solve", "delivery", "--solver", "ldd", "--threads", 1, "--json")
+    workers()
+    local, before = cli(*solve).json, jobs_done(scheduler)
+    remote = cli(*solve, "--cluster", scheduler.scheduler_address).json
+    assert jobs_done(scheduler) > before
+    assert remote | {"seconds": None} == local | {"seconds": None}
+
+
+def test_clients_bids_are_the_same_on_a_cluster(cli, scheduler, workers, monkeypatch):
+    monkeypatch.setattr(rollout, "_LANES", 100)
+    cli("examples", "wheat")
+    simulate = ("simulate", "wheat", "--steps", 4, "--json")
+    workers()
+    local, before = cli(*simulate).json, jobs_done(scheduler)
+    remote = cli(*simulate, "--cluster", scheduler.scheduler_address).json
+    assert jobs_done(scheduler) > before
+    assert remote | {"seconds": None} == local | {"seconds": None}
 
 
 def test_an_address_where_nothing_answers(cli, monkeypatch):
