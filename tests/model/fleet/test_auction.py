@@ -104,6 +104,11 @@ def test_it_is_the_papers_auction_and_settles_on_any_graph():
         assert outcome.messages == outcome.rounds * 2 * len(market.links)
 
 
+def test_it_can_take_more_rounds_than_there_are_agents():
+    market = Market(538, most_agents=5)
+    assert (len(market.agents), held(market.model())[1].rounds) == (3, 4)
+
+
 def in_one_process(market, rounds=None):
     robots = {a: GcaaAgent(a, market.agents, market.own_offers(a)) for a in market.agents}
     for count in itertools.count(1):
