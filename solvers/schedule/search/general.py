@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from functools import partial
+from itertools import product
 
 import numpy as np
 
@@ -85,19 +87,19 @@ class ListSearch(Method):
         model = self.instance.model
         return model.travel is None and any(term.is_makespan for term in model.levels[level].timed)
 
-    def _first_lists(self, lap: Lap) -> list[tuple[Ints, Ints]]:
+    def _first_lists(self, lap: Lap) -> Iterator[tuple[Ints, Ints]]:
         """The run's plan, and lists by classic priority rules with options chosen greedily."""
-        instance, goal = self.instance, self.goal
-        soonest, once = np.full(instance.count, SOONEST), np.ones((1, instance.count))
+        instance, once = self.instance, np.ones((1, self.instance.count))
+        if lap.run.plan is not None:
+            yield instance.as_list(lap.run.plan)
         far = instance.release.max() + instance.duration.sum()
-        rules = [instance.least_by_task(np.minimum(self.timing.deadline, far))]
-        for weight, due in zip(goal.weight, goal.due, strict=True):
-            heaviest = -instance.least_by_task(-weight)
-            ratio = instance.shortest / np.maximum(heaviest / max(heaviest.max(), 1e-300), 1e-6)
-            rules += [instance.least_by_task(due), ratio * instance.count]
-        lists = [(instance.urgent_first(rule, once)[0], soonest) for rule in rules]
-        lists.append((lists[0][0], np.where(self.timing.optional, SKIPPED, SOONEST)))
-        return lists if lap.run.plan is None else [instance.as_list(lap.run.plan), *lists]
+        dues = [np.minimum(self.timing.deadline, far), *self.goal.due]
+        orders = [instance.urgent_first(instance.least_by_task(due), once)[0] for due in dues]
+        for weight in self.goal.weight[~self.goal.term_is_max]:
+            orders.append(instance.rewarding_first(-instance.least_by_task(-weight)))
+        yield orders[0], np.where(self.timing.optional, SKIPPED, SOONEST)
+        for work_price, order in product((0, 3, 20), orders):
+            yield order, np.full(instance.count, SOONEST - work_price)
 
 
 class _Walker:

@@ -159,6 +159,22 @@ class Instance:
             starts[task] = end - lengths[task]
         return np.stack([self.sorted_by(keys) for keys in starts.T])
 
+    def rewarding_first(self, weights: Floats) -> Ints:
+        """By time per weight, where a task takes along the successor that improves that most."""
+        bundles = list(zip(self.shortest.tolist(), (weights + 1e-12).tolist(), strict=True))
+        for task in reversed(self.model.arcs.order):
+            (time, weight), successors = bundles[task], self.model.arcs.successors[task]
+            grown = [(time + bundles[s][0], weight + bundles[s][1]) for s, _ in successors]
+            bundles[task] = min([bundles[task], *grown], key=lambda pair: pair[0] / pair[1])
+        return self._repaired(np.array([time / weight for time, weight in bundles]))
+
+    def _repaired(self, keys: Floats) -> Ints:
+        """The tasks by these keys, but none before a task that it must follow."""
+        for task in self.model.arcs.order:
+            for later, _ in self.model.arcs.successors[task]:
+                keys[later] = max(keys[later], keys[task])
+        return self.sorted_by(keys)
+
     def sorted_by(self, keys: Floats) -> Ints:
         """The tasks in ascending order of keys that do not fall along any precedence."""
         return np.lexsort((self.rank, keys))
@@ -168,10 +184,7 @@ class Instance:
         choice, keys = np.full(self.count, -1, dtype=np.int64), np.zeros(self.count)
         tasks = self.model.task[plan.options]
         choice[tasks], keys[tasks] = self.number[plan.options], plan.starts
-        for task in self.model.arcs.order:
-            for later, _ in self.model.arcs.successors[task]:
-                keys[later] = max(keys[later], keys[task])
-        return self.sorted_by(keys), choice
+        return self._repaired(keys), choice
 
     def as_plan(self, order: Ints, choice: Ints, starts: Floats) -> Timetable:
         done = order[choice[order] >= 0]

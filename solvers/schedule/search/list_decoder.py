@@ -17,7 +17,8 @@ from .list_groups import Groups, Usage, clear, earliest_fit, occupy
 from .trips import Trips, trip_time
 
 FORWARD, BACKWARD = 0, 1
-# Beside an option's number, a choice is one of these.
+# Beside an option's number, a choice is one of these. SOONEST - k asks for the option with the least
+# end + k × duration, which spares the agents' time for later tasks.
 SKIPPED, SOONEST = -1, -2
 
 
@@ -71,14 +72,20 @@ def decode(timing: Timing, groups: Groups, usage: Usage, agenda: Agenda, directi
             if agenda.choice[other] == SKIPPED and direction == FORWARD:
                 wanted = SKIPPED
         first, stop = wanted, wanted + (wanted != SKIPPED)
-        if wanted == SOONEST:
+        if wanted <= SOONEST:
             first, stop = timing.option_start[task], timing.option_start[task + 1]
-        chosen, start, end = SKIPPED, ready, np.inf
+        chosen, start, end, least = SKIPPED, ready, np.inf, np.inf
         for option in range(first, stop):
-            if ready + timing.duration[option] < end:
+            toll = timing.duration[option] * (1 + max(0, SOONEST - wanted))
+            if ready + toll < least:
                 fit = _earliest_start(timing, groups, usage, agenda, option, ready, direction)
-                if fit + timing.duration[option] < end:
-                    chosen, start, end = option, fit, fit + timing.duration[option]
+                if fit + toll < least:
+                    chosen, start, end, least = (
+                        option,
+                        fit,
+                        fit + timing.duration[option],
+                        fit + toll,
+                    )
                     agenda.wanted[task] = option
         if chosen != SKIPPED and direction == FORWARD and end > timing.deadline[chosen]:
             if timing.optional[task]:

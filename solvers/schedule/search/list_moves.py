@@ -43,7 +43,7 @@ def mutate(timing: Timing, agenda: Agenda, random: Ints, scratch: Ints) -> None:
             agenda.wanted[task] = _option_like(timing, task, theirs, mine)
             agenda.wanted[other] = _option_like(timing, other, mine, theirs)
     elif draw < 0.5:
-        agenda.wanted[task] = SOONEST
+        agenda.wanted[task] = SOONEST - random_below(random, 3)
     elif draw < 0.75 and options > 1:
         agenda.wanted[task] = timing.option_start[task] + random_below(random, options)
         target = target if draw < 0.65 else place

@@ -16,7 +16,7 @@ from .lap import Lap, Method
 from .shop_graph import Graph, Links, Shop
 from .shop_tabu import BEST, ITERATION, LAST_GAIN, NOISE, Tabu, search_shop
 
-_LEAST_PATIENCE = 1500
+_LEAST_PATIENCE = 800
 _MOST_ELITES = 30
 _INITIAL_SPACING = 0.2
 
@@ -54,7 +54,7 @@ class ShopSearch(Method):
         search = KERNELS.load(search_shop, lap.compiled)
         graph, tabu = _empty_graph(self._shop), _empty_tabu(self._shop, lap.random)
         iterations_per_task = lap.expected_work * lap.run.threads / count**2
-        pool_size = min(max(round(math.sqrt(iterations_per_task) / 6), 1), _MOST_ELITES)
+        pool_size = min(max(round(math.sqrt(iterations_per_task) / 5), 1), _MOST_ELITES)
         patience, reported = max(_LEAST_PATIENCE, 3 * count), math.inf
         while not lap.is_over:
             graph.order[:], graph.choice[:] = self._next_start(lap, pool_size)
