@@ -115,7 +115,7 @@ def main():
     parser.add_argument("--only", nargs="+", choices=PARTS, default=list(PARTS))
     parser.add_argument("--weather", type=Path, help="NL1.991; by default, synthetic weather")
     parser.add_argument("--seeds", type=int, default=10, help="for the paper's season")
-    parser.add_argument("--limit", type=float, default=60, help="seconds for `mibp`")
+    parser.add_argument("--limit", type=float, default=100, help="seconds for `mibp`")
     arguments = parser.parse_args()
     print_machine()
     for part in arguments.only:

@@ -145,7 +145,8 @@ class _Greedy:
         client, visits = self._bids.client[bids], self._fewest_visits(bids)
         rival, most = self._accepted[client], min(self._day.free_slots, self._model.shape[0])
         gain = self._worth[bids] - self._worth[rival]
-        rating = gain / np.maximum(visits, _NO_VISIT) - (visits > 0) * self._least_cost[client]
+        cost = np.where(visits > 0, self._least_cost[client], 0.0)
+        rating = gain / np.maximum(visits, _NO_VISIT) - cost
         kept = indices((rating > 0) & (visits <= most))
         columns = (column[kept].tolist() for column in (-rating, bids, rival))
         return list(zip(*columns, strict=True))

@@ -101,6 +101,12 @@ def test_a_free_visit_that_delivers_nothing_is_left_out():
     )
 
 
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_a_client_that_nobody_may_visit():
+    bids = [(client, water, 3 * water) for client in "ab" for water in (0, 1)]
+    assert solved(day([1], bids, 'slots 2\noptions where client != "a"')).objective == 3
+
+
 def test_greedy_goes_by_profit_per_visit():
     """The small bid pays 6 a visit and the large one 5, so greedy takes it and strands a slot."""
     model = day([1], [("a", 0, 0), ("a", 2, 10), ("b", 0, 0), ("b", 1, 6)], "slots 2")
