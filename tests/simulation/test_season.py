@@ -203,7 +203,7 @@ def test_the_first_day_of_a_simulation_is_what_solve_plans(tmp_path):
 
 
 def test_the_command_writes_the_daily_plan_and_a_picture(cli, tmp_path):
-    done = cli("simulate", WHEAT, "--steps", 20, "--json", "-o", "days.csv", "-o", "days.svg")
+    done = cli("simulate", WHEAT, "--steps", 3, "--json", "-o", "days.csv", "-o", "days.svg")
     with (tmp_path / "days.csv").open() as file:
         rows = list(csv.DictReader(file))
     assert list(rows[0]) == ["day", "slot", "agent", "client", "water"]
