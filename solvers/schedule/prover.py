@@ -123,7 +123,7 @@ class _LevelProver:
             if size > _FEW_OPTIONS and self._goes_on(run) and (rates := rates_witness(cost)):
                 self._offer(rates)
         brief = _brief(self._model, run)
-        if size > MOST_NARROWED_OPTIONS:
+        if size > MOST_NARROWED_OPTIONS or self._least == -math.inf:
             return
         if not all(term.worst for term in self._level.timed) or self._level.linear.any():
             for starts in (FEW_STARTS, _MANY_STARTS)[is_repeat:]:
@@ -165,14 +165,10 @@ class _LevelProver:
                 if proof is None and target - low <= max(finest, abs(low) / 100) * 1.5:
                     break
             else:
-                proof = {
-                    "type": "cutoff",
-                    "value": -self._level.sign * (target - finest / 2),
-                } | found
-                low, stride = (
-                    target,
-                    2 * stride if high == self._most else max(finest, (high - target) / 2),
-                )
+                value, low = -self._level.sign * (target - finest / 2), target
+                proof = {"type": "cutoff", "value": value} | found
+                stride = 2 * stride if high == self._most else max(finest, (high - target) / 2)
+                # A model with no plan at all lets any cost be refuted.
                 if stride > 1e6 * (abs(self._least) + self._model.horizon + 1):
                     break
         if proof is not None:
