@@ -9,6 +9,7 @@ import numpy as np
 
 from modelspec.arrays import Ints, indices, mask_of
 from modelspec.certify import allocation_bound, fairness, shares
+from modelspec.certify.binding import Pricing, binding_limits, limit_prices
 from modelspec.certify.checker import Checker, Json, Rows, Score
 from modelspec.certify.plan_rows import match_options
 from modelspec.model.allocation import PLAN_ROLES, AllocationModel
@@ -59,6 +60,14 @@ class AllocationChecker(Checker[AllocationModel, Ints]):
 
     def analyse(self, model: AllocationModel, plan: Ints) -> dict[str, Json]:
         return fairness.analysis(model, plan)
+
+    def binding(self, model: AllocationModel, plan: Ints, witness: Json) -> Rows:
+        chosen, pricing = mask_of(plan, len(model.options)), None
+        if model.levels and witness is not None:
+            bound = allocation_bound.unrounded_bound(model, witness, ())
+            headroom = max(0.0, bound - model.levels[0].gain(chosen))
+            pricing = Pricing(headroom, limit_prices(model, model.rows, witness))
+        return binding_limits(model, chosen, pricing)
 
     def bound(
         self, model: AllocationModel, witness: Json, earlier: Sequence[float]

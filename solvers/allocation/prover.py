@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from modelspec.arrays import Mask, indices
-from modelspec.certify.allocation_bound import earlier_entry
 from modelspec.certify.checker import Json
+from modelspec.certify.levels import earlier_entry
 from modelspec.certify.witnesses import prices_entry, weights_entry
 from modelspec.model.allocation import AllocationModel
 from modelspec.model.constraints import Independence, Origin

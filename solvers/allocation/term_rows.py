@@ -8,8 +8,8 @@ from dataclasses import replace
 import numpy as np
 
 from modelspec.arrays import Floats, Ints, Mask, by_group, indices, mask_of
-from modelspec.certify.allocation_bound import mix_entry, term_entry
 from modelspec.certify.checker import Json
+from modelspec.certify.levels import mix_entry, term_entry
 from modelspec.model.numbers import decimal_scale
 from modelspec.model.objective import Term
 from modelspec.model.terms import BestOfGroup, Curve, WorstGroup

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from modelspec.certify.allocation_bound import earlier_entry
+from modelspec.certify.levels import earlier_entry
 from modelspec.model.bidding import BiddingModel
 from modelspec.model.bidding.cells import is_linear
 from modelspec.run.context import Run

@@ -8,8 +8,8 @@ from itertools import pairwise
 import numpy as np
 
 from modelspec.arrays import Floats, Ints, indices, ranges
-from modelspec.certify.allocation_bound import earlier_entry
 from modelspec.certify.checker import Json
+from modelspec.certify.levels import earlier_entry
 from modelspec.certify.schedule.charges import arc_rows, load_entries, occupancy, task_rows
 from modelspec.certify.schedule.timed_cost import TimedCost
 from modelspec.certify.schedule.windows import Windows

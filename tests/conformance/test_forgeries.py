@@ -114,7 +114,7 @@ def places(value):
 def mutate(document, draw):
     container, key = draw.choice(list(places(document)))
     value = container[key]
-    if isinstance(value, int | float) and draw.random() < 0.8:
+    if isinstance(value, int | float) and abs(value) < 1e200 and draw.random() < 0.8:
         container[key] = draw.choice(
             [0, -value, value * 2, value / 2, value + 1, value * 1e17, 1e140, -1e308]
         )

@@ -17,17 +17,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from modelspec.arrays import Floats, indices
-from modelspec.certify.allocation_bound import add_mix, add_term
 from modelspec.certify.bidding.covers import best_responses
 from modelspec.certify.checker import BadWitness, Json, Rows, conflict_entry
 from modelspec.certify.lagrangian import Lagrangian, rounded_down
-from modelspec.certify.term_bounds import joint_best
-from modelspec.certify.witnesses import entries, number, read_numbers, write_numbers
+from modelspec.certify.levels import Entry, add_earlier, add_level
+from modelspec.certify.witnesses import entries, read_numbers, write_numbers
 from modelspec.model.bidding import BiddingModel
 from modelspec.model.bidding.cells import cells_by
-from modelspec.model.numbers import EPSILON, slack
+from modelspec.model.numbers import EPSILON
 from modelspec.model.rows import linear_rows
-from modelspec.model.terms import BestOfGroup, Curve, WorstGroup
 
 _MOST_NAMED = 20
 
@@ -57,23 +55,15 @@ def gain_bound(model: BiddingModel, witness: Json, earlier: Sequence[float]) -> 
 def unrounded_bound(model: BiddingModel, witness: Json, earlier: Sequence[float]) -> float | None:
     level, gains = model.levels[len(earlier)], model.bid_gains(len(earlier))
     priced = _Priced(model, level.linear, gains, level.constant)
-    waiting = sorted(level.terms, key=lambda term: term.digest)
-    for entry in entries(witness):
-        if entry.get("type") in ("mix", "term"):
-            term = next((term for term in waiting if term.digest == entry.get("term")), None)
-            if term is None:
-                raise BadWitness("the objective has no such term, or it has two witnesses")
-            waiting.remove(term)
-            add_term(priced.visits, term, entry)
-        elif entry.get("type") == "earlier":
+
+    def add_other(entry: Entry) -> None:
+        if entry.get("type") == "earlier":
             priced.add_earlier(earlier, entry)
         else:
             priced.add_entry(entry)
-    for term in waiting:
-        if isinstance(term, WorstGroup):
-            add_mix(priced.visits, term, np.ones(len(term.groups)))
-        elif isinstance(term, Curve | BestOfGroup):
-            priced.visits.add_constant(joint_best(term, np.zeros(len(term.groups.members))))
+
+    # The visits' gains are left for the clients' choices to account for.
+    add_level(priced.visits, level, entries(witness), add_other, absorb=False)
     best = priced.best_choices()
     return None if np.isneginf(best).any() else priced.total(best)
 
@@ -143,16 +133,8 @@ class _Priced:
             self.visits.add_entry(model, self._rows, entry)
 
     def add_earlier(self, earlier: Sequence[float], entry: dict[str, Json]) -> None:
-        position, price = number(entry.get("level"), 1.0), number(entry.get("price"), 0.0)
-        levels = self._model.levels
-        if not position.is_integer() or position > len(earlier) or levels[int(position) - 1].terms:
-            raise BadWitness("only an earlier level that is linear can have a price")
-        level = levels[int(position) - 1]
-        reached = level.sign * earlier[int(position) - 1]
-        spare, size = level.constant - reached + slack(reached), abs(level.constant) + abs(reached)
-        self.visits.add_constant(price * spare, size=price * size)
-        self.visits.add_gains(np.arange(len(level.linear)), price * level.linear)
-        self._charge_bids(price * self._model.bid_gains(int(position) - 1))
+        level, price = add_earlier(self.visits, self._model.levels, earlier, entry)
+        self._charge_bids(price * self._model.bid_gains(level))
 
     def _charge_bids(self, gains: Floats) -> None:
         self._bids.add_gains(np.arange(len(gains)), gains)

@@ -13,18 +13,16 @@ from collections.abc import Sequence
 import numpy as np
 
 from modelspec.arrays import indices
-from modelspec.certify.allocation_bound import add_mix, add_term
 from modelspec.certify.checker import BadWitness, Json, Rows, conflict_entry
 from modelspec.certify.lagrangian import Lagrangian
+from modelspec.certify.levels import Entry, add_earlier, add_level
 from modelspec.certify.schedule.charges import TYPES, Charges
 from modelspec.certify.schedule.crowding import Impossible
 from modelspec.certify.schedule.timed_cost import TimedCost
 from modelspec.certify.schedule.windows import MOST_EFFORT, Windows
-from modelspec.certify.term_bounds import joint_best
 from modelspec.certify.witnesses import entries, number, read_numbers
 from modelspec.model.numbers import slack
 from modelspec.model.schedule import ScheduleModel
-from modelspec.model.terms import BestOfGroup, Curve, WorstGroup
 from modelspec.model.timing import TimedLevel
 
 MOST_PROBES = 500
@@ -128,41 +126,14 @@ def _add_choice_prices(
     given: list[dict[str, Json]],
     earlier: Sequence[float],
 ) -> None:
-    waiting = sorted(level.terms, key=lambda term: term.digest)
-    for entry in given:
-        if entry.get("type") in ("mix", "term"):
-            term = next((term for term in waiting if term.digest == entry.get("term")), None)
-            if term is None:
-                raise BadWitness("the objective has no such term, or it has two witnesses")
-            waiting.remove(term)
-            add_term(total, term, entry)
-        elif entry.get("type") == "earlier":
-            _add_earlier(total, model.levels[: len(earlier)], earlier, entry)
+    def add_other(entry: Entry) -> None:
+        if entry.get("type") == "earlier":
+            # Timed terms only ever take from a level's gain, so its linear part is at least as good.
+            add_earlier(total, model.levels, earlier, entry)
         else:
             total.add_entry(model, model.rows, entry)
-    for term in waiting:
-        if isinstance(term, WorstGroup):
-            add_mix(total, term, np.ones(len(term.groups)))
-    for term in waiting:
-        if isinstance(term, Curve | BestOfGroup):
-            total.add_constant(joint_best(term, total.take_gains(term.groups.members)))
 
-
-def _add_earlier(
-    total: Lagrangian,
-    levels: Sequence[TimedLevel],
-    earlier: Sequence[float],
-    entry: dict[str, Json],
-) -> None:
-    """The timed terms only ever take from a level's gain, so its linear part is at least as good."""
-    position, price = number(entry.get("level"), least=1.0), number(entry.get("price"), least=0.0)
-    if not position.is_integer() or position > len(levels) or levels[int(position) - 1].terms:
-        raise BadWitness("only an earlier level that is linear can have a price")
-    level = levels[int(position) - 1]
-    reached = level.sign * earlier[int(position) - 1]
-    spare = level.constant - reached + slack(reached)
-    total.add_constant(price * spare, size=price * (abs(level.constant) + abs(reached)))
-    total.add_gains(np.arange(len(level.linear)), price * level.linear)
+    add_level(total, level, given, add_other)
 
 
 def no_cost(model: ScheduleModel) -> TimedLevel:

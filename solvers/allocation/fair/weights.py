@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from modelspec.arrays import Floats, totals
-from modelspec.certify.allocation_bound import mix_entry
+from modelspec.certify.levels import mix_entry
 from modelspec.certify.witnesses import prices_entry
 from modelspec.model.allocation import AllocationModel
 from modelspec.model.terms import WorstGroup
