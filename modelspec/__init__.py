@@ -16,9 +16,9 @@ if TYPE_CHECKING:
     from modelspec.errors import ModelError as ModelError
     from modelspec.language.load import load as load
     from modelspec.language.load import loads as loads
+    from modelspec.model.allocation.fleet.agent import GcaaAgent as GcaaAgent
     from modelspec.model.base import Model as Model
-    from modelspec.model.dynamics import Dynamics as Dynamics
-    from modelspec.model.fleet.agent import GcaaAgent as GcaaAgent
+    from modelspec.model.bidding.dynamics import Dynamics as Dynamics
     from modelspec.run.context import Run as Run
     from modelspec.run.exporting import to_pyomo as to_pyomo
     from modelspec.run.solver import Solver as Solver
@@ -26,8 +26,8 @@ if TYPE_CHECKING:
 
 _HOMES = {
     "Dispatcher": "solvers.schedule.dispatcher",
-    "Dynamics": "model.dynamics",
-    "GcaaAgent": "model.fleet.agent",
+    "Dynamics": "model.bidding.dynamics",
+    "GcaaAgent": "model.allocation.fleet.agent",
     "Model": "model.base",
     "ModelError": "errors",
     "Result": "certify.result",

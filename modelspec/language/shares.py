@@ -14,9 +14,9 @@ from modelspec.language.objective import StatedLevel, only_argument
 from modelspec.language.options import Ground
 from modelspec.language.syntax import Expr
 from modelspec.limits import MAX_MAGNITUDE
+from modelspec.model.allocation.fair.division import option_table
+from modelspec.model.allocation.fair.shares import ShareRatio, obvious_shares
 from modelspec.model.columns import Groups
-from modelspec.model.fair.division import option_table
-from modelspec.model.fair.shares import ShareRatio, obvious_shares
 
 SHARE_FORMS = "`max(sum(E) / mms(E) per agent)` or `min(sum(E) / mms(E) per agent)`"
 

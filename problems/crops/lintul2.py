@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from modelspec.arrays import Floats
 from modelspec.errors import ModelError, suggestion
-from modelspec.model.dynamics import Dynamics, Quantities
+from modelspec.model.bidding.dynamics import Dynamics, Quantities
 
 from .weather import LAST_DAY, Weather, read_weather
 

@@ -15,7 +15,7 @@ from ..milp.constraints import ConstraintRows
 from ..milp.formulation import Formulation
 from ..milp.program import Gain, Program
 from ..milp.relaxation import LpSolution
-from .term_rows import rows_for
+from ..milp.terms import rows_for
 
 
 class AllocationFormulation(Formulation):

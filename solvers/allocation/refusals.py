@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from modelspec.model.allocation import AllocationModel
-from modelspec.model.fair.division import dimensions_of
+from modelspec.model.allocation.fair.division import dimensions_of
 from modelspec.model.matroids import Oracle
 
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Sequence
 from itertools import count
 from typing import Any
 
@@ -16,6 +15,7 @@ from modelspec.arrays import Floats, Ints
 from modelspec.model.columns import NamedRows
 from modelspec.model.objective import sign_of
 
+from .formulation import Formulation
 from .program import Columns, Gain, Program, RowBlock
 
 
@@ -43,13 +43,6 @@ class PyomoForm:
         body = self.linear(used, factor * amounts[used]) + factor * gain.constant
         direction = pyo.maximize if sense == "maximize" else pyo.minimize
         return self.attach("objective", pyo.Objective(expr=body, sense=direction))
-
-    def add_levels(self, gains: Sequence[Gain], senses: Sequence[str]) -> None:
-        """An objective for each level, of which only the first is active."""
-        for level, (gain, sense) in enumerate(zip(gains, senses, strict=True)):
-            objective = self.add_objective(gain, sense)
-            if level:
-                objective.deactivate()
 
     def attach(self, name: str, component: Any) -> Any:
         """Add a component under this name, or the nearest one that is free and an identifier."""
@@ -121,6 +114,16 @@ class PyomoForm:
             if low > high:
                 body, low, high = self.linear(block.column[:0], block.amount[:0]), 1.0, 1.0
             rows[keys[row]] = (body, low) if low == high else (_finite(low), body, _finite(high))
+
+
+def users_model(formulation: Formulation, title: str | None) -> Any:
+    """With the user's names, and an objective for each level, of which only the first is active."""
+    form = PyomoForm(formulation.program, for_user=True, title=title)
+    for level, (gain, sense) in enumerate(zip(formulation.gains, formulation.senses, strict=True)):
+        objective = form.add_objective(gain, sense)
+        if level:
+            objective.deactivate()
+    return form.model
 
 
 def _finite(limit: float) -> float | None:

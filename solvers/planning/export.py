@@ -6,13 +6,11 @@ from typing import Any
 
 from modelspec.model.planning import PlanningModel
 
-from ..milp.pyomo_form import PyomoForm
+from ..milp.pyomo_form import users_model
 from .formulation import PlanningFormulation
 
 
 def to_pyomo(model: PlanningModel, static: bool) -> Any:
     formulation = PlanningFormulation(model)
     formulation.constraints.make_static(static)
-    form = PyomoForm(formulation.program, for_user=True, title=model.title)
-    form.add_levels(formulation.gains, formulation.senses)
-    return form.model
+    return users_model(formulation, model.title)

@@ -15,24 +15,17 @@ WRITERS = {".dot": dot_text, ".pnml": pnml_text}
 
 def to_pyomo(model: ScheduleModel, static: bool) -> Any:
     """`x` is indexed by option, and `start`, `end` and `done` by task."""
-    from ..milp.pyomo_form import PyomoForm
+    from ..milp.pyomo_form import users_model
+    from ..milp.terms import make_all_finite
     from .formulating import windows_for
     from .milp.formulation import ScheduleFormulation
 
     if (why := milp_refusal(model)) is not None:
         raise ModelError(why)
     formulation = ScheduleFormulation(windows_for(model, ()), for_user=True)
-    for level, terms in zip(model.levels, formulation.choice.terms, strict=True):
-        for term, rows in zip(level.terms, terms, strict=True):
-            if not rows.is_finite:
-                raise ModelError(
-                    f"{level.origin} has a {term.name}, whose rows are generated while solving; "
-                    "no finite MILP is exact"
-                )
+    make_all_finite(model.levels, formulation.choice.terms)
     formulation.choice.constraints.make_static(static)
     for copies in formulation.overlaps.copies.values():
         for _, copy in copies:
             copy.make_static(static)
-    form = PyomoForm(formulation.program, for_user=True, title=model.title)
-    form.add_levels(formulation.gains, formulation.senses)
-    return form.model
+    return users_model(formulation, model.title)

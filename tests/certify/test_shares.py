@@ -10,8 +10,8 @@ import pytest
 import modelspec
 from modelspec.certify import shares
 from modelspec.certify.ledger import Ledger
-from modelspec.model.fair.division import share_terms
-from modelspec.model.fair.narrowing import Narrowing
+from modelspec.model.allocation.fair.division import share_terms
+from modelspec.model.allocation.fair.narrowing import Narrowing
 from modelspec.run.context import Run
 from modelspec.run.supervisor import Settings, Supervisor
 from modelspec.solvers.allocation.fair import shares as finder

@@ -2,7 +2,7 @@ import pickle
 
 import pytest
 
-from modelspec.model.fleet.feature import fleet_of
+from modelspec.model.allocation.fleet.feature import fleet_of
 from tests.fleets import fleet_text
 from tests.support import errors_of, model_of
 

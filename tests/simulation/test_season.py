@@ -6,7 +6,7 @@ import pytest
 
 import modelspec
 from modelspec.model.bidding import rollout
-from modelspec.model.dynamics import Dynamics
+from modelspec.model.bidding.dynamics import Dynamics
 from modelspec.problems.generators.bidding import season
 from modelspec.run.supervisor import Settings
 from modelspec.simulation.base import simulate

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from modelspec.arrays import totals
+from modelspec.certify.allocation.chores import divided_chores
 from modelspec.certify.checker import Guarantee
-from modelspec.certify.chores import divided_chores
 from modelspec.model.base import Model
 
 RATIO = 13 / 11

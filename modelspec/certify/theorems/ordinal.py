@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from typing import Any
 
+from modelspec.certify.allocation.chores import divided_chores
 from modelspec.certify.checker import Guarantee
-from modelspec.certify.chores import divided_chores
+from modelspec.model.allocation.fair.rankings import rankings_by_dimension
 from modelspec.model.base import Model
-from modelspec.model.fair.rankings import rankings_by_dimension
 
 
 def check(model: Model, plan: Any) -> Guarantee | None:

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from modelspec.arrays import split_by_group
+from modelspec.certify.allocation.chores import divided_chores
 from modelspec.certify.checker import Guarantee
-from modelspec.certify.chores import divided_chores
+from modelspec.model.allocation.fair.rankings import rankings_by_cost
 from modelspec.model.base import Model
-from modelspec.model.fair.rankings import rankings_by_cost
 
 
 def check(model: Model, plan: Any) -> Guarantee | None:

@@ -16,8 +16,8 @@ from modelspec.language.evaluate import evaluate
 from modelspec.language.source import Source, origin_of
 from modelspec.language.values import Cells, Text, Value
 from modelspec.limits import require_at_most
+from modelspec.model.bidding.dynamics import Dynamics
 from modelspec.model.bidding.season import Field, Season, blaming
-from modelspec.model.dynamics import Dynamics
 from modelspec.tables import column_key
 
 MAX_HORIZON = 10_000

@@ -10,9 +10,9 @@ import numpy as np
 
 from modelspec.arrays import Floats, Ints, Mask
 from modelspec.errors import Location, ModelError
+from modelspec.model.bidding.dynamics import Dynamics, Quantities
 from modelspec.model.columns import Frozen
 from modelspec.model.constraints import Origin
-from modelspec.model.dynamics import Dynamics, Quantities
 
 State = dict[str, Floats]
 

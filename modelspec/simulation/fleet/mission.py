@@ -8,10 +8,10 @@ import numpy as np
 
 from modelspec.arrays import Floats, Ints, Mask, dot, indices, mask_of
 from modelspec.model.allocation import AllocationModel
-from modelspec.model.fleet.bidder import NO_TASK
-from modelspec.model.fleet.feature import fleet_of
-from modelspec.model.fleet.flights import Flights
-from modelspec.model.fleet.motion import Points
+from modelspec.model.allocation.fleet.bidder import NO_TASK
+from modelspec.model.allocation.fleet.feature import fleet_of
+from modelspec.model.allocation.fleet.flights import Flights
+from modelspec.model.allocation.fleet.motion import Points
 
 # A task closes this share of its time early, since the effort to reach it grows without limit.
 _CLOSING = 1e-4

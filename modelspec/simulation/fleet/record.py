@@ -11,9 +11,9 @@ from modelspec.arrays import Floats, Ints, indices, totals
 from modelspec.certify.checker import Json, Rows
 from modelspec.certify.result import FORMAT
 from modelspec.model.allocation import PLAN_ROLES, AllocationModel
-from modelspec.model.fleet.motion import Points
+from modelspec.model.allocation.fleet.motion import Points
 from modelspec.model.numbers import counted, show
-from modelspec.report.fleet import COLOURS, draw_map
+from modelspec.report.allocation.fleet import COLOURS, draw_map
 from modelspec.report.summary import Facts
 from modelspec.simulation.base import Simulation
 from modelspec.simulation.fleet.mission import Mission

@@ -9,9 +9,9 @@ import numpy as np
 
 from modelspec.arrays import Floats, Ints
 from modelspec.model.allocation import AllocationModel
-from modelspec.model.fleet.feature import fleet_of
-from modelspec.model.fleet.motion import Points
-from modelspec.report.fleet import COLOURS, MOST_NAMED
+from modelspec.model.allocation.fleet.feature import fleet_of
+from modelspec.model.allocation.fleet.motion import Points
+from modelspec.report.allocation.fleet import COLOURS, MOST_NAMED
 
 _WIDTH, _HEIGHT, _MARGIN = 960, 620, 30
 

@@ -14,8 +14,8 @@ from modelspec.model.allocation import AllocationModel
 from modelspec.run.context import Run
 
 from ...milp.exact import solve_exactly
+from ...milp.terms import CurveRows
 from ..formulation import AllocationFormulation
-from ..term_rows import CurveRows
 from .columns import gap_of, generation_of, is_trustworthy, prove_by_prices
 from .decomposition import Sets
 from .generation import Generation

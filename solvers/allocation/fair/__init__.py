@@ -7,7 +7,7 @@ from typing import ClassVar
 
 from modelspec.arrays import Ints
 from modelspec.model.allocation import AllocationModel
-from modelspec.model.fair.division import division_of, fairness_term, share_terms
+from modelspec.model.allocation.fair.division import division_of, fairness_term, share_terms
 from modelspec.run.context import Run
 from modelspec.run.solver import Solver
 

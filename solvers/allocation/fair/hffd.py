@@ -12,7 +12,7 @@ import numpy as np
 
 from modelspec.arrays import Floats, Ints
 from modelspec.certify.theorems.hffd import RATIO
-from modelspec.model.fair.division import Division
+from modelspec.model.allocation.fair.division import Division
 from modelspec.run.context import Run
 
 from .picking import picked

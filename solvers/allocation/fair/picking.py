@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from modelspec.arrays import Floats, Ints
-from modelspec.model.fair.division import Division
-from modelspec.model.fair.rankings import Rankings, rankings_by_cost
+from modelspec.model.allocation.fair.division import Division
+from modelspec.model.allocation.fair.rankings import Rankings, rankings_by_cost
 
 
 def picked(dislike: Floats | Ints, turns: Ints) -> Ints:

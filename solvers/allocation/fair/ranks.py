@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from modelspec.model.allocation import AllocationModel
+from modelspec.model.allocation.fair.division import Division, division_of
+from modelspec.model.allocation.fair.rankings import Rankings, rankings_by_dimension
 from modelspec.model.columns import groups_by_role
 from modelspec.model.constraints import Origin
-from modelspec.model.fair.division import Division, division_of
-from modelspec.model.fair.rankings import Rankings, rankings_by_dimension
 from modelspec.model.objective import Level
 from modelspec.model.terms import WorstGroup
 from modelspec.run.context import Run

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from modelspec.model.allocation import AllocationModel
+from modelspec.model.allocation.fair.division import division_of, fairness_term, option_table
 from modelspec.model.constraints import Constraint, Limit
-from modelspec.model.fair.division import division_of, fairness_term, option_table
 from modelspec.model.terms import WorstGroup
 
 from ..refusals import objective_refusal

@@ -4,18 +4,18 @@ from __future__ import annotations
 
 import time
 
-from modelspec.certify.checker import Json
-from modelspec.certify.shares import (
+from modelspec.certify.allocation.shares import (
     CHECKING_EFFORT,
     inexact_note,
     partitionings,
     shares_entry,
     shares_of,
 )
+from modelspec.certify.checker import Json
 from modelspec.model.allocation import AllocationModel
-from modelspec.model.fair.division import share_terms
-from modelspec.model.fair.narrowing import Narrowing
-from modelspec.model.fair.partitioning import Partitioning
+from modelspec.model.allocation.fair.division import share_terms
+from modelspec.model.allocation.fair.narrowing import Narrowing
+from modelspec.model.allocation.fair.partitioning import Partitioning
 from modelspec.run.context import Run
 
 _FIRST_EFFORT = 30_000

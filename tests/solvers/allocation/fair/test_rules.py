@@ -9,8 +9,8 @@ import pytest
 
 import modelspec
 from modelspec.certify.allocation import CHECKER
-from modelspec.model.fair.division import division_of
-from modelspec.model.fair.rankings import rankings_by_dimension
+from modelspec.model.allocation.fair.division import division_of
+from modelspec.model.allocation.fair.rankings import rankings_by_dimension
 from modelspec.problems.generators.fair import fair
 from modelspec.run.registry import all_solvers, refusal
 from modelspec.run.supervisor import Settings, Supervisor
