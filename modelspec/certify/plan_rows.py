@@ -54,6 +54,9 @@ def match_options(
     `roles` are the plan's name columns; those that the model lacks must be absent or empty.
     """
     violations: list[Violation] = []
+    for role in roles:
+        if role in options.columns and role != "device":
+            table.require(role)
     if not len(table):
         return np.zeros(0, dtype=np.int64), violations
 
@@ -63,11 +66,7 @@ def match_options(
     codes, named = {}, np.ones(len(table), dtype=np.bool_)
     for role in roles:
         index = options.columns[role].index if role in options.columns else NameIndex()
-        column = (
-            table.require(role)
-            if role in options.columns and role != "device"
-            else table.find(role)
-        )
+        column = table.find(role)
         codes[role] = np.full(len(table), -1) if column is None else entity_codes(column, index)
         if column is not None:
             names = Names(*column.names())

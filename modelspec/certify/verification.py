@@ -152,7 +152,7 @@ class _Claims:
             )
 
     def _check_infeasible(self) -> None:
-        for name in ("checked_bound", "bound", "gap"):
+        for name in ("checked_bound", "bound", "bounds", "bound_source", "gap"):
             self._compare(name, None)
         if self._certificate.get("infeasible") is not None:
             self._checker.refute(self._model, self._certificate["infeasible"])
@@ -167,7 +167,7 @@ class _Claims:
 
     def _check_bounds(self, optimal: bool) -> None:
         if self._plan is not None and not self._objectives:
-            for name in ("checked_bound", "bound", "gap"):
+            for name in ("checked_bound", "bound", "bounds", "bound_source", "gap"):
                 self._compare(name, None)
             if optimal:
                 self._reject("a plan with no objective value cannot be `optimal`")

@@ -5,12 +5,14 @@ from __future__ import annotations
 import io
 import os
 import sys
-from typing import Annotated
+from contextlib import redirect_stdout
+from typing import Annotated, TextIO, cast
 
 import typer
 
 from modelspec.cli import benching, inspecting, making, simulating, solving
 from modelspec.cli.common import BAD_INPUT, print_json, tell
+from modelspec.cli.output import GuardedOutput
 from modelspec.errors import ModelError
 
 _INTERNAL_ERROR = 70
@@ -59,8 +61,21 @@ def run(arguments: list[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
+    output = GuardedOutput(sys.stdout)
+    with redirect_stdout(cast(TextIO, output)):
+        _run_command(arguments, output)
+
+
+def _run_command(arguments: list[str], output: GuardedOutput) -> None:
     try:
-        app(arguments, prog_name="modelspec")
+        try:
+            app(arguments, prog_name="modelspec")
+        finally:
+            output.flush()
+    except SystemExit as ended:
+        if ended.code == BAD_INPUT and "--json" in arguments and not output.was_used:
+            _print_refusal(ModelError("bad usage; the reason is on standard error"))
+        raise
     except MemoryError:
         _refuse(ModelError("there is not enough memory for this model"), arguments)
     except ModelError as error:
@@ -75,5 +90,9 @@ def run(arguments: list[str] | None = None) -> None:
 def _refuse(error: ModelError, arguments: list[str]) -> None:
     tell(str(error))
     if "--json" in arguments:
-        print_json({"ok": False, "diagnostics": [found.to_dict() for found in error.diagnostics]})
+        _print_refusal(error)
     sys.exit(BAD_INPUT)
+
+
+def _print_refusal(error: ModelError) -> None:
+    print_json({"ok": False, "diagnostics": [found.to_dict() for found in error.diagnostics]})

@@ -8,7 +8,7 @@ from functools import reduce
 
 import numpy as np
 
-from modelspec.arrays import Floats
+from modelspec.arrays import Floats, indices
 from modelspec.language.matching import close
 
 
@@ -17,9 +17,19 @@ def _snapped(values: Floats) -> Floats:
     return np.where(close(values, np.rint(values)), np.rint(values), values)
 
 
+def _sum(first: Floats, second: Floats) -> Floats:
+    """Without the noise that cancelling digits lay bare, so that 8.3 - 8.1 is 0.2."""
+    total, size = first + second, np.maximum(np.abs(first), np.abs(second))
+    rows = indices((np.abs(total) < size / 2) & (size > 1e-10) & (size < 1e11))
+    scale = 10.0 ** (11 - np.floor(np.log10(size[rows])))
+    short = np.rint(total[rows] * scale) / scale
+    total[rows] = np.where(np.abs(short - total[rows]) <= 4e-16 * size[rows], short, total[rows])
+    return total
+
+
 NUMERIC: dict[str, Callable[..., Floats]] = {
-    "+": np.add,
-    "-": np.subtract,
+    "+": _sum,
+    "-": lambda a, b: _sum(a, -b),
     "*": np.multiply,
     "/": np.divide,
     "^": np.power,

@@ -134,7 +134,7 @@ def _determined(node: Node, keys: Sequence[Node]) -> bool:
         return True
     if node.args:
         return all(_determined(arg, keys) for arg in node.args)
-    return node.reads <= {key.role for key in keys}
+    return not node.reads_option and node.reads <= {key.role for key in keys}
 
 
 def _passing(conditions: Sequence[Node], frame: Frame, rows: Ints) -> Ints:
@@ -157,10 +157,10 @@ def _factors(keys: Sequence[Node], options: Frame) -> list[_Factor]:
         frame, row_of = _domain_rows(domain, options, cluster[0])
         values = [evaluate(key, frame, lenient=True) for key in cluster]
         joint, present = np.zeros(frame.size, dtype=np.int64), np.ones(frame.size, dtype=np.bool_)
-        for value in values:
+        for key, value in zip(cluster, values, strict=True):
             codes = distinct_names(value).codes
             joint = first_seen_codes(joint * (codes.max(initial=0) + 2) + codes + 1)[0]
-            present &= codes >= 0
+            present &= (frame.codes(key.role) if key.role else codes) >= 0
         rows, part = indices(present), np.full(frame.size, -1, dtype=np.int64)
         part[rows], first = first_seen_codes(joint[rows])
         factors.append(_Factor(frame, cluster, values, part, rows[first], row_of))
@@ -176,16 +176,18 @@ def _domain_rows(domain: frozenset[str], options: Frame, key: Node) -> tuple[Fra
     if OPTION in domain:
         return options, np.arange(options.size)
     roles = [role for role in options.roles if role in domain]
-    shape = [len(options.roles[role][0]) for role in roles]
+    # Options with no device get a last row, as a key may still give them a value through `default`.
+    counts = [len(options.roles[role][0]) for role in roles]
+    shape = [n + bool(np.any(options.codes(r) < 0)) for r, n in zip(roles, counts, strict=True)]
     require_at_most(float(np.prod(shape, dtype=np.float64)), MAX_GROUPS, "groups", key.location)
     size = int(np.prod(shape))
     codes = np.indices(shape, dtype=np.int64).reshape(len(shape), size)
-    row_of, absent = np.zeros(options.size, dtype=np.int64), np.zeros(options.size, dtype=np.bool_)
-    for role, length in zip(roles, shape, strict=True):
-        row_of = row_of * length + options.codes(role)
-        absent |= options.codes(role) < 0
+    row_of = np.zeros(options.size, dtype=np.int64)
+    for role, count, length, own in zip(roles, counts, shape, codes, strict=True):
+        own[own == count] = -1
+        row_of = row_of * length + options.codes(role) % max(1, length)
     frame = Frame(size, {role: (options.roles[role][0], codes[k]) for k, role in enumerate(roles)})
-    return frame, np.where(absent, -1, row_of)
+    return frame, row_of
 
 
 def _describe_groups(

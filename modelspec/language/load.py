@@ -46,6 +46,8 @@ def loads(
     dynamics: Mapping[str, object] | None = None,
 ) -> Model:
     """Read a model from text. The files that it names are relative to the working directory."""
+    if not isinstance(text, str):
+        raise ModelError("`loads` takes the text of a model; for a file, use `load`")
     return _build(text, "<model>", Path(), params, tables, dynamics, Problems())
 
 
@@ -58,6 +60,9 @@ def _build(
     dynamics: Mapping[str, object] | None,
     problems: Problems,
 ) -> Model:
+    for name, given in (("params", params), ("tables", tables), ("dynamics", dynamics)):
+        if given is not None and not isinstance(given, Mapping):
+            raise ModelError(f"`{name}` must be a dict by name, not a {type(given).__name__}")
     try:
         statements = parse(text, file, problems)
         kind = kind_of(statements)

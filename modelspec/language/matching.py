@@ -14,7 +14,10 @@ _ROUNDING = 1e-15
 
 
 def close(left: Floats, right: Floats) -> Mask:
-    return np.abs(left - right) <= _ROUNDING * np.maximum(np.abs(left), np.abs(right))
+    size = np.maximum(np.abs(left), np.abs(right))
+    # Whole numbers are exact up to here, so two that differ really do.
+    exact = (left == np.rint(left)) & (right == np.rint(right)) & (size <= 2.0**53)
+    return np.abs(left - right) <= _ROUNDING * size * ~exact
 
 
 class _Numbering:

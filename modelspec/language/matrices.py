@@ -22,6 +22,12 @@ class Matrix:
         self.row_labels = labelled.index
         self.column_labels = NameIndex(column.name for column in table.columns[1:])
 
+    @property
+    def corner_role(self) -> str | None:
+        """What the first header says that the rows are."""
+        role = column_key(self.table.columns[0].name).removesuffix("s")
+        return role if role in ("agent", "task") else None
+
     @cached_property
     def values(self) -> Floats:
         """NaN where a cell is empty. An extra last row and column of NaN answer to position -1."""
@@ -82,7 +88,7 @@ def _rows_are_tasks(matrix: Matrix, agents: Entities, tasks: Entities, problems:
     transposed = share_known(rows, tasks) + share_known(columns, agents)
     if upright != transposed:
         return transposed > upright
-    corner_says_tasks = column_key(matrix.table.columns[0].name) in ("task", "tasks")
+    corner_says_tasks = matrix.corner_role == "task"
     if corner_says_tasks and upright:
         problems.warn(
             f"the labels of matrix `{matrix.name}` fit either way round, so its rows are read "

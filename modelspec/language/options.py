@@ -133,14 +133,20 @@ def attribute_matrices(source: Source, has_agents: bool) -> list[AgentTaskMatrix
     bare = {column_key(word.text) for word in words}
     bare.update(column_key(dimension.name.text) for dimension in source.all(syntax.Dimension))
     resources = set(map(column_key, scope.entities["resource"].names))
-    removing = []
-    for key, matrix in scope.matrices.items():
+    removing: list[AgentTaskMatrix] = []
+    uses: list[AgentTaskMatrix] = []
+    # The first to be read settles which labels are agents, so their order must not be the file's.
+    for key, matrix in sorted(
+        scope.matrices.items(), key=lambda m: (m[1].corner_role is None, m[0])
+    ):
         if has_agents and (key in bare or key in resources):
             attribute = AgentTaskMatrix(
                 matrix, scope.entities["agent"], scope.entities["task"], source.problems
             )
             _define(source, key, attribute)
-            removing += [attribute] if key in bare else []
+            (removing if key in bare else uses).append(attribute)
+    for attribute in uses:
+        _warn_of_absent(source, attribute, "whose options use none")
     return removing
 
 
@@ -152,14 +158,18 @@ def _define(source: Source, key: str, matrix: AgentTaskMatrix) -> None:
     )
 
 
-def _without_empty_cells(source: Source, frame: Frame, matrix: AgentTaskMatrix) -> Frame:
+def _warn_of_absent(source: Source, matrix: AgentTaskMatrix, consequence: str) -> None:
     for role, places in zip(("agent", "task"), matrix.positions(), strict=True):
         absent = indices(places[:-1] < 0)
         if len(absent):
             name, more = source.scope.entities[role].names[absent[0]], len(absent) - 1
             source.problems.warn(
                 f"matrix `{matrix.matrix.name}` lacks the {role} `{name}`"
-                f"{f' and {more:,} more' if more else ''}, whose options are removed",
+                f"{f' and {more:,} more' if more else ''}, {consequence}",
                 matrix.matrix.at,
             )
+
+
+def _without_empty_cells(source: Source, frame: Frame, matrix: AgentTaskMatrix) -> Frame:
+    _warn_of_absent(source, matrix, "whose options are removed")
     return frame.take(indices(~np.isnan(matrix.values(frame.codes("agent"), frame.codes("task")))))

@@ -22,7 +22,7 @@ from modelspec.language.values import (
     Spelling,
     Text,
     Value,
-    is_zero_padded,
+    is_identifier,
 )
 from modelspec.limits import MAX_EXPRESSION_SIZE, MAX_NESTING, require_at_most
 from modelspec.model.base import ParamValue
@@ -84,9 +84,7 @@ class Scope:
 
     def _resolve(self, expr: Expr) -> Node:
         if expr.op == "number":
-            return self._constant(
-                expr.text if is_zero_padded(expr.text) else float(expr.text), expr
-            )
+            return self._constant(expr.text if is_identifier(expr.text) else float(expr.text), expr)
         if expr.op == "string":
             return self._constant(expr.text, expr)
         if expr.op == "word":
@@ -170,12 +168,12 @@ class Scope:
         return self._leaf("constant", expr.text, expr.location, value, (), read)
 
     def _list_item(self, item: Expr) -> Expr:
-        is_name = (
-            item.op == "word"
-            and not self.has(item.text)
-            and not item.is_word("true", "false", *self.roles)
-        )
-        return replace(item, op="string") if is_name else item
+        """A bare word in a list is a name, even if a column has it too; or else a param."""
+        if item.op != "word" or item.is_word("true", "false"):
+            return item
+        is_entity = any(entities.index.find(item.text) >= 0 for entities in self.roles.values())
+        is_param = column_key(item.text) in self.params and not is_entity
+        return item if is_param else replace(item, op="string")
 
     def _word(self, expr: Expr) -> Node:
         key, at = column_key(expr.text), expr.location
@@ -185,6 +183,9 @@ class Scope:
             return self._constant(self.params[key], expr)
         if key in self.lets and key not in self._open_lets:
             return self._let(key)
+        # Only within itself does a let's name mean the column that it refines.
+        if key in self._open_lets[:-1]:
+            raise ModelError(self._why_unknown(expr.text, []), at)
         if key in self._computed:
             reads, compute = self._computed[key]
             return self._leaf("computed", expr.text, at, key, reads, lambda f: Numbers(compute(f)))

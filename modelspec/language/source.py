@@ -19,6 +19,7 @@ from modelspec.language.matrices import Matrix
 from modelspec.language.nodes import Frame
 from modelspec.language.scope import Scope
 from modelspec.language.syntax import Expr, Statement, TableStatement, Word
+from modelspec.language.values import is_identifier
 from modelspec.model.base import Heading, ParamValue
 from modelspec.model.constraints import Origin
 from modelspec.model.numbers import show
@@ -260,7 +261,7 @@ def _like(default: ParamValue, given: object) -> ParamValue | None:
         return {"true": True, "false": False, "1": True, "0": False}.get(
             str(given).strip().casefold()
         )
-    if isinstance(default, str):
+    if isinstance(default, str) or (isinstance(given, str) and is_identifier(given)):
         return str(given) if isinstance(given, str | Path | Real) else None
     try:
         number = float(given) if isinstance(given, str | Real) else math.nan

@@ -13,6 +13,7 @@ from modelspec.errors import Location, ModelError
 from modelspec.language import syntax
 from modelspec.language.lines import Chunk, unquoted
 from modelspec.language.syntax import Expr, Statement, TableSource, Word
+from modelspec.language.values import is_identifier
 from modelspec.limits import require_at_most
 
 _PLAIN_SIGNS = {"≤": "<=", "≥": ">=", "≠": "!="}
@@ -86,7 +87,7 @@ class TreeBuilder(Transformer[Token, Any]):
 
     def param(self, name: Token, literal: Token) -> Statement:
         value: float | str | bool = unquoted(str(literal))
-        if literal.type == "NUMBER":
+        if literal.type == "NUMBER" and not is_identifier(literal):
             value = self._number(literal)
         elif literal.type == "NAME" and literal.casefold() in ("true", "false"):
             value = literal.casefold() == "true"
@@ -269,8 +270,8 @@ class TreeBuilder(Transformer[Token, Any]):
     def lookup(self, name: Token, args: Exprs) -> Expr:
         return replace(self.word(name), op="lookup", args=args)
 
-    def call(self, name: Token, args: Exprs | None, keys: Exprs | None, where: Expr | None) -> Expr:
-        return replace(self.word(name), op="call", args=args or (), keys=keys or (), where=where)
+    def call(self, name: Token, args: Exprs, keys: Exprs | None, where: Expr | None) -> Expr:
+        return replace(self.word(name), op="call", args=args, keys=keys or (), where=where)
 
     def list_of(self, bracket: Token, items: Exprs | None) -> Expr:
         return Expr("list", self._at(bracket), items or ())

@@ -15,7 +15,7 @@ from modelspec.errors import Location, ModelError
 from modelspec.model.columns import NameIndex, Names
 from modelspec.tables import Column, canonical_name, fold
 
-_ZERO_PADDED = re.compile(r"0[0-9]+")
+_IDENTIFIER = re.compile(r"0[0-9]+|9[0-9]{15}|[0-9]{17,}")
 _DECIMAL = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]{1,2})?")
 
 # Reads text that stands for a number in this model, such as a clock time; None for other text.
@@ -111,8 +111,8 @@ class Cells(Value):
 
     def comparable(self) -> Floats:
         names = self.names()
-        padded = np.array([*map(is_zero_padded, names.labels), False])
-        return np.where(padded[names.codes], np.nan, self.column.parsed()[0][self.rows])
+        named = np.array([*map(is_identifier, names.labels), False])
+        return np.where(named[names.codes], np.nan, self.column.parsed()[0][self.rows])
 
     def missing(self) -> Mask:
         return self.column.empty[self.rows]
@@ -172,9 +172,9 @@ def cell_numbers(column: Column, rows: Ints, spelled: Spelling | None) -> Floats
     return values
 
 
-def is_zero_padded(text: str) -> bool:
-    """Whether this is like `007`, which is a name and does not equal 7."""
-    return _ZERO_PADDED.fullmatch(text) is not None
+def is_identifier(text: str) -> bool:
+    """Whether these digits are a name that no number equals: `007`, or too many for a float."""
+    return _IDENTIFIER.fullmatch(text) is not None
 
 
 def merged_names(names: Names, ignore_case: bool = False) -> Names:

@@ -50,7 +50,7 @@ class Model(Frozen, ABC):
 
     @property
     def params(self) -> Mapping[str, ParamValue]:
-        return self.heading.params
+        return dict(self.heading.params)
 
     @property
     def warnings(self) -> tuple[Diagnostic, ...]:

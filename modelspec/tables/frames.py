@@ -68,7 +68,9 @@ def _index_columns(frame: Any) -> list[tuple[object, Any]]:
     index = frame.index
     if index.nlevels == 1 and index.name is None:
         counts_rows = index.dtype.kind in "iu" and np.array_equal(index, np.arange(len(index)))
-        return [] if counts_rows or not len(index) else [("", index)]
+        # With no names either way it is a matrix, whose first column holds numbers and not labels.
+        is_matrix = list(frame.columns) == list(range(len(frame.columns)))
+        return [] if (counts_rows and not is_matrix) or not len(index) else [("", index)]
     levels = [
         (f"level_{level}" if name is None else name, index.get_level_values(level))
         for level, name in enumerate(index.names)

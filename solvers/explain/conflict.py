@@ -24,7 +24,14 @@ def clashing_clauses(trials: Trials[M], clauses: Sequence[Clause[M]], run: Run) 
     def clash(kept: list[Clause[M]]) -> bool:
         return trials.has_plan(_without_others(clauses, kept), run) is False
 
-    clashing = irreducible(clauses, clash, run)
+    def of(origins: list[Origin]) -> list[Clause[M]]:
+        return [clause for clause in clauses if clause.origin in origins]
+
+    # Whole statements first: the two sides of one may clash without any other.
+    origins = list(dict.fromkeys(clause.origin for clause in clauses))
+    clashing = of(needed := irreducible(origins, lambda kept: clash(of(kept)), run))
+    if len(clashing) > len(needed):
+        clashing = irreducible(clashing, clash, run)
     trials.undecided += run.remaining <= 0
     return clashing
 

@@ -11,6 +11,7 @@ from modelspec.run.context import Run
 
 from .backends import Job, Outcome, solve_pyomo
 from .formulation import Formulation
+from .precision import doubt, without_settled
 from .program import Gain
 from .pyomo_form import PyomoForm
 
@@ -29,7 +30,7 @@ class _Search:
     def __init__(self, formulation: Formulation, backend: str, run: Run) -> None:
         self._formulation, self._backend, self._run = formulation, backend, run
         self.earlier: tuple[float, ...] = ()
-        self._ruled_out = False
+        self._ruled_out, self._doubt = False, 0.0
 
     def close(self, level: int) -> bool:
         """Work on a level until its plan and bound meet. Returns whether they did."""
@@ -49,9 +50,32 @@ class _Search:
                 break
             if outcome.ending == "stopped" or outcome.values is None or run.level_is_closed(level):
                 break
-            if not formulation.cut(outcome.values, level) and not self._rule_out(outcome.values):
+            if formulation.cut(outcome.values, level) or self._drop_settled(level):
+                continue
+            if run.plan is not None and self._doubt > OPTIMAL_GAP * abs(run.objectives[level]):
+                run.warn(
+                    "the objective's numbers differ too much in size for a proof of optimality"
+                )
+                break
+            if not self._rule_out(outcome.values):
                 break
         return run.level_is_closed(level)
+
+    def _drop_settled(self, level: int) -> bool:
+        """Take out the huge gains that no better plan has, which lets the small ones be seen."""
+        run, formulation = self._run, self._formulation
+        if not self._doubt or run.plan is None:
+            return False
+        sign, bound, gains = (
+            sign_of(formulation.senses[level]),
+            run.bound(level),
+            [*formulation.gains],
+        )
+        reached, most = sign * run.objectives[level], None if bound is None else sign * bound
+        if (gain := without_settled(formulation.program, gains[level], reached, most)) is not None:
+            gains[level] = gain
+            formulation.gains = gains
+        return gain is not None
 
     def _rule_out(self, values: Floats) -> bool:
         """The last resort when only the solver's tolerances keep a solution in: it has been judged."""
@@ -68,6 +92,8 @@ class _Search:
     def _solve(self, level: int) -> Outcome:
         run, formulation = self._run, self._formulation
         gain, sign = formulation.gains[level], sign_of(formulation.senses[level])
+        tolerance = 1e-6 if formulation.program.integer[gain.columns].all() else 1e-8
+        self._doubt = doubt(formulation.program, gain, tolerance)
         form, scale = PyomoForm(formulation.program), gain.scale
         formulation.extend(form)
         # The constant stays out, since a large one would swamp the differences between plans.
@@ -78,7 +104,7 @@ class _Search:
                 run.propose(plan)
 
         def on_bound(scaled: float) -> None:
-            bound = scaled / scale + gain.constant
+            bound = scaled / scale + gain.constant + self._doubt
             if self._ruled_out and run.plan is not None:
                 bound = max(bound, sign * run.objectives[level])
             run.claim_bound(sign * bound, level, self.earlier)
@@ -102,7 +128,7 @@ class _Search:
             is_done=lambda: run.done or run.level_is_closed(level),
             start=None if run.plan is None else formulation.encode(run.plan),
             gap=OPTIMAL_GAP / 10 if stops_early else 0.0,
-            tolerance=1e-6 if formulation.program.integer[gain.columns].all() else 1e-8,
+            tolerance=tolerance,
             newer_start=newer_start,
         )
         return Outcome("stopped") if run.done else solve_pyomo(self._backend, job)

@@ -189,3 +189,10 @@ for number in range({len(families())}):
     )
     assert done.returncode == 0, done.stderr
     assert done.stdout.count("verdict") == len(families())
+
+
+@pytest.mark.parametrize("text", ["foo,bar\n", "b\n"])
+def test_a_table_without_the_plans_columns_is_no_empty_plan(tmp_path, text):
+    (tmp_path / "p.csv").write_text(text)
+    with pytest.raises(modelspec.ModelError, match="no column `task`"):
+        modelspec.verify(model_of(KNAPSACK), tmp_path / "p.csv")

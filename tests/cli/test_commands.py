@@ -199,3 +199,26 @@ def test_a_long_run_shows_progress_and_ctrl_c_still_gives_a_result(cli):
         "interrupted",
     )
     assert cli("verify", "hard", "r.json").code == 0
+
+
+def test_bad_usage_with_json_still_prints_one_document(cli, model):
+    done = cli("solve", model, "--json", "--time-limit", "5s")
+    assert (done.code, done.json["ok"]) == (2, False)
+
+
+def test_a_reader_that_leaves_early_does_not_change_the_exit_code(model):
+    with subprocess.Popen(
+        command("solve", model), stdout=subprocess.PIPE, stderr=subprocess.PIPE
+    ) as process:
+        process.stdout.close()
+        assert (process.stderr.read(), process.wait()) == (b"", 0)
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs a device that is always full")
+def test_a_full_disk_is_an_error(model):
+    with open("/dev/full", "w") as full:
+        done = subprocess.run(
+            command("solve", model, "--json"), stdout=full, stderr=subprocess.PIPE, text=True
+        )
+    assert done.returncode == 2
+    assert "No space left" in done.stderr

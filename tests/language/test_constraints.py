@@ -197,3 +197,29 @@ def test_a_model_whose_best_plan_is_empty_gets_a_warning():
     assert "exactly 1 per task" in model_of("tasks a\nminimize sum(2)").warnings[0].message
     assert not model_of("tasks a\nat least 1\nminimize sum(2)").warnings
     assert "exactly 1 per task" in solved("tasks a\nat most 0\nmaximize sum(2)").warnings[0]
+
+
+def test_differences_of_decimals_are_exact_in_a_rank():
+    points = "tasks\n| name | x | y |\n| a | 52.3 | 13.5 |\n| b | 52.7 | 13.7 |\n"
+    assert solved(points + "independent(x - 52.1, y - 13.4)\nmaximize sum(1)").objective == 1
+
+
+def test_default_gives_options_without_a_device_a_group():
+    text = """
+        devices
+          | name | kind |
+          | saw  | tool |
+        options
+          | task | device |
+          | a    | saw    |
+          | b    |        |
+          | c    |        |
+        maximize sum(1)
+    """
+    assert solved(text + 'at most 1 per default(device.kind, "hand")').objective == 2
+    assert solved(text + "at most 1 per device.kind").objective == 3
+
+
+def test_a_matrix_is_not_read_for_the_options_that_it_removed():
+    costs = "matrix c\n| | a | b |\n| x | 3 | |\n| y | 5 | 1 |\n"
+    assert solved(costs + "at most 0 per agent, task where c > 4\nmaximize sum(c)").objective == 4

@@ -75,6 +75,10 @@ def values(expression):
         ("task.needs not in agent.skills", [0, 0, 1]),
         ('agent in [bob, "cy"]', [0, 0, 1]),
         ("cost in [3, -4, k]", [1, 0, 1]),
+        ("agent.home in [home, north]", [1, 1, 0]),
+        ("8.3 - 8.1 <= 0.2 and ceil((8.3 - 8.1) / 0.1) == 2", [1] * 3),
+        ("4000123412341234 == 4000123412341235", [0] * 3),
+        ("40001234123412340001 == 40001234123412340002", [0] * 3),
         ("cost in []", [0, 0, 0]),
         ("default(km[agent.home, task.home], 99)", [4, 0, 99]),
         ('km["south" if cost > 0 else "north", "north"]', [5, 0, 0]),
@@ -170,3 +174,24 @@ def test_a_linear_objective_as_gains(objective, constant, linear):
 )
 def test_an_objective_that_cannot_be_optimized(objective, said):
     assert said in str(errors_of(TABLES + objective))
+
+
+def test_a_name_in_a_list_is_not_the_column_of_that_name():
+    text = "options\n| task | water |\n| water | 5 |\n| prune | 0 |\nmaximize sum(task in [water])"
+    assert model_of(text).levels[0].linear.tolist() == [1, 0]
+
+
+def test_two_lets_may_not_refine_each_other():
+    text = "tasks\n| name | a | b |\n| t | 1 | 10 |\nlet a = a + b\nlet b = b + a\nmaximize sum(a)"
+    assert "a -> b -> a" in str(errors_of(text))
+
+
+@pytest.mark.parametrize(("default", "params"), [("007", {}), ("7", {"who": "007"})])
+def test_a_param_keeps_its_leading_zeros(default, params):
+    text = f"param who = {default}\ntasks 7, 007\nmaximize sum(task == who)"
+    assert model_of(text, params=params).levels[0].linear.tolist() == [0, 1]
+
+
+def test_columns_named_like_the_keywords_of_a_term():
+    text = "tasks\n| name | per | where |\n| t | 1 | 2 |\nmaximize sum(per) + sum(where)"
+    assert model_of(text).levels[0].linear.tolist() == [3]

@@ -152,3 +152,32 @@ def test_a_model_cannot_be_changed():
     for array in (model.levels[0].linear, model.constraints[0].upper, model.options.codes("task")):
         with pytest.raises(ValueError, match="read-only"):
             array[0] = 0
+
+
+def test_the_order_of_matrices_does_not_decide_who_the_agents_are():
+    blank = "matrix c\n| | x | y |\n| t | 1 | 2 |\n"
+    named = "matrix h\n| agent | t |\n| x | 3 |\n| y | 4 |\n"
+    for text in (blank + named, named + blank):
+        assert options(model_of(text + "maximize sum(c + h)")) == ["x:t", "y:t"]
+
+
+def test_a_frame_without_labels_is_a_matrix_numbered_from_0():
+    frame = pandas.DataFrame([[4, 2], [3, 5]])
+    model = model_of('matrix c from "c"\nmaximize sum(c)', tables={"c": frame})
+    assert (options(model), model.levels[0].linear.tolist()) == (
+        ["0:0", "0:1", "1:0", "1:1"],
+        [4, 2, 3, 5],
+    )
+
+
+def test_a_resources_matrix_that_lacks_an_agent_warns():
+    text = (
+        "agents x, y\nresources\n| name | supply |\n| oil | 1 |\nmatrix oil\n| | a |\n| x | 2 |\n"
+    )
+    assert "lacks the agent `y`" in model_of(text + "maximize sum(1)").warnings[0].message
+
+
+def test_python_arguments_of_the_wrong_sort(tmp_path):
+    with pytest.raises(modelspec.ModelError, match="use `load`"):
+        modelspec.loads(tmp_path)
+    assert "must be a dict" in str(errors_of("tasks a", params=["k=1"]))

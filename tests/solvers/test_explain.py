@@ -132,3 +132,8 @@ def test_on_random_models_one_more_unit_never_gains_more_than_stated(family):
             assert abs(after.objective - result.objective) <= entry["worth_at_most"] + 1e-7
             checked += 1
     assert checked >= 3
+
+
+def test_a_statement_that_clashes_with_itself_is_blamed_alone():
+    result = solved("tasks 1..2\nexactly 2\nsum(2 * task) == 3\nminimize 0")
+    assert [entry["line"] for entry in result.conflict] == [3]

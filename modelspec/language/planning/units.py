@@ -14,7 +14,7 @@ from modelspec.language.nodes import Frame
 from modelspec.language.options import Ground, ground
 from modelspec.language.resources import read_supplies
 from modelspec.language.source import Source
-from modelspec.language.values import is_zero_padded
+from modelspec.language.values import is_identifier
 from modelspec.limits import MAX_OPTIONS, require_at_most
 from modelspec.model.columns import Groups, NameIndex, Names, Options
 from modelspec.model.constraints import Limit, Origin
@@ -75,7 +75,7 @@ def _joined_table(resources: Entities, tasks: Entities) -> Table:
 def _cells(column: Column) -> list[object]:
     both = zip(Names(*column.names()).to_list(), column.parsed()[0].tolist(), strict=True)
     return [
-        name if np.isnan(number) or is_zero_padded(name or "") else number for name, number in both
+        name if np.isnan(number) or is_identifier(name or "") else number for name, number in both
     ]
 
 

@@ -217,3 +217,22 @@ def test_a_model_with_no_options(solver, rule, status):
         solved(f"tasks a\noptions where false\n{rule}\nmaximize sum(1) + 2", solver).status
         == status
     )
+
+
+@pytest.mark.parametrize("solver", ["auto", "highs", "scip"])
+@pytest.mark.parametrize("huge", [1e13, 1e18, 1e20, 1e99])
+@pytest.mark.parametrize(
+    ("objective", "best"),
+    [
+        ("minimize sum(c)", (6,)),
+        ("minimize max(sum(c) per agent)", (3,)),
+        ("minimize sum(c) then maximize sum(1)", (6, 3)),
+        ("at most 0 where c > 100\nmaximize sum(c)", (22,)),
+        ("exactly 1 where c > 100\nminimize sum(c)", None),
+    ],
+)
+def test_a_huge_cost_does_not_drown_the_others(solver, huge, objective, best):
+    costs = f"matrix c\n||a|b|c|\n|x|9|2|{huge}|\n|y|3|8|7|\n|z|5|6|1|\n"
+    rules = "exactly 1 per task\nat most 1 per agent\nsum(0.5) <= 9\n"
+    result = solved(costs + rules + objective, solver)
+    assert (result.status, tuple(result.objectives)) == ("optimal", pytest.approx(best or (huge,)))
