@@ -20,6 +20,7 @@ _WORK_PER_SQUARED_TASK = 1000
 _LONGEST_LAP_SECONDS = 120.0
 # Of a lap: what a fast method gets if annealing must follow to see what it cannot.
 _FAST_SHARE = 0.7
+_BOUND_SHARE = 0.1
 
 
 class Searcher:
@@ -57,6 +58,9 @@ class Searcher:
             for method in self.methods:
                 share = 1.0 if method is self.methods[-1] else _FAST_SHARE
                 self._take_lap(method, lap.within(share * lap.remaining))
+                if len(self._instance.model.levels) > 1:
+                    # A later objective can be bounded only once the earlier ones have values.
+                    run.within(_BOUND_SHARE * run.remaining).find_checked_bound()
             if self._instance.count <= SMALL_TASKS:
                 return
 

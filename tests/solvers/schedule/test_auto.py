@@ -84,6 +84,7 @@ def test_annealing_breaks_the_ties_that_tabu_search_leaves():
     result = solved(f"release 900 * (hours == 1)\n{tied}", "search")
     assert result.solver["method"] == "tabu search and annealing"
     assert list(result.objectives) == [901, 0]
+    assert (result.status, result.stopped) == ("optimal", "finished")
 
 
 @pytest.mark.parametrize(("path", "optimum", "note"), shared_cases("schedule"))
