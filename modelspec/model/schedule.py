@@ -15,7 +15,7 @@ from modelspec.model.clock import Clock
 from modelspec.model.columns import Frozen
 from modelspec.model.constraints import Constraint, Independence, Limit, Origin
 from modelspec.model.digest import name_ids, rows_digest
-from modelspec.model.numbers import show
+from modelspec.model.numbers import TOLERANCE, show, slack
 from modelspec.model.rows import Rows, linear_rows
 from modelspec.model.timing import Absences, Arcs, Events, TimedLevel, Travel, common_step
 
@@ -194,17 +194,29 @@ class ScheduleModel(Model):
         waits = max(self.release.max(initial=0.0), self.absences.end.max(initial=0.0))
         return float(waits + longest.sum() + lags.sum())
 
-    @cached_property
-    def time_step(self) -> float | None:
-        """What every time is a multiple of in a plan whose tasks start as early as they can."""
+    @property
+    def stated_times(self) -> Floats:
+        """The times and lengths of which the earliest starts, and their lateness, are made up."""
         times = [self.duration, self.release, self.arcs.lag, self.absences.end]
         times += [t.due[t.due < self.horizon] for level in self.levels for t in level.timed]
         if self.travel is not None:
             times += [self.travel.times.ravel(), self.travel.first]
-        return common_step(np.concatenate(times))
+        return np.concatenate(times)
+
+    @cached_property
+    def time_step(self) -> float | None:
+        """What every time is a multiple of in a plan whose tasks start as early as they can."""
+        return common_step(self.stated_times)
 
     def ends(self, plan: Timetable) -> Floats:
         return plan.starts + self.duration[plan.options]
+
+    def busy_until(self, plan: Timetable) -> Floats:
+        """The ends less the tolerance, which never swallows a task, however late that starts."""
+        ends, lengths = self.ends(plan), self.duration[plan.options]
+        until = ends - np.minimum(slack(ends), lengths / 2)
+        just_after = np.nextafter(plan.starts, np.inf)
+        return np.where(lengths > TOLERANCE, np.maximum(until, just_after), plan.starts)
 
     def routes(self, plan: Timetable) -> tuple[Ints, Ints]:
         """The plan's rows by agent and then by time, and the row before each on its agent, or -1."""

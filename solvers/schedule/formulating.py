@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from modelspec.arrays import Ints, indices
+from modelspec.arrays import Floats, Ints, indices
 from modelspec.certify.schedule.bound import windows_within
 from modelspec.certify.schedule.crowding import Impossible
 from modelspec.certify.schedule.windows import Windows
@@ -43,22 +43,38 @@ def windows_for(model: ScheduleModel, objectives: Sequence[float]) -> Windows:
 def try_without_long_waits(
     model: ScheduleModel, run: Run, solve: Callable[[ScheduleModel, Run], None]
 ) -> None:
-    """First look for a plan that waits out no absence as good as endless.
+    """First look for a plan with no absence, task, trip or lag that is as good as endless.
 
     Beside such a horizon the tasks vanish in a solver's tolerance. A plan narrows it again.
     """
-    spans = model.absences
-    if not len(spans):
-        return
-    endless = spans.end - spans.start > _ENDLESS * (spans.start + model.duration.sum())
-    if endless.any():
-        brief = Absences(spans.agent[~endless], spans.start[~endless], spans.end[~endless])
-        horizon = replace(model, absences=brief).horizon + spans.start[endless].max()
-        if run.plan is None or model.ends(run.plan).max(initial=0.0) > horizon:
-            near = replace(model, stated_deadline=np.minimum(model.stated_deadline, horizon))
-            solve(near, trial := run.within(run.remaining / 2).for_model(near))
-            if trial.plan is not None:
-                run.propose(trial.plan)
+    horizon = _near_horizon(model)
+    if horizon < model.horizon / 2 and (
+        run.plan is None or model.ends(run.plan).max(initial=0.0) > horizon
+    ):
+        near = replace(model, stated_deadline=np.minimum(model.stated_deadline, horizon))
+        solve(near, trial := run.within(run.remaining / 2).for_model(near))
+        if trial.plan is not None:
+            run.propose(trial.plan)
+
+
+def _near_horizon(model: ScheduleModel) -> float:
+    """The horizon without the numbers that say "never", such as a trip of 999999."""
+    spans, travel, shortest = model.absences, model.travel, np.full(model.task_count, np.inf)
+    np.minimum.at(shortest, model.task, model.duration)
+    work = float(shortest[np.isfinite(shortest)].sum()) or float(model.duration.sum())
+
+    def usual(lengths: Floats) -> Floats:
+        return np.where(lengths > _ENDLESS * work, 0.0, lengths)
+
+    endless = spans.end - spans.start > _ENDLESS * (spans.start + work)
+    brief = replace(
+        model,
+        duration=usual(model.duration),
+        arcs=replace(model.arcs, lag=usual(model.arcs.lag)),
+        travel=travel and replace(travel, times=usual(travel.times), first=usual(travel.first)),
+        absences=Absences(spans.agent[~endless], spans.start[~endless], spans.end[~endless]),
+    )
+    return brief.horizon + float(spans.start[endless].max(initial=0.0))
 
 
 def lateness_classes(windows: Windows, term: Lateness) -> tuple[Ints, Ints, Ints]:

@@ -17,6 +17,11 @@ from modelspec.model.numbers import slack
 from modelspec.model.schedule import ScheduleModel
 
 _FINE_BITS = 34
+# A due time can lie this many spans of the fine grid before 0. For an earlier one the grid widens.
+_OVERDUE_SPANS = 64
+_MOST_COARSENING = 2**12
+
+EARLIEST_DUE = -_OVERDUE_SPANS * 2.0**_FINE_BITS
 
 
 class Grid:
@@ -25,9 +30,12 @@ class Grid:
     def __init__(self, model: ScheduleModel, reach: float | None = None) -> None:
         step, reach = model.time_step, model.horizon if reach is None else reach
         self.exact = step is not None and reach <= step * 2.0**_FINE_BITS
-        fine = math.ldexp(1.0, math.frexp(max(reach, 1e-6))[1] - _FINE_BITS)
+        dues = (term.due.min(initial=0.0) for level in model.levels for term in level.timed)
+        span = min(max(reach, -min(dues, default=0.0) / _OVERDUE_SPANS), _MOST_COARSENING * reach)
+        fine = math.ldexp(1.0, math.frexp(max(span, 1e-6))[1] - _FINE_BITS)
         self.unit = step if step is not None and self.exact else fine
-        self._most = reach / self.unit + 2
+        # Whole, so that all times past it get the same tick, whichever way they are rounded.
+        self._most = float(math.ceil(reach / self.unit) + 2)
         self.duration, self.release = self.down(model.duration), self.down(model.release)
 
     def down(self, times: ArrayLike) -> Ints:

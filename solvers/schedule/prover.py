@@ -11,6 +11,7 @@ from modelspec.arrays import Floats
 from modelspec.certify.checker import BadWitness, Json
 from modelspec.certify.schedule import bound as check
 from modelspec.certify.schedule.crowding import Impossible
+from modelspec.certify.schedule.steps import CostStep
 from modelspec.certify.schedule.timed_cost import TimedCost
 from modelspec.certify.schedule.windows import Windows
 from modelspec.model.numbers import OPTIMAL_GAP
@@ -87,7 +88,7 @@ class _LevelProver:
         self._model, self._run, self._number = model, run, level
         self._level, self._earlier = model.levels[level], run.objectives[:level]
         self._windows = check.windows_within(model, self._earlier)
-        self._step = self._level.step(model.time_step)
+        self._step = CostStep(model, self._level)
 
     @property
     def _least(self) -> float:
@@ -151,13 +152,13 @@ class _LevelProver:
 
     def _climb(self, strength: int, run: Run) -> None:
         """Refute ever higher costs: by doubling strides until one fails, and then by halving."""
-        low, high, step = self._least, self._most, self._step
+        low, high, step = self._least, self._most, self._step.size
         finest = step or OPTIMAL_GAP / 2 * max(abs(low), abs(high) if high < math.inf else 0, 1e-3)
         stride, proof = max(finest, abs(low) / 200), None
         targets = [high] if high < math.inf and self._run.level_is_closed(self._number) else []
         while self._goes_on(run) and low < high and (targets or stride >= finest):
             target = targets.pop() if targets else min(low + stride, high)
-            target = check.rounded_up(target, self._level, step)
+            target = self._step.rounded_up(target)
             found = disproof(self._windows, self._level, target - finest / 2, strength, run)
             if found is None:
                 high = target - finest

@@ -183,3 +183,34 @@ def test_forged_results_are_rejected():
     infeasible["certificate"]["infeasible"] = [{"type": "clash", "effort": 2}]
     for forged in (earlier, infeasible, honest | {"checked_bound": honest["objective"] + 1}):
         assert not modelspec.verify(model, forged).ok
+
+
+@pytest.mark.parametrize(
+    ("hours", "rest", "best"),
+    [
+        # The end less the due time comes out as 0.3000000000029.
+        (0.2, "release 100000.1\nminimize sum(late(100000))", 0.3),
+        (0.2, "release 100000.1\nminimize max(late(100000))", 0.3),
+        # A sixtieth to twelve places, beside a 10, counts as a multiple of 1/60.
+        (0.016666666667, "minimize makespan", 1 / 60),
+        (0.016666666667, "minimize sum(hours)", 1 / 60),
+    ],
+)
+def test_rounding_error_never_lifts_a_bound_by_a_step(hours, rest, best):
+    table = f"options\n| agent | task | hours |\n| ann | a | {hours} |\n| bob | a | 10 |\n"
+    model = model_of(f"{table}duration hours\nexactly 1 per task\n{rest}")
+    assert CHECKER.bound(model, [], ()) == pytest.approx(best)
+
+
+@pytest.mark.parametrize("start", [0, 1e10, 1e30])
+@pytest.mark.parametrize("rule", ["sum(2) <= 1", "independent(0)"])
+def test_a_task_that_is_short_beside_its_start_still_takes_up_room(rule, start):
+    model = model_of(f"tasks a\nduration 2\n{rule} at a time\nmaximize sum(5)")
+    assert not modelspec.verify(model, [{"task": "a", "start": start}]).ok
+
+
+def test_short_tasks_on_a_late_clock_take_turns():
+    model = model_of("tasks a, b\nduration 1\nat most 1 at a time\nmaximize sum(5)")
+    for gap in (0, 1):
+        rows = [{"task": "a", "start": 1.7e9}, {"task": "b", "start": 1.7e9 + gap}]
+        assert modelspec.verify(model, rows).ok == bool(gap)

@@ -37,15 +37,14 @@ def _pricing(model: ScheduleModel, plan: Timetable, witness: Json) -> Pricing | 
 
 def _peaks(model: ScheduleModel, plan: Timetable) -> Iterator[dict[str, Json]]:
     """That an agent did one task at a time is no news, so such limits are left out."""
-    start = np.full(len(model.options), np.nan)
-    start[plan.options] = plan.starts
+    start, until = np.full((2, len(model.options)), np.nan)
+    start[plan.options], until[plan.options] = plan.starts, model.busy_until(plan)
     for capacity in model.capacities:
         limit, used = capacity.limit, ~np.isnan(start[capacity.options])
         stated = float(limit.upper[capacity.group])
         if used.any() and not (stated == 1 and "agent" in limit.groups.columns):
             options, amounts = capacity.options[used], capacity.amounts[used]
-            ends = start[options] + model.duration[options]
-            order = np.argsort(np.concatenate([ends - slack(ends), start[options]]), kind="stable")
+            order = np.argsort(np.concatenate([until[options], start[options]]), kind="stable")
             peak = float(np.cumsum(np.concatenate([-amounts, amounts])[order]).max())
             if peak >= stated - slack(stated):
                 group = limit.groups.describe(capacity.group)

@@ -18,6 +18,7 @@ from modelspec.certify.lagrangian import Lagrangian
 from modelspec.certify.levels import Entry, add_earlier, add_level
 from modelspec.certify.schedule.charges import TYPES, Charges
 from modelspec.certify.schedule.crowding import Impossible
+from modelspec.certify.schedule.steps import CostStep
 from modelspec.certify.schedule.timed_cost import TimedCost
 from modelspec.certify.schedule.windows import MOST_EFFORT, Windows
 from modelspec.certify.witnesses import entries, number, read_numbers
@@ -46,15 +47,7 @@ def cost_bound(model: ScheduleModel, witness: Json, earlier: Sequence[float]) ->
         refute(windows, given[0], level, cost)
     else:
         cost = priced_cost(windows, level, given, earlier)
-    return rounded_up(cost, level, level.step(model.time_step))
-
-
-def rounded_up(cost: float, level: TimedLevel, step: float | None) -> float:
-    """The least cost from this one on that a best plan can have."""
-    if step is None or not abs(cost) + abs(level.constant) < 1e11 * step:
-        return cost
-    noise = 1e-12 * (abs(cost) + abs(level.constant) + step)
-    return max(cost, math.ceil((cost + level.constant - noise) / step) * step - level.constant)
+    return CostStep(model, level).rounded_up(cost)
 
 
 def windows_within(model: ScheduleModel, objectives: Sequence[float]) -> Windows:

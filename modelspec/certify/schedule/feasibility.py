@@ -103,7 +103,7 @@ class _Timing:
         if not len(members):
             return
         position = np.searchsorted(members, self._options).clip(max=len(members) - 1)
-        until = self._ends - slack(self._ends)
+        until = self._model.busy_until(self._plan)
         rows = indices((members[position] == self._options) & (self._starts < until))
         group = constraint.groups.group[position[rows]]
         # Step 2r is the start of rows[r], and step 2r + 1 its end, which goes first on a tie.

@@ -10,7 +10,7 @@ import numpy as np
 from ortools.sat.python import cp_model
 
 from modelspec.arrays import Ints
-from modelspec.certify.schedule.bound import rounded_up
+from modelspec.certify.schedule.steps import CostStep
 from modelspec.model.schedule import ScheduleModel
 from modelspec.run.context import Run
 
@@ -69,7 +69,7 @@ class _Search(cp_model.CpSolverSolutionCallback):
         super().__init__()
         self._formulation, self._run, self._earlier = formulation, run, earlier
         self._level = model.levels[len(earlier)]
-        self._step = self._level.step(model.time_step)
+        self._step = CostStep(model, self._level)
         self._restart_at = np.inf
         self.rejected: list[Ints] = []
         self.last: list[Ints] = []
@@ -120,5 +120,5 @@ class _Search(cp_model.CpSolverSolutionCallback):
 
     def _on_bound(self, ticks: float) -> None:
         scaled, level = self._formulation.cost, self._level
-        cost = rounded_up(ticks / scaled.scale + scaled.offset - level.constant, level, self._step)
+        cost = self._step.rounded_up(ticks / scaled.scale + scaled.offset - level.constant)
         self._run.claim_bound(-level.sign * cost + 0.0, len(self._earlier), self._earlier)

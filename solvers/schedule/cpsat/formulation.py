@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from ortools.sat.python import cp_model
@@ -16,13 +17,13 @@ from modelspec.model.timing import Lateness, common_step
 
 from ...allocation.formulation import AllocationFormulation
 from ..formulating import choice_of, lateness_classes, windows_for
+from ..grid import EARLIEST_DUE
 from ..placing import compacted
 from .linear import Number, Scaled, Translation, add_at_most, scaled_sum, whole_multiples
 from .overlaps import Overlaps
 from .routes import Routes
 from .tasks import Tasks
 
-_EARLIEST_DUE = -(2.0**40)
 _HUGE = 2**31
 
 
@@ -83,17 +84,20 @@ class Formulation:
         used = indices(gain.amounts)
         numbers = [translation.numbers[column] for column in gain.columns[used].tolist()]
         factors = (-gain.amounts * translation.units[gain.columns])[used].tolist()
+        # A real column may be rounded either way, so the cost could pass the true one by this.
+        rounding = float(np.abs(factors) @ ~self._choice.program.integer[gain.columns[used]]) / 2
         timed = TimedCost(self._tasks.windows, self._model.levels[level].timed)
         for term in timed.terms:
             parts = [self._largest(term, timed)] if term.worst else self._summed(term)
             numbers += [number for number, _ in parts]
             factors += [factor for _, factor in parts]
-        return scaled_sum(numbers, np.array(factors, dtype=np.float64))
+        cost = scaled_sum(numbers, np.array(factors, dtype=np.float64))
+        return replace(cost, offset=cost.offset - rounding)
 
     def _classes(self, term: Lateness) -> list[tuple[Ints, int]]:
         """Options of one task with the same weight, and their due tick."""
         options, classes, first = lateness_classes(self._tasks.windows, term)
-        ticks = np.maximum(term.due[first] / self.grid.unit, _EARLIEST_DUE)
+        ticks = np.maximum(term.due[first] / self.grid.unit, EARLIEST_DUE)
         dues = (np.rint(ticks) if self.grid.exact else np.ceil(ticks)).astype(np.int64)
         groups = (options[own] for own in split_by_group(classes, len(first)))
         return list(zip(groups, dues.tolist(), strict=True))

@@ -8,6 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from modelspec.arrays import Floats, Ints, indices, totals
+from modelspec.certify.schedule.feasibility import violations
 from modelspec.certify.schedule.timed_cost import TimedCost
 from modelspec.certify.schedule.windows import Windows
 from modelspec.model.schedule import Timetable
@@ -24,7 +25,8 @@ from .times import Known, Times
 
 # With more steps than this, a solver's tolerance on a binary could be worth a whole one.
 _MOST_WHOLE_STEPS = 2e4
-_SOLVER_NOISE = 2e-6
+# Shares of the horizon by which a solution's tasks may overlap through the solver's tolerance.
+_SOLVER_NOISES = (1e-10, 2e-8, 2e-6)
 
 
 class ScheduleFormulation(Formulation):
@@ -137,10 +139,15 @@ class ScheduleFormulation(Formulation):
         """The solver's times are only rough, so the plan takes its order from them and no more."""
         times, options = self._times, self.choice.decode(values)
         starts = values[times.start[self._model.task[options]]]
-        noise = _SOLVER_NOISE * (1 + times.high.max(initial=0.0))
-        ends = starts + times.duration[options] - noise
+        rough, reach = Timetable(options, starts), 1 + times.high.max(initial=0.0)
         previous = None if self._routes is None else self._routes.previous(values, options)
-        return compacted(self._model, Timetable(options, starts), ends, previous)
+        # The least noise that gives a plan, since too much would part short tasks that do overlap.
+        for noise in _SOLVER_NOISES:
+            ends = starts + times.duration[options] - noise * reach
+            plan = compacted(self._model, rough, ends, previous)
+            if not violations(self._model, plan):
+                break
+        return plan
 
     def encode(self, plan: Timetable) -> Floats:
         values = self.choice.encode(plan.options)

@@ -48,11 +48,17 @@ travel way[previous, task]
 """
 AWAY = "unavailable\n| agent | start | end |\n| ann | 1 | 1000 |\n"
 GONE = "unavailable\n| agent | start | end |\n| ann | 6 | 1e12 |\n| bob | 6 | 1e12 |\n"
+SHIFTS = (
+    "unavailable\n| agent | start | end |\n"
+    "| ann | 10.75 | 20 |\n| ann | 30 | 31 |\n| ann | 40 | 41 |\n"
+)
 ARGUED = {
+    # The last useful time is off the step, and several absences lie beyond it.
+    "absences out of reach": (tasks(3, 4) + ONE + SHIFTS + "deadline 15\n", 7),
     # t0 to t2 takes 50 directly, but only consecutive tasks are kept apart.
     "detour": (tasks(1, 1, 1) + ONE + DETOUR, 5),
     # Stops that take no time are still on the route, and cannot form a loop of their own.
-    "instant stops": (tasks(0, 0, 1) + ONE + 'travel 7 * ("t2" in [previous, task])\n', 8),
+    "instant stops": (tasks(0, 0, 1) + ONE + 'travel 7 * (previous == "t2" or task == "t2")\n', 8),
     # The work alone would be over by 3.
     "long wait": (tasks(1, 2) + ONE + AWAY, 1002),
     # Both agents leave for good just as the best plan ends: 3 + 3 and 2 + 2 + 2.
@@ -90,6 +96,43 @@ def test_cpsat_with_finely_scaled_numbers(seed):
     """On the first its search crept by single ticks, and on the second presolve lost the optimum."""
     case, model = case_and_model(optional_tasks, seed)
     assert unaided(model, "cpsat").objectives == pytest.approx(case.optimum)
+
+
+NEVER = {
+    "task": 'agents ann, bob\nduration 1e12 if agent == "bob" else hours\n',
+    "trip": 'agents ann\nduration hours\ntravel 1e12 * (previous == "t2")\n',
+}
+
+
+@pytest.mark.parametrize("solver", EXACT)
+@pytest.mark.parametrize(("name", "best"), [("task", 3 + 4 + 6), ("trip", 3 + 5 + 6)])
+def test_a_huge_number_that_says_never(name, best, solver):
+    rules = "exactly 1 per task\nat most 1 per agent at a time\nminimize sum(end)\n"
+    text = tasks(2, 3, 1) + NEVER[name] + rules + "deadline 3 if hours == 3 else 1e13"
+    assert unaided(model_of(text), solver).objectives == (best,)
+
+
+@pytest.mark.parametrize("solver", EXACT)
+def test_short_tasks_overlap_long_after_time_0(solver):
+    rules = "at most 2 at a time\nrelease 100000\ndeadline 100000.2\nminimize makespan"
+    run = unaided(model_of(tasks(0.1, 0.1, 0.2) + ALL + rules), solver)
+    assert run.objectives == pytest.approx((100000.2,), abs=1e-6)
+
+
+def test_cpsat_claims_no_bound_past_a_rounded_load():
+    for third in range(1, 8):
+        hours = f'duration 1000 if agent == "bob" else {third} / 3 + 0.001\n'
+        rules = "exactly 1 per task\nminimize max(sum(duration) per agent)"
+        run = unaided(model_of(f"agents ann, bob\ntasks a, b\n{hours}{rules}"), "cpsat")
+        assert not run._ledger.findings.warnings
+        assert run.bound() == pytest.approx(2 * third / 3 + 0.002)
+
+
+@pytest.mark.parametrize("term", ["sum", "max"])
+def test_cpsat_with_tasks_long_overdue(term):
+    text = tasks(2**0.5, math.pi) + ONE + ALL + f"minimize {term}(late(-10000))"
+    best = 10000 + 2**0.5 + math.pi + (10000 + 2**0.5) * (term == "sum")
+    assert unaided(model_of(text), "cpsat").objectives == pytest.approx((best,))
 
 
 def test_cpsat_is_stopped_from_another_thread(tmp_path):
