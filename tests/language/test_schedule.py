@@ -104,6 +104,27 @@ def test_the_first_trip_starts_from_the_agents_own_columns(travel, first):
     assert model_of(HEAD + ALONE + GOAL + f"travel {travel}").travel.first.tolist() == first
 
 
+@pytest.mark.parametrize(
+    ("agents", "previous", "first"),
+    [
+        ("agents ann", "previous", [7, 8]),
+        # Row 1 is that of task 1.
+        ("agents 1", "previous", [0, 0]),
+        ("agents ann", "previous.job", [0, 0]),
+        ("agents\n| name | job |\n| 1 | 2 |", "previous.job", [4, 5]),
+    ],
+)
+def test_the_first_trip_in_a_matrix_between_tasks(agents, previous, first):
+    matrix = "matrix setup\n| from | 1 | 2 |\n| 1 | 2 | 3 |\n| 2 | 4 | 5 |\n| ann | 7 | 8 |\n"
+    text = f"{agents}\ntasks\n| job |\n| 1 |\n| 2 |\n{matrix}duration 1\n{ALONE}{GOAL}"
+    assert model_of(text + f"travel setup[{previous}, task]").travel.first.tolist() == first
+
+
+def test_warns_of_a_clock_that_starts_long_before_the_work():
+    [warning] = messages(model_of(HEAD + ALONE + GOAL + "release 1700000000"))
+    assert "hold only to 1.7" in warning
+
+
 def test_absences_that_touch_are_merged():
     table = (
         "unavailable\n| agent | start | end |\n| ann | 4 | 6 |\n| ann | 1 | 4 |\n| bob | 2 | 2 |"
@@ -151,3 +172,20 @@ def test_a_clock_time_is_not_taken_for_a_length():
     text = 'clock "08:00" in minutes\ntasks\n| name | takes |\n| dig | 1:30 |\n' + GOAL
     assert "`1:30` is a time on the clock" in str(errors_of(text + "duration takes"))
     assert model_of(text + 'duration takes - "00:00"').duration.tolist() == [90]
+
+
+@pytest.mark.parametrize(
+    "length",
+    [
+        'duration "1:30"',
+        'param usual = "1:30"\nduration usual',
+        "duration max(takes, 5)",
+        'duration takes if task == "dig" else 5',
+        "duration ceil(takes)",
+        'duration 1\ntravel "1:30"',
+    ],
+)
+def test_nor_is_one_inside_an_expression(length):
+    text = 'clock "01:00" in minutes\nagents ann\ntasks\n| name | takes |\n| dig | 1:30 |\n' + GOAL
+    assert "`1:30` is a time on the clock" in str(errors_of(text + length))
+    assert model_of(text + 'duration 2 if takes < "2:00" else 3').duration.tolist() == [2]

@@ -20,6 +20,7 @@ from modelspec.language.source import Source, origin_of
 from modelspec.model.base import EMPTY_PLAN_WARNING
 from modelspec.model.columns import groups_by_role
 from modelspec.model.constraints import Constraint, Limit, Origin
+from modelspec.model.numbers import OPTIMAL_GAP, TOLERANCE, show, slack
 from modelspec.model.rows import chosen_at_most_once
 from modelspec.model.schedule import ScheduleModel
 
@@ -62,6 +63,7 @@ def build(source: Source) -> ScheduleModel:
         clock=clock,
     )
     _review(source, model)
+    _warn_of_a_late_start(source, model)
     return replace(model, heading=source.heading())
 
 
@@ -126,6 +128,17 @@ def _review(source: Source, model: ScheduleModel) -> None:
         problems.warn("the model has no options, so the only plan is empty")
     elif model.levels and _empty_plan_is_best(model):
         problems.warn(EMPTY_PLAN_WARNING, source.all(syntax.Objective)[0].location)
+
+
+def _warn_of_a_late_start(source: Source, model: ScheduleModel) -> None:
+    """Beside a timestamp, whole tasks vanish in the tolerance and in the gap that counts as optimal."""
+    lengths = model.duration[model.duration > TOLERANCE]
+    if len(lengths) and (first := float(model.release.min())) * OPTIMAL_GAP > np.median(lengths):
+        source.problems.warn(
+            f"nothing starts before {show(first)}, where times hold only to {slack(first):.2g}; "
+            "count time from nearer the work",
+            source.all(syntax.Statement, "release", "events")[0].location,
+        )
 
 
 def _empty_plan_is_best(model: ScheduleModel) -> bool:

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from modelspec.arrays import Floats, indices
-from modelspec.errors import ModelError, Problems, suggestion
+from modelspec.errors import Location, ModelError, Problems, suggestion
 from modelspec.language import syntax
 from modelspec.language.evaluate import numbers, require
 from modelspec.language.nodes import Node
@@ -16,7 +16,7 @@ from modelspec.language.source import Source
 from modelspec.language.values import cell_numbers
 from modelspec.model.clock import DAY, UNITS, Clock, read_moment
 from modelspec.model.timing import Absences
-from modelspec.tables import Column
+from modelspec.tables import Column, column_key
 
 # Beyond this a float cannot tell one whole time from the next.
 MAX_TIME = 1e15
@@ -90,23 +90,28 @@ def refuse_clock_time_as_length(source: Source, length: Node, what: str) -> None
         return
     while pending:
         node = pending.pop()
-        if isinstance(node.subject, Column):
-            _refuse_clock_cells(source, node.subject, what)
-        elif node.op in ("+", "*", "/", "default"):
-            pending += node.args
-
-
-def _refuse_clock_cells(source: Source, column: Column, what: str) -> None:
-    spelled, unreadable = source.scope.spelled, indices(column.parsed()[1])
-    if spelled is not None and len(unreadable):
-        codes, labels = column.names()
-        text = labels[codes[unreadable[0]]]
-        if spelled(text) is not None:
+        text, place = _written(source, node)
+        if text is not None and spelled(text) is not None:
             raise ModelError(
                 f"`{text}` is a time on the clock, but a {what} is a length; write it as a number "
                 f'of the clock\'s units, or subtract "00:00" from it in the model',
-                column.where(int(unreadable[0])),
+                place,
             )
+        if node.op == "if":
+            pending += node.args[::2]
+        elif node.op in ("+", "*", "/", "default", "min", "max", "abs", "ceil", "floor"):
+            pending += node.args
+
+
+def _written(source: Source, node: Node) -> tuple[str | None, Location | None]:
+    """A constant as it was written, or a column's first cell that is no number; and where."""
+    if node.op == "constant":
+        return str(source.scope.params.get(column_key(node.text), node.text)), node.location
+    if isinstance(column := node.subject, Column):
+        for row in indices(column.parsed()[1])[:1].tolist():
+            codes, labels = column.names()
+            return labels[codes[row]], column.where(row)
+    return None, None
 
 
 def time_cells(source: Source, column: Column) -> Floats:

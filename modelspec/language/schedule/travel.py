@@ -110,7 +110,17 @@ def _first_trips(ground: Ground, statement: syntax.Setting, behind: list[Node]) 
         )
     if lacking or not behind:
         return np.zeros(frame.size)
-    node = source.scope.with_role("previous", agents).resolve(statement.value)
+    try:
+        node = source.scope.with_role("previous", agents).resolve(statement.value)
+    except ModelError:
+        # It reads the tasks' key column by a name that the agents do not have.
+        return np.zeros(frame.size)
     trips = replace(frame, roles={**frame.roles, "previous": frame.roles["agent"]})
     # A matrix between tasks may or may not have a row for each agent.
-    return _trip_times(node, trips, lenient=len(columns) < len(behind))
+    times = _trip_times(node, trips, lenient=len(columns) < len(behind))
+    if any(leaf.role == "previous" for leaf in _leaves(node)):
+        # Where both are numbered, row 1 belongs to task 1 and says nothing of agent 1.
+        tasks = source.scope.roles["task"].index
+        is_namesake = np.array([tasks.find(name) >= 0 for name in agents.names], dtype=np.bool_)
+        times[is_namesake[frame.codes("agent")]] = 0.0
+    return times
