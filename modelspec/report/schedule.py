@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from dataclasses import dataclass
+from heapq import heappop, heappush
 from typing import TYPE_CHECKING
 
 from rich.cells import cell_len, set_cell_size
@@ -76,12 +77,15 @@ def _lanes(model: ScheduleModel, plan: Rows) -> list[_Lane]:
     for number, agent in enumerate(agents or [None]):
         away = list(zip(*model.absences.by_agent.get(number, ((), ())), strict=True))
         own = [_Lane(agent or "", away, [])]
+        free, busy = [0], list[tuple[float, int]]()
         for row in rows_of[agent]:
-            begin = row["start"] + slack(row["start"])
-            lane = next((one for one in own if not one.rows or one.rows[-1]["end"] <= begin), None)
-            if lane is None:
-                own.append(lane := _Lane("", away, []))
-            lane.rows.append(row)
+            while busy and busy[0][0] <= row["start"] + slack(row["start"]):
+                heappush(free, heappop(busy)[1])
+            if not free:
+                free.append(len(own))
+                own.append(_Lane("", away, []))
+            own[lane := heappop(free)].rows.append(row)
+            heappush(busy, (row["end"], lane))
         lanes += own
     return lanes
 
