@@ -17,7 +17,7 @@ def close(left: Floats, right: Floats) -> Mask:
     size = np.maximum(np.abs(left), np.abs(right))
     # Whole numbers are exact up to here, so two that differ really do.
     exact = (left == np.rint(left)) & (right == np.rint(right)) & (size <= 2.0**53)
-    return np.abs(left - right) <= _ROUNDING * size * ~exact
+    return np.abs(left - right) <= np.where(exact, 0.0, _ROUNDING * size)
 
 
 class _Numbering:

@@ -145,5 +145,5 @@ class WorstGroup(Term):
     def gain(self, chosen: Mask) -> float:
         return float(self.group_gains(chosen).min())
 
-    def steps(self) -> Floats:
+    def steps(self) -> Floats | None:
         return self.worths

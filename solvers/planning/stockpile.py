@@ -32,7 +32,7 @@ class Stockpile:
 
     @property
     def room(self) -> Floats:
-        return self._rows.ceiling - self._load
+        return np.asarray(self._rows.ceiling - self._load)
 
     def _loaded(self, units: Ints) -> Floats:
         entries = members(self._rows.first_entry, units)[0]
