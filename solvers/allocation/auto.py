@@ -11,12 +11,14 @@ from .auction.network import network_refusal
 from .coalition import columns_refusal
 from .fair import by_ranks
 from .refusals import intersection_refusal, oracle_refusal
-from .search.readiness import is_large, needs_greedy_start
+from .search.readiness import is_large, is_small, needs_greedy_start
 
 # Shares of the time that is left.
 _GREEDY_SHARE = 0.25
 _BOUND_SHARE = 0.3
 _COLUMNS_SHARE = 0.8
+
+_SMALL_MODEL_SECONDS = 3.0
 
 
 class Auto(Solver):
@@ -37,9 +39,23 @@ class Auto(Solver):
         elif oracle_refusal(model) is not None and not run.is_decided:
             run.note(chose="greedy", reason="no exact method takes an oracle in this model")
         elif not run.done:
-            from .search.portfolio import search_and_prove
+            _solve_generally(model, run)
 
-            search_and_prove(model, run)
+
+def _solve_generally(model: AllocationModel, run: Run) -> None:
+    """A small model is mostly proved sooner than the search and SciPy could be imported."""
+    reason = "no exact method is quicker for this structure"
+    if is_small(model):
+        from .exact import solve_milp
+
+        run.note(chose="highs", reason=f"{reason}; greedy gave the start")
+        solve_milp(model, "highs", run.within(_SMALL_MODEL_SECONDS))
+    if not run.done:
+        from .search.portfolio import search_and_prove
+
+        run.note(chose="search and highs", reason=reason)
+        if not search_and_prove(model, run):
+            run.note(chose="highs")
 
 
 def _use_structure(model: AllocationModel, run: Run) -> None:

@@ -23,6 +23,9 @@ from .walker import Walker
 # The sub-MIPs' share of the time after a better plan came from chains, other moves, or themselves.
 _SHARE_AFTER_CHAINS, _SHARE_AFTER_MOVES, _SHARE_AFTER_SUBMIP = 0.07, 0.3, 0.6
 _LEAST_OWED_SECONDS = 0.1
+_COMPILING_SECONDS = 5.0
+# Every thread that solves sub-MIPs holds a formulation of its own.
+_MOST_OPTIONS_COPIED = 2_000_000
 # A tie-break or a proof may be all that is left, and the search for worst groups gives neither.
 _BRIEF_BALANCE_SECONDS = 0.1
 
@@ -109,6 +112,8 @@ class _Lane:
         self._usual_share = _SHARE_AFTER_MOVES if self._priced is None else _SHARE_AFTER_CHAINS
         self._share = self._usual_share
         self._owed_to_submips = 0.0
+        self._has_submips = number * len(search.model.options) <= _MOST_OPTIONS_COPIED
+        self._had_time_to_compile = run.remaining > _COMPILING_SECONDS
         self._may_try_greedy = number == 0 and is_large(search.model)
 
     def work(self, run: Run) -> None:
@@ -121,11 +126,13 @@ class _Lane:
 
     def _take_turn(self, run: Run) -> None:
         moves, began = self._ready_moves(run), time.monotonic()
-        if moves is None or is_small(self._model):
+        if moves is None and (self._yields_to_compiler(run) or not self._has_submips):
+            time.sleep(0.02)
+        elif moves is None or is_small(self._model):
             self.submips.advance(run)
             if moves is not None:
                 moves.advance(run)
-        elif self._owed_to_submips <= _LEAST_OWED_SECONDS * (1 - self._share):
+        elif not self._is_submips_turn:
             moves.advance(run)
             share = _SHARE_AFTER_MOVES if run.plan is None else self._share
             self._owed_to_submips += (time.monotonic() - began) * share
@@ -137,6 +144,16 @@ class _Lane:
             self._owed_to_submips -= (time.monotonic() - began) * (1 - self._share)
             faded = (self._share + self._usual_share) / 2
             self._share = _SHARE_AFTER_SUBMIP if is_better else faded
+
+    @property
+    def _is_submips_turn(self) -> bool:
+        return self._has_submips and self._owed_to_submips > _LEAST_OWED_SECONDS * (1 - self._share)
+
+    def _yields_to_compiler(self, run: Run) -> bool:
+        """On a first run one core is better spent on getting the chains, if they can come in time."""
+        is_waiting = self._priced is not None and not run.level_is_closed(0)
+        has_time = self._had_time_to_compile and run.plan is not None
+        return self._number == 0 and is_waiting and has_time
 
     def _ready_moves(self, run: Run) -> Walker | Rebuilder | None:
         """Moves improve only the first level, and may have to wait for a plan or the compiler."""

@@ -30,17 +30,17 @@ def search_alone(model: AllocationModel, run: Run) -> None:
     _solve_exactly(model, run)
 
 
-def search_and_prove(model: AllocationModel, run: Run) -> None:
-    """Run the search and the exact solver, each of which sees the other's plans through the run."""
-    reason = "no exact method is quicker for this structure"
-    run.note(chose="search and highs", reason=reason)
+def search_and_prove(model: AllocationModel, run: Run) -> bool:
+    """Run the search and the exact solver, which see each other's plans through the run.
+
+    Returns whether the search came to take part.
+    """
     search = Search(model, run)
     if len(model.options):
         (_side_by_side if run.threads > 1 else _in_turns)(search, run)
     else:
         _solve_exactly(model, run)
-    if not search.has_begun:
-        run.note(chose="highs", reason=f"{reason}; greedy gave the start")
+    return search.has_begun
 
 
 def _side_by_side(search: Search, run: Run) -> None:
