@@ -52,6 +52,8 @@ def modelspec(*arguments, allowed=(0,)):
 def solve_and_verify(model, *arguments):
     """Time `solve --json`, then insist that its result verifies."""
     measured = modelspec("solve", model, "--json", *arguments, allowed=(0, 1, 3))
+    if "error" in measured.json["solver"]:
+        sys.exit(f"the solver failed on {model}: {measured.json['solver']['error']}")
     sets = [
         part for flag, value in pairwise(arguments) if flag == "--set" for part in (flag, value)
     ]

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -64,6 +65,11 @@ def pipe_table(head, rows):
 
 def command(*arguments):
     return [sys.executable, "-m", "modelspec", *map(str, arguments)]
+
+
+def hearing_ctrl_c():
+    """For `preexec_fn`: a suite that is run in the background passes on an ignored SIGINT."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
 
 
 def run_process(*arguments, **options):

@@ -48,6 +48,8 @@ class Result:
     # The tables that stand beside the plan in some kinds, and the model that was solved.
     _beside: dict[str, Rows | None] = field(default_factory=dict)
     _solved: Model = field(compare=False)
+    # The seconds, objective and bound at each change of either.
+    _trace: tuple[tuple[float, float | None, float | None], ...] = field(default=(), compare=False)
 
     def __getattr__(self, name: str) -> Any:
         beside = vars(self).get("_beside", {})

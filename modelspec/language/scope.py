@@ -168,12 +168,12 @@ class Scope:
         return self._leaf("constant", expr.text, expr.location, value, (), read)
 
     def _list_item(self, item: Expr) -> Expr:
-        """A bare word in a list is a name, even if a column has it too; or else a param."""
+        """A bare word in a list is a name, even if a column has it too; or else a param or a role."""
         if item.op != "word" or item.is_word("true", "false"):
             return item
         is_entity = any(entities.index.find(item.text) >= 0 for entities in self.roles.values())
-        is_param = column_key(item.text) in self.params and not is_entity
-        return item if is_param else replace(item, op="string")
+        is_read = column_key(item.text) in (*self.params, *self.roles) and not is_entity
+        return item if is_read else replace(item, op="string")
 
     def _word(self, expr: Expr) -> Node:
         key, at = column_key(expr.text), expr.location

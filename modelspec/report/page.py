@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import base64
 from collections.abc import Iterable
+from functools import partial
 from html import escape
+from typing import TYPE_CHECKING
 
 from modelspec.certify.checker import Json
 from modelspec.certify.result import Result
@@ -13,7 +15,11 @@ from modelspec.report.plan_table import Flat, flattened, plan_tables
 from modelspec.report.summary import Facts, cell_text, explanations, result_facts
 from modelspec.report.views import shown_tables, view_of
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 _NOTEBOOK_ROWS = 50
+_LEAST_TRACE_DRAWN = 4
 _STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; color: #1c2430; background: #fff; margin: 2rem auto;
        max-width: 64rem; padding: 0 1rem }
@@ -100,6 +106,20 @@ def _result_sections(result: Result, most: int | None) -> list[str]:
     ]
 
 
+def _draw_convergence(result: Result, figure: Figure) -> None:
+    figure.set_figheight(3.5)
+    axes = figure.add_subplot()
+    for position, label in ((1, "best plan"), (2, "bound")):
+        known = [
+            (point[0], point[position]) for point in result._trace if point[position] is not None
+        ]
+        if known:
+            seconds, values = zip(*known, (result.seconds["total"], known[-1][1]), strict=True)
+            axes.step(seconds, values, where="post", marker=".", label=label)
+    axes.set(xlabel="seconds", ylabel=f"objective ({result.sense})")
+    axes.legend()
+
+
 def result_page(result: Result) -> str:
     model, sections = result._solved, _result_sections(result, None)
     if result.plan:
@@ -107,6 +127,9 @@ def result_page(result: Result) -> str:
             lambda figure: view_of(model).draw(model, result, figure), "A picture of the plan"
         )
         sections.insert(1, picture)
+    if len(result._trace) >= _LEAST_TRACE_DRAWN:
+        drawn = picture_section(partial(_draw_convergence, result), "Objective and bound over time")
+        sections.append(f"<h2>Convergence</h2>{drawn}")
     return page(model.title or f"{model.kind.capitalize()} plan", sections)
 
 

@@ -13,10 +13,10 @@ from rich.text import Text
 
 from modelspec.certify.checker import Json, Rows
 from modelspec.certify.result import Result
-from modelspec.model.clock import DAY
 from modelspec.model.numbers import counted, show, slack
 from modelspec.model.schedule import ScheduleModel
-from modelspec.model.timing import Lateness
+from modelspec.model.schedule.clock import DAY
+from modelspec.model.schedule.timing import Lateness
 from modelspec.report.structure import constraint_lines
 from modelspec.report.terminal import plain, printable, rows_grid
 

@@ -110,6 +110,7 @@ class Supervisor:
         self._ledger, self._progress = Ledger(model), progress
         self._left_after_solver: float | None = None
         self._settled = False
+        self._trace: list[tuple[float, float | None, float | None]] = []
         self._steps = Steps(
             self._ledger,
             self._solver,
@@ -192,6 +193,9 @@ class Supervisor:
                 ledger.settle(value["groundwork"])
                 self._settled = True
             ledger.findings = replace(ledger.findings, **value)
+            state = next(iter(ledger.findings.objectives), None), ledger.best_bound()
+            if state != (self._trace[-1][1:] if self._trace else (None, None)):
+                self._trace.append((when - self._began, *state))
             self._report(when=when)
         elif event == "phase":
             self._enter(value, when)
@@ -237,7 +241,8 @@ class Supervisor:
         result = conclude(ledger, self._solver.name, self._why_stopped(ending), {})
         self._enter("", time.monotonic())
         seconds = self._seconds | {"total": time.monotonic() - self._began}
-        return replace(result, seconds={phase: round(spent, 6) for phase, spent in seconds.items()})
+        rounded = {phase: round(spent, 6) for phase, spent in seconds.items()}
+        return replace(result, seconds=rounded, _trace=tuple(self._trace))
 
     def _why_stopped(self, ending: str) -> str:
         if self._ledger.is_decided():

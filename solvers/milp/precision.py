@@ -49,6 +49,7 @@ def without_settled(
     if bound is not None:
         settled |= (amounts > 0) & (worst + amounts - margin - slack(worst) > bound)
     settled &= program.integer & (program.lower == 0) & (program.upper == 1)
+    settled |= (amounts != 0) & (program.lower == 0) & (program.upper == 0)
     if not settled.any():
         return None
     program.upper[settled] = 0.0

@@ -9,7 +9,7 @@ from modelspec.certify.checker import Json
 from modelspec.certify.schedule import bound as check
 from modelspec.certify.schedule.crowding import Impossible
 from modelspec.certify.schedule.windows import MOST_EFFORT, Windows
-from modelspec.model.timing import TimedLevel
+from modelspec.model.schedule.timing import TimedLevel
 from modelspec.run.context import Run
 
 STRONGEST = MOST_EFFORT + 2

@@ -11,7 +11,7 @@ import numpy as np
 from modelspec.arrays import Floats
 from modelspec.certify.schedule.bound import no_cost
 from modelspec.model.schedule import ScheduleModel
-from modelspec.model.timing import Absences, Arcs
+from modelspec.model.schedule.timing import Absences, Arcs
 from modelspec.run.context import Run
 
 from ..explain import Clause, constraint_clauses, explain

@@ -14,7 +14,7 @@ from modelspec.certify.schedule.windows import Windows
 from modelspec.model.allocation import AllocationModel
 from modelspec.model.objective import Level
 from modelspec.model.schedule import ScheduleModel
-from modelspec.model.timing import Absences, Lateness
+from modelspec.model.schedule.timing import Absences, Lateness
 from modelspec.run.context import Run
 
 _ENDLESS = 100

@@ -14,7 +14,7 @@ from modelspec.certify.schedule.charges import arc_rows, load_entries, occupancy
 from modelspec.certify.schedule.timed_cost import TimedCost
 from modelspec.certify.schedule.windows import Windows
 from modelspec.certify.witnesses import write_numbers
-from modelspec.model.timing import TimedLevel
+from modelspec.model.schedule.timing import TimedLevel
 from modelspec.run.context import Run
 
 from ..allocation.formulation import AllocationFormulation

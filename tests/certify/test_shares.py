@@ -8,7 +8,7 @@ import pyomo.environ as pyomo
 import pytest
 
 import modelspec
-from modelspec.certify import shares
+from modelspec.certify.allocation import shares
 from modelspec.certify.ledger import Ledger
 from modelspec.model.allocation.fair.division import share_terms
 from modelspec.model.allocation.fair.narrowing import Narrowing

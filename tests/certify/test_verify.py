@@ -95,6 +95,7 @@ def test_a_guarantee_does_not_carry_over_to_a_worse_plan():
         "gap": 2,
         "status": "feasible",
     }
+    worse["binding"] = None
     assert modelspec.verify(model, result | worse | {"guarantee": None}).ok
     assert modelspec.verify(model, result | worse).contradictions == [
         "no theorem's premises hold for the guarantee"

@@ -7,7 +7,7 @@ import pytest
 
 from modelspec.run.families import example_summaries
 from modelspec.run.registry import entry_points
-from tests.support import command, run_process
+from tests.support import command, hearing_ctrl_c, run_process
 
 MODEL = """param most = 1
 agents ann, bob
@@ -188,7 +188,11 @@ def test_a_long_run_shows_progress_and_ctrl_c_still_gives_a_result(cli):
         "r.json",
     )
     with subprocess.Popen(
-        arguments, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
+        arguments,
+        preexec_fn=hearing_ctrl_c,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
     ) as process:
         assert any("gap" in line for line in process.stderr)
         process.send_signal(signal.SIGINT)

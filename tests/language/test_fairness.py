@@ -97,7 +97,7 @@ def test_shares_are_no_part_of_the_fingerprint_but_ranges_are():
         (DRONES + "minimize max(sum(cost) / mms(cost) per task)", "a share is an agent's"),
         (DRONES + "minimize sum(sum(cost) / mms(cost) per agent)", "`mms` can stand only in"),
         (DRONES + "minimize max(mms(cost) per agent)", "`mms` can stand only in"),
-        (DRONES + "minimize max(sum(cost) / mms() per agent)", "one argument"),
+        (DRONES + "minimize max(sum(cost) / mms(cost, 2) per agent)", "one argument"),
         (DRONES + "maximize max(sum(cost) / mms(cost) per agent)", "can only be minimized"),
         (DRONES + "ranks only\n" + GOODS, "the objective must be"),
         (DRONES + "ranks only\nsum(cost) <= 3\n" + CHORES, "no cost is known"),

@@ -78,6 +78,18 @@ def test_a_page_is_self_contained_and_holds_names_as_text(result, tmp_path):
         assert all(source.startswith("data:") for source in page.sources)
 
 
+def test_a_page_shows_how_a_longer_run_converged(tmp_path):
+    class Climbing(modelspec.Solver):
+        name = "climbing"
+
+        def solve(self, model, run):
+            for option in range(4):
+                run.propose([option])
+
+    solved("tasks 1..4\nat most 1\nmaximize sum(task)", Climbing()).write(tmp_path / "r.html")
+    assert "Convergence" in Contents((tmp_path / "r.html").read_text("utf-8")).texts
+
+
 def test_the_terminal_shows_names_as_they_are(cli):
     with open("o.csv", "w", encoding="utf-8", newline="") as file:
         csv.writer(file).writerows([["task"], *([name] for name in NAMES)])

@@ -11,7 +11,7 @@ import pytest
 
 import modelspec
 from modelspec.run import registry, worker
-from tests.support import model_of, solved
+from tests.support import hearing_ctrl_c, model_of, solved
 
 # The best plan is 4 and 1. The sum is whole, so the LP takes 4 and a third of 3: a bound of 19.
 MODEL = "tasks 1..4\nsum(task) <= 5.5\nmaximize sum(task ^ 2)"
@@ -101,7 +101,7 @@ print(result.stopped, result.objective)
 """
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     with subprocess.Popen(
-        [sys.executable, "-c", script], start_new_session=True, **pipes
+        [sys.executable, "-c", script], start_new_session=True, preexec_fn=hearing_ctrl_c, **pipes
     ) as process:
         assert process.stderr.readline() == "ready\n"
         os.killpg(process.pid, signal.SIGINT)

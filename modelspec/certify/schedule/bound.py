@@ -24,7 +24,7 @@ from modelspec.certify.schedule.windows import MOST_EFFORT, Windows
 from modelspec.certify.witnesses import entries, number, read_numbers
 from modelspec.model.numbers import slack
 from modelspec.model.schedule import ScheduleModel
-from modelspec.model.timing import TimedLevel
+from modelspec.model.schedule.timing import TimedLevel
 
 MOST_PROBES = 500
 

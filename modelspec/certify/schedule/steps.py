@@ -9,7 +9,7 @@ import numpy as np
 from modelspec.arrays import Floats
 from modelspec.model.numbers import EPSILON
 from modelspec.model.schedule import ScheduleModel
-from modelspec.model.timing import TimedLevel
+from modelspec.model.schedule.timing import TimedLevel
 
 
 class CostStep:

@@ -12,7 +12,7 @@ from modelspec.arrays import Floats, Ints, Mask, indices, ranges
 from modelspec.certify.checker import BadWitness
 from modelspec.certify.schedule.windows import Windows
 from modelspec.model.digest import rows_digest
-from modelspec.model.timing import Lateness
+from modelspec.model.schedule.timing import Lateness
 
 _MOST_STARTS = 20_000_000
 

@@ -21,7 +21,7 @@ from modelspec.language.options import Ground
 from modelspec.language.syntax import Expr, expressions_in
 from modelspec.language.terms import ground_level
 from modelspec.model.objective import sign_of
-from modelspec.model.timing import Lateness, TimedLevel
+from modelspec.model.schedule.timing import Lateness, TimedLevel
 
 _FORMS = (
     "a schedule's terms that read time are `makespan`, `sum(W * end)`, `sum(W * late(DUE))` "

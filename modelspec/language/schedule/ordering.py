@@ -18,7 +18,7 @@ from modelspec.limits import require_at_most
 from modelspec.model.columns import NameIndex
 from modelspec.model.constraints import Constraint
 from modelspec.model.numbers import show, slack
-from modelspec.model.timing import Arcs, Events
+from modelspec.model.schedule.timing import Arcs, Events
 
 MAX_ARCS = 5_000_000
 

@@ -14,8 +14,8 @@ from modelspec.language.nodes import Node
 from modelspec.language.options import Ground
 from modelspec.language.source import Source
 from modelspec.language.values import cell_numbers
-from modelspec.model.clock import DAY, UNITS, Clock, read_moment
-from modelspec.model.timing import Absences
+from modelspec.model.schedule.clock import DAY, UNITS, Clock, read_moment
+from modelspec.model.schedule.timing import Absences
 from modelspec.tables import Column, column_key
 
 # Beyond this a float cannot tell one whole time from the next.

@@ -15,7 +15,7 @@ from modelspec.language.nodes import Frame, Node
 from modelspec.language.options import Ground
 from modelspec.language.schedule.times import MAX_TIME, refuse_clock_time_as_length
 from modelspec.limits import require_at_most
-from modelspec.model.timing import Travel
+from modelspec.model.schedule.timing import Travel
 from modelspec.tables import Column
 
 MAX_TRIPS = 25_000_000

@@ -12,8 +12,8 @@ from modelspec.arrays import Ints, indices, split_by_group
 from modelspec.certify.schedule.timed_cost import TimedCost
 from modelspec.model.numbers import slack
 from modelspec.model.schedule import ScheduleModel, Timetable
+from modelspec.model.schedule.timing import Lateness, common_step
 from modelspec.model.terms import BestOfGroup
-from modelspec.model.timing import Lateness, common_step
 
 from ...allocation.formulation import AllocationFormulation
 from ..formulating import choice_of, lateness_classes, windows_for

@@ -12,7 +12,7 @@ from ortools.sat.python import cp_model
 
 from modelspec.arrays import Floats, Ints
 from modelspec.model.numbers import slack
-from modelspec.model.timing import common_step
+from modelspec.model.schedule.timing import common_step
 
 from ...milp.program import Program
 

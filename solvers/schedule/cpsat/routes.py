@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from modelspec.arrays import Ints, indices
-from modelspec.model.timing import Travel
+from modelspec.model.schedule.timing import Travel
 
 from .tasks import Tasks
 

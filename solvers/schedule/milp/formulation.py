@@ -12,7 +12,7 @@ from modelspec.certify.schedule.feasibility import violations
 from modelspec.certify.schedule.timed_cost import TimedCost
 from modelspec.certify.schedule.windows import Windows
 from modelspec.model.schedule import Timetable
-from modelspec.model.timing import Lateness, common_step
+from modelspec.model.schedule.timing import Lateness, common_step
 
 from ...allocation.formulation import AllocationFormulation
 from ...milp.formulation import Formulation

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from modelspec.arrays import Floats, Ints, indices
-from modelspec.model.timing import Travel
+from modelspec.model.schedule.timing import Travel
 
 from ...milp.program import Entries
 from .times import Known, Times

@@ -11,13 +11,13 @@ import numpy as np
 
 from modelspec.arrays import Floats, Ints, Mask, indices, split_by_group
 from modelspec.model.base import Model
-from modelspec.model.clock import Clock
 from modelspec.model.columns import Frozen
 from modelspec.model.constraints import Constraint, Independence, Limit, Origin
 from modelspec.model.digest import name_ids, rows_digest
 from modelspec.model.numbers import TOLERANCE, show, slack
 from modelspec.model.rows import Rows, linear_rows
-from modelspec.model.timing import Absences, Arcs, Events, TimedLevel, Travel, common_step
+from modelspec.model.schedule.clock import Clock
+from modelspec.model.schedule.timing import Absences, Arcs, Events, TimedLevel, Travel, common_step
 
 
 @dataclass(frozen=True, eq=False)
