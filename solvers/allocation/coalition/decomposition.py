@@ -10,7 +10,11 @@ from modelspec.arrays import Floats, Ints, by_group, indices, ranges, totals
 from modelspec.certify.checker import Json
 from modelspec.certify.witnesses import prices_entry
 from modelspec.model.allocation import AllocationModel
+from modelspec.model.rows import Rows
 from modelspec.model.terms import Curve
+
+# An amount this many times what settles its row would drown the others in the LP's tolerances.
+_OUTLYING = 1e4
 
 
 @dataclass(frozen=True)
@@ -61,7 +65,7 @@ class Decomposition:
             [none, *(b.row + k for b, k in zip(blocks, self._firsts, strict=False))]
         )
         option = np.concatenate([none, *(block.option for block in blocks)])
-        amount = np.concatenate([np.zeros(0), *(block.amount for block in blocks)])
+        amount = np.concatenate([np.zeros(0), *map(_without_outliers, blocks)])
         self._scale = np.zeros(count)
         np.maximum.at(self._scale, row, np.abs(amount))
         self._scale[self._scale < 1e-200] = 1.0
@@ -104,3 +108,10 @@ class Decomposition:
             for (constraint, rows), part in zip(self.model.rows.items(), parts, strict=False)
             if part.any()
         ]
+
+
+def _without_outliers(rows: Rows) -> Floats:
+    """The amounts, with those cut down that pass every limit on their own. The same plans fit."""
+    limits = np.abs(np.nan_to_num([rows.floor, rows.ceiling], posinf=0.0, neginf=0.0)).max(axis=0)
+    enough = (limits - totals(rows.row, rows.amount.clip(max=0), len(rows)))[rows.row]
+    return np.where((enough > 0) & (rows.amount > _OUTLYING * enough), 2 * enough, rows.amount)

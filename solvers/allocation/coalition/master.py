@@ -16,6 +16,8 @@ from .decomposition import NO_SETS, Decomposition, Sets
 _STATUS = highspy.HighsModelStatus
 # What a gain of the model's own size comes to, well clear of the solver's tolerances.
 _SCALED_GAIN = 1e3
+# How far the solver's bound may fall short: in scaled gain, and as a share of the largest set's.
+_UNSEEN_GAIN, _ROUNDING = 1e-6, 1e-14
 _PRIMAL_SIMPLEX = 4
 
 
@@ -155,7 +157,8 @@ class Master:
         if highs.getModelStatus() != _STATUS.kOptimal:
             return None
         run.propose(self.plan(np.array(highs.getSolution().col_value)))
-        return float(-highs.getInfo().mip_dual_bound / self._scale)
+        rounding = _ROUNDING * np.abs(self._parts.values(self.sets)).max()
+        return float((_UNSEEN_GAIN - highs.getInfo().mip_dual_bound) / self._scale + rounding)
 
     def plan(self, shares: Floats) -> Ints:
         """The options of the sets that have more than half a share."""
