@@ -16,6 +16,7 @@ _HEAD_START_SECONDS = 0.7
 # About what it takes to hand one option to the exact solver and get through its first node.
 _EXACT_SECONDS_PER_OPTION = 4e-4
 _LEAST_PATIENCE_SECONDS = 1.0
+_RESCUE_SECONDS = 2.0
 # Of the time that is left: the search's before the exact solver's, and then that one's.
 _SEARCH_SHARE, _LATER_SHARE = 0.6, 0.7
 
@@ -38,6 +39,9 @@ def search_and_prove(model: AllocationModel, run: Run) -> bool:
     search = Search(model, run)
     if len(model.options):
         (_side_by_side if run.threads > 1 else _in_turns)(search, run)
+        if not (run.done or search.has_begun):
+            # The exact solver gave up at once, on numbers too far apart, and its plan may be poor.
+            search.improve_until(run.within(_RESCUE_SECONDS), lambda: search.is_exhausted)
     else:
         _solve_exactly(model, run)
     return search.has_begun
