@@ -20,14 +20,31 @@ from ..milp.pyomo_form import PyomoForm
 from .pruning import everything
 from .visit_form import VisitForm
 
+_MOST_UNITS = 100
+
+
+def _in_handy_units(model: BiddingModel) -> tuple[Floats, Floats, Floats]:
+    """A unit for each resource, and the capacities and the bids' amounts in those units.
+
+    SCIP gives wrong bounds on products of large numbers. So a bid that is out of reach is only just
+    so, and no agent carries more than any other bid asks for.
+    """
+    amounts, slots = model.bids.amounts, model.shape[0]
+    is_in_reach = amounts <= 2 * slots * model.capacity.max(axis=0) + 1
+    largest = amounts.max(axis=0, where=is_in_reach, initial=0.0)
+    unit = np.exp2(np.ceil(np.log2(np.maximum(largest / _MOST_UNITS, 1.0))))
+    amounts = np.where(is_in_reach, amounts, 2 * slots * largest + 1)
+    return unit, np.minimum(model.capacity, largest) / unit, amounts / unit
+
 
 class BilinearForm(VisitForm):
     def __init__(self, model: BiddingModel) -> None:
         cells = visit_cells(model)
         super().__init__(model, cells, everything(model, cells))
-        (slots, _, clients), amounts = model.shape, model.bids.amounts
-        shape = (slots, clients, amounts.shape[1])
-        most = np.broadcast_to(model.capacity.max(axis=0), shape).ravel()
+        slots, _, clients = model.shape
+        self._unit, self._capacity, amounts = _in_handy_units(model)
+        self._amounts, shape = amounts, (slots, clients, amounts.shape[1])
+        most = np.broadcast_to(self._capacity.max(axis=0), shape).ravel()
         columns = self.program.add_columns("receives", len(most), upper=most, integer=False)
         self._receives = columns.reshape(shape)
         row = np.arange(clients * shape[2]).reshape(shape[1:])
@@ -40,12 +57,12 @@ class BilinearForm(VisitForm):
 
     def _paying_for_deliveries(self, gain: Gain, weight: float) -> Gain:
         """The resources are paid for as they are received, and not with the bid."""
-        prices = weight * self.model.prices.resources
+        prices = weight * self.model.prices.resources * self._unit
         paid = np.broadcast_to(prices, self._receives.shape).ravel()
         return replace(
             gain,
             columns=np.concatenate([gain.columns, self.accept, self._receives.ravel()]),
-            amounts=np.concatenate([gain.amounts, self.model.bids.amounts @ prices, -paid]),
+            amounts=np.concatenate([gain.amounts, self._amounts @ prices, -paid]),
         )
 
     def extend(self, form: PyomoForm) -> None:
@@ -60,7 +77,7 @@ class BilinearForm(VisitForm):
         for group, cells in enumerate(split_by_group(slot * agents + agent, slots * agents)):
             visits = [variable[column] for column in self.visits[cells].tolist()]
             received = self._receives[group // agents, client[cells]].T.tolist()
-            for columns, most in zip(received, self.model.capacity[group % agents], strict=True):
+            for columns, most in zip(received, self._capacity[group % agents], strict=True):
                 if visits:
                     products = (variable[c] * a for c, a in zip(columns, visits, strict=True))
                     within.add(sum(products) <= float(most))
@@ -70,7 +87,7 @@ class BilinearForm(VisitForm):
         assert values is not None
         values[self._receives] = 0.0
         slot, client = (options.codes(role)[plan.visits] for role in ("slot", "client"))
-        values[self._receives[slot, client]] = loads_of(self.model, plan)
+        values[self._receives[slot, client]] = loads_of(self.model, plan) / self._unit
         return values
 
     @property

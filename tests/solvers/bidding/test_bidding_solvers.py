@@ -25,12 +25,12 @@ def generated(folder, seed, extra="", **settings):
     return modelspec.load(folder / "model.alloc")
 
 
-def day(capacity, bids, rest="", supply=""):
+def day(capacity, bids, rest="", supply="", objective="maximize profit"):
     agents = "".join(f"|a{i}|{most}|\n" for i, most in enumerate(capacity))
     rows = "".join(f"|{client}|{water}|{value}|\n" for client, water, value in bids)
     return model_of(
         f"agents\n|name|water|\n{agents}resources\n|name|supply|\n|water|{supply}|\n"
-        f"bids\n|client|water|value|\n{rows}{rest}\nmaximize profit"
+        f"bids\n|client|water|value|\n{rows}{rest}\n{objective}"
     )
 
 
@@ -158,6 +158,17 @@ def test_a_supply_that_two_bids_pass_by_a_hair():
     bids = [(c, water, value) for c in "ab" for water, value in ((0, 0), (0.50000001, 5))]
     result = solved(day([1], bids, "slots 2", supply=1))
     assert (result.status, result.objective) == ("optimal", 5)
+
+
+@pytest.mark.parametrize("unit", [1, 1e11, 1e16])
+def test_the_bilinear_form_in_any_unit(unit):
+    offers = {"a": ((1, 0.25), (4, 28.5)), "b": ((0, 10), (2, 15), (1, 0))}
+    offers["c"] = ((0, 5), (3, 30), (1, 20.25))
+    bids = [(c, water * unit, value) for c, own in offers.items() for water, value in own]
+    text = 'slots 2\nat least 2 per slot\nmaximize profit - sum(slot * (client != "b"))'
+    model = day([2 * unit, 2 * unit], bids, supply=5 * unit, objective=text)
+    result = Supervisor(model, "mibp", Settings()).run_here(certify=False)
+    assert (result.status, result.objective) == ("optimal", 54.75)
 
 
 def test_a_short_supply_gets_a_remedy():
