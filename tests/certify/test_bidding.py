@@ -190,6 +190,25 @@ def test_best_responses_against_every_choice(widths, monkeypatch):
     assert is_loose == (widths == (1,))
 
 
+def test_a_bid_of_hundreds_of_visits_keeps_the_search_small(monkeypatch):
+    agents = [
+        {"name": i, "water": 1 + 0.137 * i, "feed": 3 - 0.21 * i, "cost": 1 + 0.01 * i}
+        for i in range(8)
+    ]
+    bids = [{"client": "c", "water": 700, "feed": 900, "value": 5000}]
+    tables = f"{pipe_table('agents', agents)}\n{pipe_table('bids', bids)}"
+    model, branch = model_of(f"{tables}\nslots 1000\nmaximize profit"), covers._Search._branch
+
+    def counting(*arguments):
+        found = branch(*arguments)
+        assert len(found[1]) <= covers._MOST_BRANCHES
+        return found
+
+    monkeypatch.setattr(covers._Search, "_branch", counting)
+    # A plan reaches the lower figure.
+    assert 4480.72 <= CHECKER.bound(model, [], ()) < 4700
+
+
 def test_verifying_imports_no_solver(result, tmp_path):
     (tmp_path / "model.alloc").write_text(DAY)
     result.write(tmp_path / "result.json")

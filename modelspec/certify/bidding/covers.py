@@ -20,6 +20,8 @@ from modelspec.model.numbers import EPSILON
 
 _WIDTHS = (1, 8, 64, 512, 4096)
 _MOST_BRANCHES = 400_000
+# The widths suit branches with up to this many children, and count for more beyond it.
+_USUAL_FAN_OUT = 21
 _MOST_TABLE_ENTRIES = 2_000_000
 # Needs shrink by this share, so that rounding in the search never rules out a true cover.
 _LENIENCY = 1e-12
@@ -113,15 +115,22 @@ class _Search:
         self._covers: list[tuple[Ints, Ints, Ints]] = []
 
     def run(self) -> None:
-        fan_out = 1 + min(int(self._cells.slot_sizes.max()), 20)
+        fan_out = self._fan_out()
         table_rows = _MOST_TABLE_ENTRIES // (len(self._cost) * (1 + self._capacity.shape[1]))
         for width in _WIDTHS:
             open_bids = indices(self.upper > self._to_beat())
-            if width > 1 and len(open_bids) * width > 4 * _MOST_BRANCHES:
+            effort = width * max(1.0, fan_out / _USUAL_FAN_OUT)
+            if width > 1 and (effort > _WIDTHS[-1] or len(open_bids) * effort > 4 * _MOST_BRANCHES):
                 break
             at_once = max(1, min(table_rows, _MOST_BRANCHES // (width * fan_out)))
             for first in range(0, len(open_bids), at_once):
                 self._sweep(open_bids[first : first + at_once], width)
+
+    def _fan_out(self) -> int:
+        """No branch has more children: one for each number of visits of a kind, from 0."""
+        least = np.where(self._capacity > 0, np.maximum(self._capacity, 1e-100), np.inf).min(axis=0)
+        useful = np.ceil(self._bids.needs.max(axis=0) / least).max(initial=_USUAL_FAN_OUT - 1)
+        return 1 + int(min(self._cells.slot_sizes.max(), useful))
 
     def _to_beat(self) -> Floats:
         rivals = self._bids.highest(self.found)[self._bids.client] - self._margin
