@@ -37,6 +37,8 @@ def share_ratio(
 ) -> ShareRatio:
     """`call` is the `max` or `min` around `summed` / `share`."""
     ground, chores = grouping.ground, call.is_call("max")
+    if "task" not in ground.source.scope.roles:
+        raise ModelError("`mms` shares out tasks, and this model has none", share.location)
     _require_form(ground, call, summed, share)
     node = ground.source.scope.resolve(share.args[0])
     values = numbers(node, ground.frame)

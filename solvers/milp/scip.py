@@ -91,6 +91,9 @@ class _Listening(ScipDirect):  # type: ignore[misc]
         self._columns = [self._pyomo_var_to_solver_var_map.get(v) for v in self._job.variables]
         self._idle = self._job.idle_values()
         self._solver_model.setParam("limits/time", min(self._job.run.remaining, 1e9))
+        if any(row.isNonlinear() for row in self._solver_model.getConss()):
+            # With products of variables, SCIP 10's probing cuts off feasible solutions.
+            self._solver_model.setParam("propagating/probing/maxprerounds", 0)
         self._solver_model.attachEventHandlerCallback(
             self._notice, [_EVENTS.BESTSOLFOUND, _EVENTS.NODESOLVED]
         )

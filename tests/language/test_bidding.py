@@ -28,6 +28,11 @@ def warnings_of(text):
     return [warning.message for warning in model_of(text).warnings]
 
 
+def test_mms_has_no_tasks_to_share_out():
+    text = "agents\n|name|water|\n|a|1|\nbids\n|client|water|\n|x|0|\n"
+    assert "has none" in str(errors_of(text + "minimize max(sum(1) / mms(1) per agent)"))
+
+
 def test_profit_has_every_part():
     """East: 40 - 10 - 3, by a visit of ann's (1) or by two of bob's (free). West: 0.5."""
     assert solved(DAY).objective == 27.5

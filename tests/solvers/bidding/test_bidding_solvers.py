@@ -154,6 +154,16 @@ def test_the_languages_tolerance_holds_and_not_the_solvers(solver, capacity, sup
     assert (result.status, result.objective) == ("optimal", optimum)
 
 
+def test_the_bilinear_form_keeps_the_plan_that_probing_would_cut_off():
+    rows = "|x|0|0|0|\n|x|0|3|37|\n|y|0|0|0|\n|y|0|4|22|\n|z|0|0|0|\n|z|0|2|5|\n"
+    model = model_of(
+        "agents\n|name|water|feed|\n|a|0|1|\n|b|0|0|\nbids\n|client|water|feed|value|\n"
+        f'{rows}slots 2\nmaximize profit - sum(client != "z")'
+    )
+    result = Supervisor(model, "mibp", Settings()).run_here(certify=False)
+    assert (result.status, result.objective) == ("optimal", 5)
+
+
 def test_a_supply_that_two_bids_pass_by_a_hair():
     bids = [(c, water, value) for c in "ab" for water, value in ((0, 0), (0.50000001, 5))]
     result = solved(day([1], bids, "slots 2", supply=1))
