@@ -9,7 +9,7 @@ from modelspec.certify.checker import Json, Rows
 from modelspec.certify.ledger import Ledger
 from modelspec.certify.result import Result
 from modelspec.model.base import EMPTY_PLAN_WARNING, ParamValue
-from modelspec.model.numbers import meets, relative_gap
+from modelspec.model.numbers import TOLERANCE, meets, relative_gap
 from modelspec.model.objective import sign_of
 
 # Outward rounding leaves this much between an objective and a bound that are really equal.
@@ -91,7 +91,9 @@ def tidied(bound: float | None, objective: float | None, sense: str) -> float | 
     if bound is None or objective is None:
         return bound
     ahead = sign_of(sense) * (bound - objective)
-    return objective if abs(ahead) <= _ROUNDING * max(abs(objective), 0.1) else bound
+    rounding = _ROUNDING * max(abs(objective), 0.1)
+    # Beside a huge objective that much is a real difference, which a better plan may lie within.
+    return objective if -rounding <= ahead <= min(rounding, TOLERANCE) else bound
 
 
 def _checked_bound(ledger: Ledger, level: int) -> float | None:

@@ -1,12 +1,14 @@
-"""Keep one huge number in a term from drowning the others in a solver's tolerances."""
+"""Keep one huge number in a term or a row from drowning the others in a solver's tolerances."""
 
 from __future__ import annotations
+
+from dataclasses import replace
 
 import numpy as np
 
 from modelspec.arrays import Floats, Ints, Mask, totals
 
-from .program import Program
+from .program import Program, RowBlock
 
 # A number this many times the typical one is an outlier.
 _OUTLYING = 1e5
@@ -28,3 +30,25 @@ def never_chosen(program: Program, members: Ints, sizes: Floats) -> Mask:
             room = block.upper - least + 1e-9 * (1 + np.abs(block.upper) + np.abs(least))
             barred[block.column[block.amount > room[block.row]]] = True
     return barred[members]
+
+
+def with_outliers_cut(program: Program, block: RowBlock) -> RowBlock:
+    """The same whole solutions, with no amount far beyond what settles its row on its own.
+
+    A binary variable that breaks or meets its row alone still does so at twice the row's room.
+    """
+    sizes, count, row = np.abs(block.amount), len(block.lower), block.row
+    if not len(sizes) or sizes.max() <= _OUTLYING * sizes.min():
+        return block
+    lower, upper = program.lower[block.column], program.upper[block.column]
+    ends = block.amount * np.array([lower, upper])
+    least, most = totals(row, ends.min(axis=0), count), totals(row, ends.max(axis=0), count)
+    smallest = np.full(count, np.inf)
+    np.minimum.at(smallest, row, sizes)
+    with np.errstate(invalid="ignore"):
+        rising = np.where(np.isfinite(block.upper), block.upper, block.lower) - least
+        falling = most - np.where(np.isfinite(block.lower), block.lower, block.upper)
+    cap = 2 * np.maximum(np.where(block.amount > 0, rising[row], falling[row]), smallest[row])
+    binary = program.integer[block.column] & (lower == 0) & (upper <= 1)
+    cut = binary & (sizes > _OUTLYING * cap)
+    return replace(block, amount=np.where(cut, np.copysign(cap, block.amount), block.amount))

@@ -16,6 +16,7 @@ from modelspec.model.columns import NamedRows
 from modelspec.model.objective import sign_of
 
 from .formulation import Formulation
+from .outliers import with_outliers_cut
 from .program import Columns, Gain, Program, RowBlock
 
 
@@ -34,7 +35,9 @@ class PyomoForm:
         for columns in program.column_blocks:
             self._add_columns(columns)
         for block in program.row_blocks:
-            self._add_rows(block if for_user else program.conditioned(block)[0])
+            self._add_rows(
+                block if for_user else program.conditioned(with_outliers_cut(program, block))[0]
+            )
 
     def add_objective(self, gain: Gain, sense: str = "maximize", scale: float = 1.0) -> Any:
         """The objective is `scale` times the gain when maximizing, and minus that when minimizing."""

@@ -197,3 +197,9 @@ def test_a_table_without_the_plans_columns_is_no_empty_plan(tmp_path, text):
     (tmp_path / "p.csv").write_text(text)
     with pytest.raises(modelspec.ModelError, match="no column `task`"):
         modelspec.verify(model_of(KNAPSACK), tmp_path / "p.csv")
+
+
+def test_a_bound_is_not_drawn_in_to_a_huge_objective():
+    result = solved("tasks 1..2\nexactly 1\nminimize sum(task) + 2e12", "greedy").to_dict()
+    model = model_of("tasks 1..2\nexactly 1\nminimize sum(task) + 2e12")
+    assert modelspec.verify(model, result | {"plan": [{"task": "2"}]}).checked_bound <= 2e12 + 1

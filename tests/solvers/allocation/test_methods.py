@@ -236,3 +236,11 @@ def test_a_huge_cost_does_not_drown_the_others(solver, huge, objective, best):
     rules = "exactly 1 per task\nat most 1 per agent\nsum(0.5) <= 9\n"
     result = solved(costs + rules + objective, solver)
     assert (result.status, tuple(result.objectives)) == ("optimal", pytest.approx(best or (huge,)))
+
+
+@pytest.mark.parametrize("solver", ["highs", "scip"])
+@pytest.mark.parametrize(("sign", "comparison"), [("", "<="), ("-", ">=")])
+def test_a_huge_amount_does_not_hide_the_rest_of_its_row(solver, sign, comparison):
+    rule = f"sum({sign}(1e15 if task == 1 else 2)) {comparison} {sign}11.4"
+    result = solved(f"tasks 1..30\n{rule}\nmaximize sum(task)", solver, time_limit=20)
+    assert (result.status, result.objective) == ("optimal", 30 + 29 + 28 + 27 + 26)
