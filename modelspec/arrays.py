@@ -61,3 +61,10 @@ def first_seen_codes(values: NDArray[Any]) -> tuple[Ints, Ints]:
     rank = np.empty(len(order), dtype=np.int64)
     rank[order] = np.arange(len(order))
     return rank[inverse], first[order].astype(np.int64, copy=False)
+
+
+def least(values: Floats, count: int) -> Ints:
+    """The positions of the `count` least values, in no order."""
+    if count >= len(values):
+        return np.arange(len(values))
+    return np.argpartition(values, count)[:count]

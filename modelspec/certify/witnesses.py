@@ -85,8 +85,8 @@ def constraint_named(model: Model, key: Json) -> Constraint:
     raise BadWitness(f"the model has no constraint {str(key)[:40]}")
 
 
-def same_number(first: Json, second: float, tolerance: float = 1e-9) -> bool:
+def same_number(first: Json, second: float) -> bool:
     """Whether a number from a file agrees with a recomputed one."""
     if isinstance(first, bool) or not isinstance(first, int | float) or not abs(first) < 1e308:
         return False
-    return math.isclose(first, second, rel_tol=tolerance, abs_tol=1e-12)
+    return math.isclose(first, second, rel_tol=1e-9, abs_tol=1e-12)

@@ -24,13 +24,12 @@ from modelspec.model.matroids import ListedSets
 
 @dataclass(frozen=True)
 class Arcs:
-    """The precedences of one statement, between entities. `has_lags` says the table has the column."""
+    """The precedences of one statement, between entities."""
 
     statement: syntax.Statement
     before: Ints
     after: Ints
     lag: Floats
-    has_lags: bool = False
 
 
 def read_precedences(source: Source, nodes: Entities) -> list[Arcs]:
@@ -64,7 +63,7 @@ def _table_arcs(source: Source, statement: syntax.TableStatement, nodes: Entitie
     problems.raise_errors()
     column = table.find("lag")
     lag = np.zeros(len(table)) if column is None else np.nan_to_num(column.numbers())
-    return Arcs(statement, before, after, lag, column is not None)
+    return Arcs(statement, before, after, lag)
 
 
 def _refuse_cycle(found: Sequence[Arcs], nodes: Entities) -> None:

@@ -176,6 +176,10 @@ class Options(NamedRows):
             for names in self.name_lists(options)
         ]
 
+    def find_rows(self, rows: Iterable[Mapping[str, str | None]]) -> Ints:
+        """The inverse of `rows`."""
+        return self.find([[row[role] for role in self.columns] for row in rows])
+
     def codes(self, role: str) -> Ints:
         """Each option's entity in this role, or -1 where it has none."""
         column = self.columns.get(role)

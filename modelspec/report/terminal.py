@@ -64,12 +64,12 @@ def grid(
     return table
 
 
-def rows_grid(rows: Sequence[dict[str, Json]], most: int | None = MOST_ROWS) -> Table:
+def rows_grid(rows: Sequence[dict[str, Json]]) -> Table:
     """Rows of a result as a table, without the columns that are empty throughout."""
     header = [
         name for name in (rows[0] if rows else ()) if any(row[name] is not None for row in rows)
     ]
-    return grid(header, ([row[name] for name in header] for row in rows), most)
+    return grid(header, ([row[name] for name in header] for row in rows))
 
 
 def show_facts(console: Console, facts: Facts) -> None:

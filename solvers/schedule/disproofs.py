@@ -65,7 +65,7 @@ def _refuting_prices(windows: Windows, run: Run) -> list[Json] | None:
     from .relaxation import best_prices
 
     nothing = check.no_cost(windows.model)
-    reach = float(windows.latest.max(initial=0.0, where=windows.alive))
+    reach = windows.reach
     found = best_prices(windows, nothing, (), rate_times(windows, reach, FEW_STARTS), run)
     if found is None or found[1] or not check.priced_cost(windows, nothing, found[0], ()) > 0:
         return None

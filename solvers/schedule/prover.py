@@ -136,7 +136,7 @@ class _LevelProver:
     def _reach(self) -> float:
         """About when a good plan ends."""
         model, windows, plan = self._model, self._windows, self._example
-        latest = float(windows.latest.max(initial=0.0, where=windows.alive))
+        latest = windows.reach
         if plan is None or not len(plan.options):
             return latest
         return min(latest, 1.1 * float(model.ends(plan).max()))

@@ -58,6 +58,11 @@ class Windows:
         )
         return twin
 
+    @property
+    def reach(self) -> float:
+        """The latest end of any option that is still possible."""
+        return float(self.latest.max(initial=0.0, where=self.alive))
+
     def with_option(self, option: int) -> Windows:
         """A copy for the plans that choose this option."""
         twin, task = self.copy(), self.model.task[option]
@@ -86,7 +91,7 @@ class Windows:
     @property
     def margin(self) -> float:
         """Room for rounding, and for each task of a chain using up the tolerance on times."""
-        reach = float(self.latest.max(initial=0.0, where=self.alive))
+        reach = self.reach
         return slack(reach) * min(self.model.task_count + 2, 100)
 
     def tighten(self, effort: int) -> None:

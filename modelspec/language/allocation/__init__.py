@@ -7,7 +7,7 @@ import importlib
 import numpy as np
 
 from modelspec.language import syntax
-from modelspec.language.constraints import in_file_order, stated_constraints
+from modelspec.language.constraints import empty_plan_is_best, in_file_order, stated_constraints
 from modelspec.language.objective import read_objective
 from modelspec.language.options import Ground, ground, task_options
 from modelspec.language.relations import precedence_constraint, read_precedences
@@ -17,9 +17,8 @@ from modelspec.language.source import Source, origin_of
 from modelspec.language.terms import ground_level
 from modelspec.model.allocation import AllocationModel, Feature
 from modelspec.model.base import EMPTY_PLAN_WARNING
-from modelspec.model.constraints import Constraint, Limit
+from modelspec.model.constraints import Constraint
 from modelspec.model.objective import Level
-from modelspec.model.terms import WorstGroup
 
 # The module of this package that reads each group of statements. Its `define(source)` adds option
 # attributes, and its `feature(ground)` gives what the model keeps.
@@ -51,7 +50,9 @@ def build(source: Source) -> AllocationModel:
             features[name] = reader.feature(grounded)
     if not len(grounded.options):
         source.problems.warn("the model has no options, so the only plan is empty")
-    elif (levels or "dimensions" in features) and _empty_plan_is_best(levels, constraints):
+    elif (levels or "dimensions" in features) and empty_plan_is_best(
+        constraints, next(iter(levels), None)
+    ):
         for objective in source.all(syntax.Objective)[:1]:
             source.problems.warn(EMPTY_PLAN_WARNING, objective.location)
     return AllocationModel(
@@ -85,18 +86,3 @@ def _precedences(ground: Ground) -> list[Constraint]:
             precedence_constraint(ground, origin_of(arcs.statement), arcs.before, arcs.after)
         )
     return constraints
-
-
-def _empty_plan_is_best(levels: list[Level], constraints: list[Constraint]) -> bool:
-    limits = [constraint for constraint in constraints if isinstance(constraint, Limit)]
-    if any(np.any(limit.floor > 0) or np.any(limit.ceiling < 0) for limit in limits):
-        return False
-    if not levels:
-        return True
-    level = levels[0]
-    only_burdens = all(
-        isinstance(term, WorstGroup) and np.all(term.worths <= 0) for term in level.terms
-    )
-    return (
-        only_burdens and bool(np.all(level.linear <= 0)) and bool(level.terms or level.linear.any())
-    )

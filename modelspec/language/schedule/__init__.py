@@ -8,7 +8,7 @@ import numpy as np
 
 from modelspec.arrays import indices
 from modelspec.language import syntax
-from modelspec.language.constraints import in_file_order, stated_constraints
+from modelspec.language.constraints import empty_plan_is_best, in_file_order, stated_constraints
 from modelspec.language.objective import read_objective
 from modelspec.language.options import Ground, ground, task_options
 from modelspec.language.resources import resource_limits
@@ -126,7 +126,9 @@ def _review(source: Source, model: ScheduleModel) -> None:
         )
     if not len(model.options):
         problems.warn("the model has no options, so the only plan is empty")
-    elif model.levels and _empty_plan_is_best(model):
+    elif model.levels and empty_plan_is_best(
+        model.whole_plan, model.levels[0], bool(model.levels[0].timed)
+    ):
         problems.warn(EMPTY_PLAN_WARNING, source.all(syntax.Objective)[0].location)
 
 
@@ -139,12 +141,3 @@ def _warn_of_a_late_start(source: Source, model: ScheduleModel) -> None:
             "count time from nearer the work",
             source.all(syntax.Statement, "release", "events")[0].location,
         )
-
-
-def _empty_plan_is_best(model: ScheduleModel) -> bool:
-    level = model.levels[0]
-    limits = [limit for limit in model.whole_plan if isinstance(limit, Limit)]
-    if any(np.any(limit.floor > 0) or np.any(limit.ceiling < 0) for limit in limits):
-        return False
-    has_costs = bool(level.timed or level.linear.any())
-    return has_costs and not level.terms and bool(np.all(level.linear <= 0))

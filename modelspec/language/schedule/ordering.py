@@ -14,13 +14,11 @@ from modelspec.language.options import Ground
 from modelspec.language.relations import precedence_constraint, read_precedences
 from modelspec.language.schedule.times import MAX_TIME, time_cells
 from modelspec.language.source import Source, origin_of
-from modelspec.limits import require_at_most
+from modelspec.limits import MAX_PRECEDENCES, require_at_most
 from modelspec.model.columns import NameIndex
 from modelspec.model.constraints import Constraint
 from modelspec.model.numbers import show, slack
 from modelspec.model.schedule.timing import Arcs, Events
-
-MAX_ARCS = 5_000_000
 
 
 @dataclass(frozen=True)
@@ -102,7 +100,7 @@ class _Folding:
             if later < self._count:
                 stated = int(links.stated[link])
                 self._found += [(task, later, gap + lag, stated) for task, gap in tasks.items()]
-                require_at_most(len(self._found), MAX_ARCS, "precedences", self._where(node))
+                require_at_most(len(self._found), MAX_PRECEDENCES, "precedences", self._where(node))
             else:
                 awaited = self._awaited.setdefault(later, {})
                 for task, gap in tasks.items():

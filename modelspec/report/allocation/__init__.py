@@ -103,7 +103,7 @@ def _draw_loads(
     model: AllocationModel, result: Result, limits: list[Limit], figure: Figure
 ) -> None:
     options = model.options
-    plan = options.find([[row[role] for role in options.columns] for row in result.plan or ()])
+    plan = options.find_rows(result.plan or ())
     for position, limit in enumerate(limits, 1):
         axes = figure.add_subplot(1, len(limits), position)
         names = [name or "" for name in limit.groups.columns["agent"].to_list()]

@@ -29,7 +29,7 @@ def draw(model: AllocationModel, result: Result, figure: Figure) -> None:
     """The least-effort path of each chosen option, for a model with `motion`."""
     fleet, options = fleet_of(model), model.options
     assert fleet.motion is not None
-    plan = options.find([[row[role] for role in options.columns] for row in result.plan or ()])
+    plan = options.find_rows(result.plan or ())
     agents, targets = options.codes("agent")[plan], fleet.motion.targets
     flights = Flights(targets, fleet.position[agents], fleet.motion.velocity[agents], drag=0.0)
     tasks = options.codes("task")[plan]

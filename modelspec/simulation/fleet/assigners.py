@@ -60,9 +60,7 @@ class _BySolver:
         )
         result = Supervisor(model, solver, self._settings, start).run_here(certify=is_search)
         if result.plan is not None:
-            return options.find(
-                [[row[role] for role in options.columns] for row in result.plan]
-            ), {}
+            return options.find_rows(result.plan), {}
         if now.plan is not None:
             return now.plan, {}
         why = "; ".join(map(entry_text, result.conflict or ()))

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from modelspec.arrays import Floats, Ints, Mask, indices, totals
+from modelspec.arrays import Floats, Ints, Mask, indices, least, totals
 from modelspec.certify.best_sets import BestSets, Items, SetSearch, best_sets
 
 from .decomposition import Decomposition, Sets
@@ -70,9 +70,9 @@ class Pricer:
         np.maximum.at(in_group, self._group, profit[:inside])
         np.maximum.at(in_row, self._row, profit[self._which])
         picks = [
-            _largest(profit, count // 3),
-            _largest(profit[:inside] - in_group[self._group], count // 3),
-            self._which[_largest(profit[self._which] - in_row[self._row], count // 3)],
+            least(-profit, count // 3),
+            least(in_group[self._group] - profit[:inside], count // 3),
+            self._which[least(in_row[self._row] - profit[self._which], count // 3)],
         ]
         return np.concatenate([priced.chosen, self.options[np.concatenate(picks)]])
 
@@ -98,9 +98,3 @@ class Pricer:
         group = np.concatenate(groups)
         outside = self._parts.sets_of(self.options[inside:][priced.net[inside:] > -loss])
         return Sets(group, *search.members_of(group, np.concatenate(nodes))) + outside
-
-
-def _largest(values: Floats, count: int) -> Ints:
-    return (
-        np.argpartition(-values, count)[:count] if count < len(values) else np.arange(len(values))
-    )

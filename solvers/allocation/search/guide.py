@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from modelspec.arrays import Floats, Ints
+from modelspec.arrays import Floats
 from modelspec.model.allocation import AllocationModel
 from modelspec.model.constraints import Constraint
 from modelspec.model.gains import Gains
@@ -69,10 +69,3 @@ def _by_constraint(
 ) -> dict[Constraint, Floats]:
     ends = np.cumsum([len(model.rows[constraint]) for constraint in constraints], dtype=np.int64)
     return dict(zip(constraints, np.split(prices, ends), strict=False))
-
-
-def least(values: Floats, count: int) -> Ints:
-    """The positions of the `count` least values, in no order."""
-    if count >= len(values):
-        return np.arange(len(values))
-    return np.argpartition(values, count)[:count]

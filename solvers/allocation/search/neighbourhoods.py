@@ -4,10 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from modelspec.arrays import Floats, Ints, Mask, indices
+from modelspec.arrays import Floats, Ints, Mask, indices, least
 from modelspec.model.columns import Options
-
-from .guide import least
 
 # No slant, or one towards some tasks, or towards some agents.
 KINDS = ("cheapest", "task", "agent")

@@ -6,12 +6,11 @@ import time
 
 import numpy as np
 
-from modelspec.arrays import Floats, Ints, indices
+from modelspec.arrays import Floats, Ints, indices, least
 from modelspec.run.context import Run
 
 from ..plan_state import Layout, PlanState
 from ..repair import Demands
-from .guide import least
 
 _SLICE_SECONDS = 0.03
 _MOST_EVICTIONS = 8

@@ -5,13 +5,12 @@ from __future__ import annotations
 import numpy as np
 from scipy.sparse import csc_array
 
-from modelspec.arrays import Floats, Ints, indices, mask_of
+from modelspec.arrays import Floats, Ints, indices, least, mask_of
 from modelspec.run.context import Run
 
 from ...compiled import Kernels, random_state
 from .chains import Core, Plan, Positions, Stack, new_stack
 from .choices import Choices, Part
-from .guide import least
 from .oscillation import BEST, HOME, Memory, Pace, oscillate
 from .pricing import Priced, priced
 

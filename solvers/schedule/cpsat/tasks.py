@@ -24,7 +24,7 @@ class Tasks:
     ) -> None:
         self.cp, self.windows, self.chosen, self.plan = cp, windows, chosen, plan
         self.model = model = windows.model
-        reach = float(windows.latest.max(initial=0.0, where=windows.alive)) + windows.margin
+        reach = windows.reach + windows.margin
         self.grid = grid = Grid(model, reach)
         self.earliest = np.maximum(grid.release, grid.down(windows.earliest - windows.margin))
         self.latest = np.minimum(

@@ -36,7 +36,7 @@ class ScheduleFormulation(Formulation):
         self._model = model = windows.model
         self.choice = AllocationFormulation(choice_of(model, model.levels))
         self.program, self.senses = self.choice.program, model.senses
-        reach, step = float(windows.latest.max(initial=0.0, where=windows.alive)), model.time_step
+        reach, step = windows.reach, model.time_step
         self._is_whole = step is not None and reach <= _MOST_WHOLE_STEPS * step and not for_user
         unit = step if step and self._is_whole else math.ldexp(1.0, math.frexp(reach or 1.0)[1] - 7)
         self._times = Times(self.program, windows, self.choice.chosen, 1.0 if for_user else unit)
