@@ -50,7 +50,7 @@ def generate(market: Market, master: Master, run: Run, duals: BestDual | None = 
     """Add bundles until none is worth its price. With no `duals` to keep, they are all lawful."""
     model, agents = market.model, market.model.graph.agents
     bound, linear = gain_bound(model, run), model.levels[0].linear
-    reward = model.reward_weights[0] * float(np.abs(model.graph.reward).max(initial=0.0))
+    reward = model.reward_weights[0] * model.reward_size
     penalty = 10 * (2 * agents * model.graph.horizon * reward + float(np.abs(linear).sum())) or 1.0
     share, effort, pile = _SLACK_SHARE, _FIRST_EFFORT, Stockpile(model)
     while not is_settled(run) and (relaxed := master.relax(penalty, run.remaining)) is not None:
@@ -128,7 +128,7 @@ def _close(market: Market, master: Master, dual: Dual, share: float, run: Run) -
     if gain is None:
         return False
     shortfall, charges = share * (dual.value - gain), model.rows.charges(dual.prices)
-    margin = shortfall + 1e-9 * (abs(dual.value) + abs(gain))
+    margin = shortfall + 1e-9 * (abs(dual.value) + abs(gain)) + dual.noise
     cost, waiting = market.costs(dual.prices), list(dual.responses)
     for effort in _LISTING_EFFORTS:
         questions = {
@@ -145,7 +145,7 @@ def _close(market: Market, master: Master, dual: Dual, share: float, run: Run) -
             break
     if run.remaining <= 0 or len(master) > _MOST_BUNDLES:
         return False
-    bound = _choose(master, run)
+    bound = _choose(master, run) + dual.noise
     if not waiting:
         run.claim_bound(model.levels[0].sign * max(bound, dual.value - shortfall, gain))
     return not waiting

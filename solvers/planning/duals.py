@@ -21,6 +21,8 @@ from .responses import Response
 _STEP_SECONDS, _NUMBER_SECONDS = 1.5e-4, 8e-9
 # What checking the trees may take: on the way, and for the last bound.
 _PASSING_SECONDS, _LAST_SECONDS = 0.3, 10.0
+# At each step, the search takes choices that are this close for equal.
+_STEP_NOISE = 1e-14
 
 
 def price_entries(model: PlanningModel, prices: Floats) -> list[Json]:
@@ -37,6 +39,15 @@ def limits_worth(model: PlanningModel, prices: Floats) -> float:
     priced = np.flatnonzero(prices)
     limits = np.where(prices > 0, model.rows.ceiling, model.rows.floor)[priced]
     return model.levels[0].constant + float(prices[priced] @ limits)
+
+
+def _noise(model: PlanningModel, prices: Floats, bounds: list[float]) -> float:
+    """Huge prices cancel against huge gains, and take the small ones with them."""
+    rows, priced = model.rows, np.flatnonzero(prices)
+    limits = np.where(prices > 0, rows.ceiling, rows.floor)[priced]
+    size = np.abs(prices[priced] * limits).sum() + np.abs(bounds).sum()
+    size += np.abs(rows.charges(prices)).max(initial=0.0) * model.graph.agents
+    return _STEP_NOISE * (model.graph.horizon + 2) * float(size)
 
 
 def incumbent_gain(model: PlanningModel, run: Run) -> float | None:
@@ -58,9 +69,12 @@ def is_settled(run: Run) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class Dual:
+    """`value` includes `noise`, the most that rounding is taken to have cost it."""
+
     prices: Floats
     responses: dict[int, Response]
     value: float
+    noise: float
 
 
 class BestDual:
@@ -74,9 +88,11 @@ class BestDual:
 
     def offer(self, prices: Floats, responses: dict[int, Response]) -> float:
         """Returns the bound that these responses to these prices give."""
-        value = limits_worth(self._model, prices) + sum(r.bound for r in responses.values())
+        bounds = [response.bound for response in responses.values()]
+        noise = _noise(self._model, prices, bounds)
+        value = limits_worth(self._model, prices) + sum(bounds) + noise
         if self.best is None or value < self.best.value:
-            self.best = Dual(prices, responses, value)
+            self.best = Dual(prices, responses, value, noise)
             self._run.claim_bound(self._model.levels[0].sign * value)
         if (began := time.monotonic()) >= self._next_proof:
             self.prove(_PASSING_SECONDS)

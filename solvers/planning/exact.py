@@ -12,6 +12,9 @@ from .formulation import PlanningFormulation
 def solve_milp(model: PlanningModel, backend: str, run: Run) -> None:
     is_feasible = run.propose([])
     if len(model.options):
-        solve_exactly(PlanningFormulation(model), backend, run)
+        formulation = PlanningFormulation(model, rescaled=True)
+        formulation.drop_forbidden()
+        formulation.allow_for_lost_chances()
+        solve_exactly(formulation, backend, run)
     elif not is_feasible:
         run.claim_infeasible()

@@ -53,7 +53,7 @@ def solve_gaps(model: PlanningModel, run: Run) -> None:
         if not start(market, run):
             return
         cost = market.costs(np.zeros(model.rows.count))
-        tolerance = 1e-12 * float(np.abs(model.graph.reward).max(initial=0.0))
+        tolerance = 1e-12 * model.reward_size
         questions = {
             agent: market.question(agent, cost, tolerance=tolerance)
             for agent in range(model.graph.agents)

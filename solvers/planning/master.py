@@ -8,9 +8,12 @@ from modelspec.arrays import Floats, Ints, Mask, indices, totals
 from modelspec.model.planning import PlanningModel
 from modelspec.model.planning.graph import members, offsets, owners
 
+from ..milp.precision import doubt
 from ..milp.program import Gain, Program
 from ..milp.relaxation import Relaxation
 from .inner_milp import maximize
+
+_SAME_GAIN = 1e-12
 
 
 class Master:
@@ -37,7 +40,7 @@ class Master:
             self._agents.append(agent)
             self._bundles.append(units)
             self._gains.append(gain)
-        elif gain > self._gains[position] + 1e-12 * abs(gain):
+        elif gain > self._gains[position] + _SAME_GAIN * abs(gain):
             self._bundles[position], self._gains[position] = units, gain
         else:
             return False
@@ -105,6 +108,9 @@ class Master:
         """The units of the best plan that these bundles make, and a bound on the gain of such plans."""
         if not len(self):
             return np.zeros(0, dtype=np.int64), self._constant
-        values, bound = maximize(*self._program(integer=True), seconds, gap)
+        program, gain = self._program(integer=True)
+        values, bound = maximize(program, gain, seconds, gap)
+        # Counting from a huge idle gain rounds the differences between bundles away.
+        bound += doubt(program, gain, 1e-8) + _SAME_GAIN * float(np.abs(self._idle).sum())
         units, bundle = self._contents()
         return None if values is None else units[values[bundle] > 0.5], bound

@@ -82,9 +82,8 @@ class _SoftBound:
         from scipy.sparse import csr_array
 
         rows, reward = model.rows, model.reward_weights[0] * model.graph.reward
-        self._scale = max(
-            float(np.abs(part).max(initial=1e-200)) for part in (reward, model.levels[0].linear)
-        )
+        largest_cost = float(np.abs(model.levels[0].linear).max(initial=1e-200))
+        self._scale = max(model.reward_weights[0] * model.reward_size, largest_cost)
         self._graph = model.graph._replace(reward=reward / self._scale)
         self._linear, self._row_count = model.levels[0].linear / self._scale, rows.count
         self._per_use = 1 / np.maximum(model.most_uses, 1.0)

@@ -60,10 +60,11 @@ def gain_bound(model: PlanningModel, witness: Json, level: int) -> float:
             total.add_entry(model, dict(model.rows.blocks), entry)
     cost = -total.take_gains(np.arange(len(model.options)))
     with np.errstate(all="ignore"):
+        share = _rounding_share(model)
+        cost, reward = cost - share * np.abs(cost), reward + share * np.abs(reward)
         best = unbranched(model, cost, reward)
         for agent, units, tree in _read_trees(model, trees):
             best[agent] = min(best[agent], _Cases(model, agent, cost, reward).best(units, tree))
-        best += _rounding_error(model, cost, reward)
     if not np.isfinite(best).all():
         raise BadWitness("the witness gives no finite bound")
     total.add_constant(math.fsum(best.tolist()), float(np.abs(best).sum()))
@@ -100,18 +101,16 @@ def unbranched(model: PlanningModel, cost: Floats, reward: Floats) -> Floats:
     return model.walk.backward(reward - paid)[0] + windfall
 
 
-def _rounding_error(model: PlanningModel, cost: Floats, reward: Floats) -> Floats:
-    """No value exceeds the largest rewards of all steps plus all costs; a step rounds it a few times."""
+def _rounding_share(model: PlanningModel) -> float:
+    """Rounding takes at most this share of the sizes of the rewards and costs that a policy meets.
+
+    With each moved that much in the agent's favour, a huge one that is avoided does no harm.
+    """
     graph = model.graph
-    largest = np.zeros(graph.agents)
-    np.maximum.at(largest, model.walk.choice_agent, np.abs(reward))
-    costs = totals(model.options.codes("agent"), np.abs(cost), graph.agents)
     widths = (graph.first_outcome, graph.first_need)
     roundings = graph.horizon * (4 + sum(int(np.diff(first).max(initial=0)) for first in widths))
-    roundings += int(np.count_nonzero(graph.start)) // graph.agents
-    return EPSILON * (
-        roundings * (graph.horizon * largest + costs) + np.diff(model.first_unit) * costs
-    )
+    starts = np.diff(graph.layer[: graph.agents + 1])
+    return EPSILON * (roundings + int((starts + np.diff(model.first_unit)).max(initial=0)))
 
 
 def _read_trees(

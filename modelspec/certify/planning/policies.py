@@ -19,6 +19,7 @@ from modelspec.model.planning.graph import Walk
 
 # Leaves room for probabilities that a spreadsheet has rounded. What passes is scaled to sum to 1.
 _SUM_TOLERANCE = 1e-6
+_HUGE_REGRET = 1e12
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,7 +89,7 @@ def policy_using(walk: Walk, owned: Mask, must_use: Mask) -> Floats | None:
     )
     required = indices(owned & must_use)
     solution = cast(Any, linprog)(
-        -graph.reward[allowed] / max(1e-200, float(np.abs(graph.reward[allowed]).max())),
+        _regrets(walk, owned, allowed),
         A_ub=-using[:, allowed][required] / LEAST_USE,
         b_ub=-np.ones(len(required)),
         A_eq=balance[:, allowed],
@@ -100,6 +101,22 @@ def policy_using(walk: Walk, owned: Mask, must_use: Mask) -> Floats | None:
     flow = totals(allowed, np.where(solution.x > 1e-14, solution.x, 0.0), count)
     reach = totals(walk.choice_node, flow, len(graph.start))[walk.choice_node]
     return np.where(reach > 0, flow / np.maximum(reach, 1e-300), walk.best_policy(owned))
+
+
+def _regrets(walk: Walk, owned: Mask, allowed: Ints) -> Floats:
+    """What each choice loses against the best, scaled so that a huge loss hides no small one."""
+    value, worth = walk.worths(np.where(walk.per_choice(~owned) > 0, -np.inf, walk.graph.reward))
+    best = value[walk.choice_node[allowed]]
+    regret: Floats = best - worth[allowed]
+    regret[regret <= 1e-13 * np.abs(best)] = 0.0
+    if not regret.any():
+        return regret
+    least = float(regret[regret > 0].min())
+    regret /= min(float(regret.max()), 1e3 * least)
+    # Past what the solver can take, only the order of the losses is kept.
+    huge = regret > _HUGE_REGRET
+    regret[huge] = _HUGE_REGRET * (1 + np.log(regret[huge] / _HUGE_REGRET))
+    return regret
 
 
 def policy_violations(

@@ -101,6 +101,22 @@ class Walk:
 
     def backward(self, gain: Floats) -> tuple[Floats, Floats]:
         """Each agent's best expected gain, and a policy that gets it. A gain of -inf bars a choice."""
+        value, policy = self._induce(gain)
+        return totals(self.node_agent, self.graph.start * value, self.graph.agents), policy
+
+    def worths(self, gain: Floats) -> tuple[Floats, Floats]:
+        """The best expected gain from each node on, and from each choice on."""
+        graph, value = self.graph, self._induce(gain)[0]
+        later = totals(self.outcome_choice, graph.probability * value[graph.target], len(gain))
+        return value, gain + later
+
+    def hopeless(self) -> Mask:
+        """The choices that, even with every unit, earn less than their node does with none."""
+        reward, is_needy = self.graph.reward, np.diff(self.graph.first_need) > 0
+        least = self.worths(np.where(is_needy, -np.inf, reward - 1e-9 * np.abs(reward)))[0]
+        return self.worths(reward + 1e-9 * np.abs(reward))[1] < least[self.choice_node]
+
+    def _induce(self, gain: Floats) -> tuple[Floats, Floats]:
         graph = self.graph
         value, policy = np.zeros(len(graph.start)), np.zeros(len(gain))
         for nodes, choices, outcomes in reversed(self.steps):
@@ -115,7 +131,7 @@ class Walk:
             # Of choices that differ only by rounding, the first is taken, and it needs least.
             candidates = np.where(worth >= best - 1e-14 * np.abs(best), np.arange(count), count - 1)
             policy[choices.start + np.minimum.reduceat(candidates, first)] = 1.0
-        return totals(self.node_agent, graph.start * value, graph.agents), policy
+        return value, policy
 
     def best_policy(self, owned: Mask) -> Floats:
         return self.backward(np.where(self.per_choice(~owned) > 0, -np.inf, self.graph.reward))[1]
