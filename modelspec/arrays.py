@@ -68,3 +68,28 @@ def least(values: Floats, count: int) -> Ints:
     if count >= len(values):
         return np.arange(len(values))
     return np.argpartition(values, count)[:count]
+
+
+def offsets(lengths: Ints) -> Ints:
+    """Where each run of these lengths begins, and where the last one ends."""
+    return np.concatenate([np.zeros(1, dtype=np.int64), np.cumsum(lengths, dtype=np.int64)])
+
+
+def owners(first: Ints) -> Ints:
+    """The run that each position belongs to: the inverse of `offsets`."""
+    return np.repeat(np.arange(len(first) - 1), np.diff(first))
+
+
+def members(first: Ints, runs: Ints) -> tuple[Ints, Ints]:
+    """The positions in these runs, and the runs' offsets among them."""
+    lengths = first[runs + 1] - first[runs]
+    return ranges(first[runs], lengths), offsets(lengths)
+
+
+def repeated_rows(keys: Ints, most: int = 10) -> list[tuple[int, int]]:
+    """The first few rows whose key came before, each with the row where it first stands."""
+    if np.all(np.diff(keys) > 0) or np.all(np.diff(np.sort(keys)) > 0):
+        return []
+    codes, first = first_seen_codes(keys)
+    repeats = indices(first[codes] != np.arange(len(keys)))[:most]
+    return list(zip(repeats.tolist(), first[codes[repeats]].tolist(), strict=True))

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from modelspec.arrays import Ints, first_seen_codes, indices
+from modelspec.arrays import Ints, indices, repeated_rows
 from modelspec.errors import Location, ModelError, Problems, quoted, suggestion
 from modelspec.language.syntax import Word
 from modelspec.limits import MAX_RANGE, require_at_most
@@ -170,12 +170,3 @@ def entities_from_table(
     problems.raise_errors()
     entities.index = NameIndex(labels)
     return entities
-
-
-def repeated_rows(keys: Ints) -> list[tuple[int, int]]:
-    """The first few rows whose key came before, each with the row where it first stands."""
-    if np.all(np.diff(keys) > 0) or np.all(np.diff(np.sort(keys)) > 0):
-        return []
-    codes, first = first_seen_codes(keys)
-    repeats = indices(first[codes] != np.arange(len(keys)))[:_MOST_REPORTED]
-    return list(zip(repeats.tolist(), first[codes[repeats]].tolist(), strict=True))

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from modelspec.arrays import Floats, indices
+from modelspec.arrays import Floats, indices, repeated_rows
 from modelspec.errors import Location, ModelError
 from modelspec.language import syntax
-from modelspec.language.entities import Entities, repeated_rows
+from modelspec.language.entities import Entities
 from modelspec.language.matrices import AgentTaskMatrix
 from modelspec.language.nodes import Frame
 from modelspec.language.source import Source

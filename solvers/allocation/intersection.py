@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from modelspec.arrays import Floats, Ints, Mask, by_group, indices, ranges
+from modelspec.arrays import Floats, Ints, Mask, by_group, indices, members, owners
 from modelspec.certify.checker import Json
 from modelspec.certify.witnesses import prices_entry, weights_entry
 from modelspec.model.allocation import AllocationModel
@@ -93,10 +93,8 @@ class _Lists:
 
     def gather(self, keys: Ints) -> tuple[Ints, Ints]:
         """The items of all these keys, and for each the position of its key."""
-        lengths = self._starts[keys + 1] - self._starts[keys]
-        return self._items[ranges(self._starts[keys], lengths)], np.repeat(
-            np.arange(len(keys)), lengths
-        )
+        positions, first = members(self._starts, keys)
+        return self._items[positions], owners(first)
 
 
 class _Split:
@@ -110,8 +108,8 @@ class _Split:
 
     def augment(self) -> bool:
         """Grow the set along a shortest path, and shift the split. False once that gains nothing."""
-        members = indices(self.inside)
-        search = _PathSearch(self, *(matroid.circuits(members) for matroid in self._matroids))
+        held = indices(self.inside)
+        search = _PathSearch(self, *(matroid.circuits(held) for matroid in self._matroids))
         length, end = search.run(self._useful & ~self.inside, self._level)
         shift = np.maximum(length - search.distance, 0)
         self.first -= shift
@@ -167,15 +165,15 @@ class _PathSearch:
             if onward[best[0]] < self._length:
                 self._length, self._end = int(onward[best[0]]), int(elements[best[0]])
             best = best[1:]
-        members, through = self._members_of.gather(circuits[best])
-        arrivals = onward[best][through] + self._split.second[members]
-        hopeful = indices(arrivals < np.minimum(self.distance[members], self._length))
-        for at in hopeful[_least_by_key(members[hopeful], arrivals[hopeful])].tolist():
-            self.distance[members[at]], self.previous[members[at]] = (
+        reached, through = self._members_of.gather(circuits[best])
+        arrivals = onward[best][through] + self._split.second[reached]
+        hopeful = indices(arrivals < np.minimum(self.distance[reached], self._length))
+        for at in hopeful[_least_by_key(reached[hopeful], arrivals[hopeful])].tolist():
+            self.distance[reached[at]], self.previous[reached[at]] = (
                 arrivals[at],
                 elements[best[through[at]]],
             )
-            heapq.heappush(self._queue, (int(arrivals[at]), int(members[at])))
+            heapq.heappush(self._queue, (int(arrivals[at]), int(reached[at])))
 
 
 def _least_by_key(keys: Ints, values: Ints) -> Ints:

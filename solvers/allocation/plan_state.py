@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from modelspec.arrays import Floats, Ints, Mask, by_group, indices, ranges, totals
+from modelspec.arrays import Floats, Ints, Mask, by_group, indices, members, owners, totals
 from modelspec.model.allocation import AllocationModel
 from modelspec.model.constraints import Independence, Limit, Needs
 from modelspec.model.gains import Gains
@@ -74,8 +74,8 @@ class Layout:
     def entries_of_all(self, options: Ints) -> tuple[Ints, Ints]:
         """Where these options' entries stand in `row` and `amount`, and whose each one is."""
         order, starts = self._by_option
-        counts = starts[options + 1] - starts[options]
-        return order[ranges(starts[options], counts)], np.repeat(np.arange(len(options)), counts)
+        positions, first = members(starts, options)
+        return order[positions], owners(first)
 
     def members(self, row: int) -> tuple[Ints, Floats]:
         order, starts = self._by_row

@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from modelspec.arrays import Floats, Ints, Mask, indices, totals
+from modelspec.arrays import Floats, Ints, Mask, indices, members, offsets, owners, totals
 from modelspec.model.planning import PlanningModel
-from modelspec.model.planning.graph import members, offsets, owners
 
+from ..milp.direct import maximize
 from ..milp.precision import doubt
 from ..milp.program import Gain, Program
 from ..milp.relaxation import Relaxation
-from .inner_milp import maximize
 
 _SAME_GAIN = 1e-12
 

@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from modelspec.arrays import Floats, Ints, indices, mask_of, totals
+from modelspec.arrays import Floats, Ints, indices, mask_of, members, owners, totals
 from modelspec.model.constraints import Independence
 from modelspec.model.planning import PlanningModel
 from modelspec.model.planning.dependencies import LEAST_USE
-from modelspec.model.planning.graph import Walk, members, owners
+from modelspec.model.planning.graph import Walk
 from modelspec.run.context import Run
 
 from .market import Market
@@ -124,9 +124,9 @@ def _breaking_dependencies(model: PlanningModel, units: Ints, uses: Floats) -> I
 def _respond_by_milp(
     model: PlanningModel, agent: int, asked: Question, relaxed: Response, run: Run
 ) -> Response | None:
+    from ..milp.direct import maximize
     from ..milp.program import Gain, Program
     from .formulation import add_dependency, add_occupancy
-    from .inner_milp import maximize
 
     own, walk, packing = model.units_of(agent), Walk(asked.agent.graph), asked.agent.packing
     program, count = Program(), len(asked.cost)

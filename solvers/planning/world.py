@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from modelspec.arrays import by_group, indices
+from modelspec.arrays import by_group, indices, members, owners
 from modelspec.model.digest import row_ids
 from modelspec.model.planning import PlanningModel
 from modelspec.model.planning.dependencies import LEAST_USE
-from modelspec.model.planning.graph import Graph, Walk, members, owners
+from modelspec.model.planning.graph import Graph, Walk
 from modelspec.model.planning.unroll import serving_units
 
 from ..compiled import random_state

@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from modelspec.arrays import Floats, Ints, indices, mask_of, totals
+from modelspec.arrays import Floats, Ints, indices, mask_of, repeated_rows, totals
 from modelspec.certify.binding import Pricing, binding_limits, limit_prices
 from modelspec.certify.checker import Checker, Json, Rows, Score
 from modelspec.certify.plan_rows import UNKNOWN, entity_codes, match_options
@@ -21,7 +21,6 @@ from modelspec.certify.planning.policies import (
     policy_violations,
 )
 from modelspec.certify.witnesses import entries
-from modelspec.language.entities import repeated_rows
 from modelspec.model.columns import Names, Options
 from modelspec.model.constraints import Violation
 from modelspec.model.planning import UNIT_ROLES, PlanningModel

@@ -18,13 +18,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from modelspec.arrays import Floats, Ints, Mask, totals
+from modelspec.arrays import Floats, Ints, Mask, owners, totals
 from modelspec.certify.checker import BadWitness, Json, Rows
 from modelspec.certify.lagrangian import Lagrangian
 from modelspec.certify.witnesses import entries, read_numbers, write_numbers
 from modelspec.model.numbers import EPSILON
 from modelspec.model.planning import PlanningModel
-from modelspec.model.planning.graph import Walk, owners
+from modelspec.model.planning.graph import Walk
 from modelspec.model.planning.visits import Visits
 
 LEAF = -1

@@ -7,16 +7,15 @@ from difflib import get_close_matches
 
 import numpy as np
 
-from modelspec.arrays import Floats, Ints, Mask, indices, totals
+from modelspec.arrays import Floats, Ints, Mask, indices, members, offsets, repeated_rows, totals
 from modelspec.errors import Location, ModelError, Problems, suggestion
 from modelspec.language import syntax
-from modelspec.language.entities import Entities, repeated_rows
+from modelspec.language.entities import Entities
 from modelspec.language.source import Source
 from modelspec.language.values import list_items
 from modelspec.limits import MAX_MAGNITUDE
 from modelspec.model.columns import NameIndex, Names
 from modelspec.model.numbers import show
-from modelspec.model.planning.graph import members, offsets
 from modelspec.model.planning.unroll import EVERY_STEP, Actions, Processes, Starts, Transitions
 from modelspec.tables import Column, Table
 

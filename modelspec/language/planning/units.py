@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from modelspec.arrays import Floats, Mask, indices
+from modelspec.arrays import Floats, Mask, indices, offsets, owners
 from modelspec.errors import Location, ModelError
 from modelspec.language import syntax
 from modelspec.language.entities import Entities
@@ -19,7 +19,6 @@ from modelspec.limits import MAX_OPTIONS, require_at_most
 from modelspec.model.columns import Groups, NameIndex, Names, Options
 from modelspec.model.constraints import Limit, Origin
 from modelspec.model.planning import UNIT_ROLES
-from modelspec.model.planning.graph import offsets, owners
 from modelspec.tables import Column, Table, table_from_python
 
 

@@ -8,12 +8,11 @@ from functools import cached_property
 
 import numpy as np
 
-from modelspec.arrays import Floats, Ints, Mask, by_group, indices
+from modelspec.arrays import Floats, Ints, Mask, by_group, indices, members, owners
 from modelspec.model.columns import NamedRows
 from modelspec.model.constraints import Constraint, Violation
 from modelspec.model.digest import rows_digest
 from modelspec.model.numbers import counted
-from modelspec.model.planning.graph import members, owners
 from modelspec.model.rows import Rows, chosen_at_most_once
 
 # A unit that takes part in a dependency must be used at least this often.

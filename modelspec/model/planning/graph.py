@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from modelspec.arrays import Floats, Ints, Mask, ranges, totals
+from modelspec.arrays import Floats, Ints, Mask, members, owners, totals
 
 
 class Graph(NamedTuple):
@@ -30,22 +30,6 @@ class Graph(NamedTuple):
     first_outcome: Ints
     target: Ints
     probability: Floats
-
-
-def offsets(lengths: Ints) -> Ints:
-    """Where each run of these lengths begins, and where the last one ends."""
-    return np.concatenate([np.zeros(1, dtype=np.int64), np.cumsum(lengths, dtype=np.int64)])
-
-
-def owners(first: Ints) -> Ints:
-    """The run that each position belongs to: the inverse of `offsets`."""
-    return np.repeat(np.arange(len(first) - 1), np.diff(first))
-
-
-def members(first: Ints, runs: Ints) -> tuple[Ints, Ints]:
-    """The positions in these runs, and the runs' offsets among them."""
-    lengths = first[runs + 1] - first[runs]
-    return ranges(first[runs], lengths), offsets(lengths)
 
 
 @dataclass(frozen=True, eq=False)

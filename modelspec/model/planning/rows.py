@@ -8,10 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from modelspec.arrays import Floats, Ints, Mask, by_group, indices, totals
+from modelspec.arrays import Floats, Ints, Mask, by_group, indices, offsets, totals
 from modelspec.model.constraints import Constraint, Limit
 from modelspec.model.digest import name_ids, row_ids
-from modelspec.model.planning.graph import offsets
 from modelspec.model.rows import Rows
 
 # The most steps in which a dynamic program counts an agent's budget. Witnesses depend on it.

@@ -8,11 +8,11 @@ from functools import cached_property
 
 import numpy as np
 
-from modelspec.arrays import Floats, Ints, Mask, indices, ranges, totals
+from modelspec.arrays import Floats, Ints, Mask, indices, members, offsets, owners, ranges, totals
 from modelspec.errors import Location
 from modelspec.limits import require_at_most
 from modelspec.model.columns import Names, Options
-from modelspec.model.planning.graph import Graph, members, offsets, owners
+from modelspec.model.planning.graph import Graph
 
 MAX_ARCS = 60_000_000
 EVERY_STEP = -1

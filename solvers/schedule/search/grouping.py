@@ -6,7 +6,7 @@ from itertools import chain
 
 import numpy as np
 
-from modelspec.arrays import Ints, by_group, indices
+from modelspec.arrays import by_group, indices, offsets
 from modelspec.model.constraints import Independence
 from modelspec.model.matroids import Graphic, IndependenceSystem, Linear, ListedSets
 
@@ -41,12 +41,12 @@ def groups_of(instance: Instance, at_a_time: bool) -> Groups:
         entry_start=entry_start,
         group=limits.row[order],
         amount=limits.amount[order],
-        data_start=_starts(lengths[order]),
+        data_start=offsets(lengths[order]),
         data=np.fromiter(chain.from_iterable(data[entry] for entry in with_data), dtype=np.int64),
         kind=np.concatenate(kinds),
         floor=limits.floor,
         ceiling=limits.ceiling,
-        room_start=_starts(2 * tasks + 2),
+        room_start=offsets(2 * tasks + 2),
     )
 
 
@@ -60,10 +60,6 @@ def empty_usage(groups: Groups, task_count: int) -> Usage:
         np.zeros(size, dtype=np.int64) for size in (len(load), task_count, max(nodes, basis_cells))
     )
     return Usage(held, entry, start, end, steps, time, load, tested, scratch)
-
-
-def _starts(lengths: Ints) -> Ints:
-    return np.append(0, np.cumsum(lengths))
 
 
 def _in_typical_amounts(limits: Limits) -> Limits:

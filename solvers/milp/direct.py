@@ -7,7 +7,7 @@ import numpy as np
 
 from modelspec.arrays import Floats
 
-from ..milp.program import Gain, Program
+from .program import Gain, Program
 
 
 def maximize(
