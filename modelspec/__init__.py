@@ -10,27 +10,27 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from modelspec.certify.result import Result as Result
+    from modelspec.algorithms.gcaa.agent import GcaaAgent as GcaaAgent
     from modelspec.certify.verification import Verification as Verification
     from modelspec.certify.verification import verify as verify
     from modelspec.errors import ModelError as ModelError
     from modelspec.language.load import load as load
     from modelspec.language.load import loads as loads
-    from modelspec.model.allocation.fleet.agent import GcaaAgent as GcaaAgent
     from modelspec.model.base import Model as Model
     from modelspec.model.bidding.dynamics import Dynamics as Dynamics
     from modelspec.run.context import Run as Run
     from modelspec.run.exporting import to_pyomo as to_pyomo
+    from modelspec.run.result import Result as Result
     from modelspec.run.solver import Solver as Solver
     from modelspec.run.supervisor import solve as solve
 
 _HOMES = {
     "Dispatcher": "solvers.schedule.dispatcher",
     "Dynamics": "model.bidding.dynamics",
-    "GcaaAgent": "model.allocation.fleet.agent",
+    "GcaaAgent": "algorithms.gcaa.agent",
     "Model": "model.base",
     "ModelError": "errors",
-    "Result": "certify.result",
+    "Result": "run.result",
     "Run": "run.context",
     "Solver": "run.solver",
     "Verification": "certify.verification",

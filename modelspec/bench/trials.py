@@ -6,11 +6,11 @@ import json
 from dataclasses import dataclass, replace
 
 from modelspec.certify.checker import Json
-from modelspec.certify.result import Result
 from modelspec.certify.verification import verify
 from modelspec.errors import ModelError
 from modelspec.model.base import Model
 from modelspec.run.registry import refusal, solver_named
+from modelspec.run.result import Result
 from modelspec.run.supervisor import Progress, Settings, Supervisor
 
 Row = dict[str, Json]

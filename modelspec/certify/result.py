@@ -1,26 +1,26 @@
-"""A result, and its JSON form."""
+"""The fields of a result, and their JSON form."""
 
 from __future__ import annotations
 
 import json
-import os
 from dataclasses import dataclass, field, fields
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from modelspec.certify.checker import Json, Rows
-
-if TYPE_CHECKING:
-    from modelspec.model.base import Model
+from modelspec.model.base import Model
+from modelspec.model.numbers import TOLERANCE
+from modelspec.model.objective import sign_of
 
 FORMAT = 1
 STATUSES = ("optimal", "feasible", "infeasible", "unknown")
 STOPS = ("finished", "time_limit", "gap", "interrupted")
+# Outward rounding leaves this much between an objective and a bound that are really equal.
+OUTWARD_ROUNDING = 1e-11
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Result:
-    """What `solve` found. Each attribute is the JSON field of the same name."""
+class ResultDocument:
+    """The data of a result. Each attribute is the JSON field of the same name."""
 
     format: int = FORMAT
     model: dict[str, Json]
@@ -72,22 +72,12 @@ class Result:
         )
         return "{\n" + ",\n".join(lines) + "\n}"
 
-    def to_frame(self) -> Any:
-        """The plan as a pandas DataFrame."""
-        from modelspec.report.plan_table import plan_frame
 
-        return plan_frame(self)
-
-    def write(self, path: str | os.PathLike[str]) -> None:
-        """Save as .json, .csv, .xlsx or .html. The file is written whole or not at all."""
-        from modelspec.report.files import write_result
-
-        write_result(self, Path(path))
-
-    def _repr_html_(self) -> str:
-        from modelspec.report.page import notebook_view
-
-        return notebook_view(self)
-
-    def __repr__(self) -> str:
-        return f"<Result {self.status}: objective {self.objective}, bound {self.bound}>"
+def tidied(bound: float | None, objective: float | None, sense: str) -> float | None:
+    """The bound, or the objective if only rounding separates the two."""
+    if bound is None or objective is None:
+        return bound
+    ahead = sign_of(sense) * (bound - objective)
+    rounding = OUTWARD_ROUNDING * max(abs(objective), 0.1)
+    # Beside a huge objective that much is a real difference, which a better plan may lie within.
+    return objective if -rounding <= ahead <= min(rounding, TOLERANCE) else bound

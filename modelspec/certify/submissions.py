@@ -10,7 +10,7 @@ from pathlib import Path
 
 from modelspec.certify.checker import Json
 from modelspec.certify.plan_rows import spread_cells
-from modelspec.certify.result import FORMAT, Result
+from modelspec.certify.result import FORMAT, ResultDocument
 from modelspec.errors import Location, ModelError
 from modelspec.tables import Table, read_table, read_text, sheet_names, table_from_python
 
@@ -37,7 +37,7 @@ def read_submission(given: object, layout: Mapping[str, tuple[str, ...]]) -> Sub
         if path.suffix.casefold() != ".json":
             return Submission(_spreadsheet_tables(path, layout))
         name, given = str(path), read_json(path)
-    if isinstance(given, Result):
+    if isinstance(given, ResultDocument):
         given = given.to_dict()
     if not isinstance(given, Mapping) or not given.keys() & {"plan", "format", "status"}:
         return Submission({"plan": _rows_table(name, given, layout["plan"])})

@@ -7,8 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from modelspec.certify.checker import BadWitness, Checker, Json, Rows, checker_for, conflict_entry
-from modelspec.certify.conclude import tidied
-from modelspec.certify.result import STATUSES, STOPS
+from modelspec.certify.result import STATUSES, STOPS, tidied
 from modelspec.certify.submissions import read_submission
 from modelspec.certify.witnesses import same_number
 from modelspec.errors import ModelError

@@ -76,9 +76,9 @@ def generate(
     force: Force = False,
 ) -> None:
     """Write a seeded random model of any size."""
+    from modelspec.plugins import entry_points
     from modelspec.report.terminal import console_for, grid
     from modelspec.run import families
-    from modelspec.run.registry import entry_points
 
     if family is not None:
         sizes = {

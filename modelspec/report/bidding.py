@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from modelspec.certify.result import Result
+from modelspec.certify.result import ResultDocument
 from modelspec.model.bidding import BiddingModel
 from modelspec.model.bidding.cells import model_cells
 from modelspec.model.numbers import counted, show
@@ -47,7 +47,7 @@ def structure(model: BiddingModel) -> list[str]:
     return lines
 
 
-def terminal(model: BiddingModel, result: Result) -> list[RenderableType]:
+def terminal(model: BiddingModel, result: ResultDocument) -> list[RenderableType]:
     plan, names, analysis = result.plan or [], model.supply.names, result.analysis or {}
     rows = [(row["slot"], row["agent"], row["client"], *row["amounts"].values()) for row in plan]
     served = f"{analysis['served']:,} of {counted(len(model.clients), 'client')} served"
@@ -64,7 +64,7 @@ def terminal(model: BiddingModel, result: Result) -> list[RenderableType]:
     return [*table, plain("\n".join(lines))]
 
 
-def draw(model: BiddingModel, result: Result, figure: Figure) -> None:
+def draw(model: BiddingModel, result: ResultDocument, figure: Figure) -> None:
     """A timetable of the agents. The darker a visit, the fuller its load."""
     (slots, count, _), agents = model.shape, model.options.columns["agent"]
     axes, fullness = figure.add_subplot(), np.full((count, slots), np.nan)

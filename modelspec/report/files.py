@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from pathlib import Path
 
-from modelspec.certify.result import Result
+from modelspec.certify.result import ResultDocument
 from modelspec.certify.submissions import beside_path
 from modelspec.errors import Location, ModelError, quoted
 from modelspec.files import replacing, require_writable, write_text
@@ -32,7 +32,7 @@ def require_output(path: Path, suffixes: Sequence[str], inputs: Sequence[Path] =
     return path.suffix.casefold()
 
 
-def can_hold(path: Path, result: Result) -> bool:
+def can_hold(path: Path, result: ResultDocument) -> bool:
     """Whether there is anything to write. An empty table would pass for a plan to do nothing."""
     return result.plan is not None or path.suffix.casefold() not in _ONLY_A_PLAN
 
@@ -42,7 +42,7 @@ def write_picture(path: Path, draw: Drawing) -> None:
         scratch.write_bytes(render(draw, path.suffix.casefold()))
 
 
-def write_result(result: Result, path: Path) -> None:
+def write_result(result: ResultDocument, path: Path) -> None:
     model = result._solved
     suffix = require_output(path, RESULT_SUFFIXES, model.heading.inputs)
     if not can_hold(path, result):

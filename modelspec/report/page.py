@@ -9,7 +9,7 @@ from html import escape
 from typing import TYPE_CHECKING
 
 from modelspec.certify.checker import Json
-from modelspec.certify.result import Result
+from modelspec.certify.result import ResultDocument
 from modelspec.report.pictures import Drawing, render
 from modelspec.report.plan_table import Flat, flattened, plan_tables
 from modelspec.report.summary import Facts, cell_text, explanations, result_facts
@@ -87,7 +87,7 @@ def _is_table(value: Json) -> bool:
     return isinstance(value, list) and all(isinstance(row, dict) for row in value)
 
 
-def _result_sections(result: Result, most: int | None) -> list[str]:
+def _result_sections(result: ResultDocument, most: int | None) -> list[str]:
     analysis = result.analysis or {}
     listed = {name: rows for name, rows in analysis.items() if _is_table(rows)}
     single = {name: value for name, value in analysis.items() if name not in listed}
@@ -106,7 +106,7 @@ def _result_sections(result: Result, most: int | None) -> list[str]:
     ]
 
 
-def _draw_convergence(result: Result, figure: Figure) -> None:
+def _draw_convergence(result: ResultDocument, figure: Figure) -> None:
     figure.set_figheight(3.5)
     axes = figure.add_subplot()
     for position, label in ((1, "best plan"), (2, "bound")):
@@ -120,7 +120,7 @@ def _draw_convergence(result: Result, figure: Figure) -> None:
     axes.legend()
 
 
-def result_page(result: Result) -> str:
+def result_page(result: ResultDocument) -> str:
     model, sections = result._solved, _result_sections(result, None)
     if result.plan:
         picture = picture_section(
@@ -133,5 +133,5 @@ def result_page(result: Result) -> str:
     return page(model.title or f"{model.kind.capitalize()} plan", sections)
 
 
-def notebook_view(result: Result) -> str:
+def notebook_view(result: ResultDocument) -> str:
     return "\n".join(_result_sections(result, _NOTEBOOK_ROWS))

@@ -6,7 +6,7 @@ from typing import Any
 
 from modelspec.certify.checker import Json, Rows, checker_for
 from modelspec.certify.plan_rows import spread_cells
-from modelspec.certify.result import Result
+from modelspec.certify.result import ResultDocument
 from modelspec.report.views import shown_tables
 
 Flat = tuple[list[str], list[list[Json]]]
@@ -19,14 +19,14 @@ def flattened(rows: Rows, columns: tuple[str, ...] = ()) -> Flat:
     return header, [[row.get(name) for name in header] for row in spread]
 
 
-def plan_tables(result: Result, exact: bool = True) -> dict[str, Flat]:
+def plan_tables(result: ResultDocument, exact: bool = True) -> dict[str, Flat]:
     layout = checker_for(result._solved).tables
     tables = {table: getattr(result, table) or [] for table in layout}
     shown = shown_tables(result._solved, tables, exact)
     return {table: flattened(rows, layout[table]) for table, rows in shown.items()}
 
 
-def plan_frame(result: Result) -> Any:
+def plan_frame(result: ResultDocument) -> Any:
     try:
         import pandas
     except ImportError:

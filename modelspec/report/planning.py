@@ -10,7 +10,7 @@ import numpy as np
 
 from modelspec.arrays import Floats, totals
 from modelspec.certify.checker import Rows
-from modelspec.certify.result import Result
+from modelspec.certify.result import ResultDocument
 from modelspec.errors import quoted
 from modelspec.model.numbers import counted
 from modelspec.model.planning import PlanningModel
@@ -41,7 +41,7 @@ def structure(model: PlanningModel) -> list[str]:
     return lines + constraint_lines(model)
 
 
-def _flow(model: PlanningModel, result: Result) -> Floats:
+def _flow(model: PlanningModel, result: ResultDocument) -> Floats:
     """The chance of each choice under the result's policies."""
     rows = result.policies
     choices = model.choices.find(
@@ -83,7 +83,7 @@ def policy_rows(model: PlanningModel, flow: Floats, agent: int) -> list[tuple[st
     return rows
 
 
-def terminal(model: PlanningModel, result: Result) -> list[RenderableType]:
+def terminal(model: PlanningModel, result: ResultDocument) -> list[RenderableType]:
     flow, names = _flow(model, result), model.options.entities("agent")
     reward = totals(model.walk.choice_agent, flow * model.graph.reward, len(names))
     units = defaultdict(list)
@@ -125,7 +125,7 @@ def terminal(model: PlanningModel, result: Result) -> list[RenderableType]:
     return parts
 
 
-def draw(model: PlanningModel, result: Result, figure: Figure) -> None:
+def draw(model: PlanningModel, result: ResultDocument, figure: Figure) -> None:
     """When each agent earns its reward, and how many units of each resource are handed out."""
     walk, graph, names = model.walk, model.graph, model.options.entities("agent")
     cell = (walk.node_agent * graph.horizon + walk.node_step)[walk.choice_node]

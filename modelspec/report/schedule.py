@@ -12,7 +12,7 @@ from rich.cells import cell_len, set_cell_size
 from rich.text import Text
 
 from modelspec.certify.checker import Json, Rows
-from modelspec.certify.result import Result
+from modelspec.certify.result import ResultDocument
 from modelspec.model.numbers import counted, show, slack
 from modelspec.model.schedule import ScheduleModel
 from modelspec.model.schedule.clock import DAY
@@ -176,7 +176,7 @@ def _bar(task: str, width: int) -> str:
     return f"[{name}{'=' * (width - 2 - cell_len(name))}]"
 
 
-def terminal(model: ScheduleModel, result: Result) -> list[RenderableType]:
+def terminal(model: ScheduleModel, result: ResultDocument) -> list[RenderableType]:
     if not result.plan:
         return [plain("The plan is empty.")]
     tables = {"plan": result.plan, "events": (result.analysis or {}).get("events", [])}
@@ -196,7 +196,7 @@ def shown_tables(model: ScheduleModel, tables: dict[str, Rows], exact: bool) -> 
     return {name: [shown(row) for row in rows] for name, rows in tables.items()}
 
 
-def draw(model: ScheduleModel, result: Result, figure: Figure) -> None:
+def draw(model: ScheduleModel, result: ResultDocument, figure: Figure) -> None:
     """A Gantt chart. Absences are hatched, and input events are dotted lines."""
     plan = result.plan or []
     lanes, span = _lanes(model, plan), max((row["end"] for row in plan), default=0.0) or 1.0

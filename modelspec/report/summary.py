@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable
 
 from modelspec.certify.checker import Json, Rows
-from modelspec.certify.result import Result
+from modelspec.certify.result import ResultDocument
 from modelspec.model.constraints import Origin
 from modelspec.model.numbers import show
 
@@ -73,7 +73,7 @@ def _change_text(entry: dict[str, Json]) -> str:
     return f"{entry['change']} for {entry['group']}" if entry["group"] else str(entry["change"])
 
 
-def explanations(result: Result) -> dict[str, list[str]]:
+def explanations(result: ResultDocument) -> dict[str, list[str]]:
     """Under each heading, its lines: what binds a plan, or what clashes and what would mend it."""
 
     def lines(entries: Rows | None, say: Callable[[dict[str, Json]], str]) -> list[str]:
@@ -91,7 +91,7 @@ def explanations(result: Result) -> dict[str, list[str]]:
     }
 
 
-def result_facts(result: Result) -> Facts:
+def result_facts(result: ResultDocument) -> Facts:
     facts = [("status", _status(result))]
     if result.objectives:
         senses = result._solved.senses
@@ -130,7 +130,7 @@ def result_facts(result: Result) -> Facts:
     return facts
 
 
-def _status(result: Result) -> str:
+def _status(result: ResultDocument) -> str:
     notes = [_STOPPED[result.stopped]] if result.stopped in _STOPPED else []
     if result.status == "infeasible":
         proved = result.certificate["infeasible"] is not None

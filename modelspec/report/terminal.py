@@ -13,7 +13,7 @@ from rich.table import Table
 from rich.text import Text
 
 from modelspec.certify.checker import Json
-from modelspec.certify.result import Result
+from modelspec.certify.result import ResultDocument
 from modelspec.certify.verification import Verification
 from modelspec.model.numbers import counted, show
 from modelspec.report.summary import Facts, cell_text, entry_text, explanations, result_facts
@@ -94,7 +94,7 @@ def show_lines(
             console.print(plain(f"  and {len(lines) - most:,} more; --json lists all"))
 
 
-def show_result(console: Console, result: Result) -> None:
+def show_result(console: Console, result: ResultDocument) -> None:
     model = result._solved
     parts: list[RenderableType] = [plain(model.title, "bold")] if model.title else []
     if result.plan is not None:

@@ -6,7 +6,7 @@ import importlib
 from typing import TYPE_CHECKING, Any, Protocol, cast
 
 from modelspec.certify.checker import Rows
-from modelspec.certify.result import Result
+from modelspec.certify.result import ResultDocument
 from modelspec.model.base import Model
 
 if TYPE_CHECKING:
@@ -18,10 +18,10 @@ class View(Protocol):
     def structure(self, model: Any) -> list[str]:
         """Sentences for `check`, on what the constraints amount to and what can be guaranteed."""
 
-    def terminal(self, model: Any, result: Result) -> list[RenderableType]:
+    def terminal(self, model: Any, result: ResultDocument) -> list[RenderableType]:
         """The plan of a result that has one, short enough to read."""
 
-    def draw(self, model: Any, result: Result, figure: Figure) -> None:
+    def draw(self, model: Any, result: ResultDocument, figure: Figure) -> None:
         """The picture of a result that has a plan."""
 
 

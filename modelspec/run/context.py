@@ -10,9 +10,9 @@ from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 from modelspec.certify.checker import Json, Rows, conflict_entry
-from modelspec.certify.ledger import Ledger
 from modelspec.model.base import Model
-from modelspec.run.registry import prover_for
+from modelspec.run.cache import Cache
+from modelspec.run.ledger import Ledger
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -32,6 +32,7 @@ class Run:
     gap: float = 0.0
     cluster: str | None = None
     cache: dict[str, Any] = field(default_factory=dict)
+    shared: Cache = field(default_factory=Cache)
     _tell: Callable[[str, str], object] = lambda event, text: None
     _stops: tuple[threading.Event, ...] = field(default_factory=lambda: (threading.Event(),))
     _phases: list[str] = field(default_factory=list)
@@ -73,7 +74,12 @@ class Run:
     def for_model(self, model: Model) -> Run:
         """A run on the same clock for another model. Nothing reported to it reaches the user."""
         return replace(
-            self.within(), _ledger=Ledger(model), gap=0.0, cache={}, _tell=lambda event, text: None
+            self.within(),
+            _ledger=Ledger(model),
+            gap=0.0,
+            cache={},
+            shared=Cache(),
+            _tell=lambda event, text: None,
         )
 
     def executor(self) -> AbstractContextManager[Executor]:
@@ -157,10 +163,3 @@ class Run:
         finally:
             self._phases.remove(name)
             self._tell("phase", self._phases[-1] if self._phases else "solve")
-
-    def find_checked_bound(self) -> None:
-        """Let the kind's prover work on the checked bound, unless that already decides the run."""
-        model = self._ledger.model
-        if self.remaining > 0 and not self._ledger.is_decided(checked_only=True):
-            with self.phase("bound"):
-                prover_for(model.kind).bound(model, self)

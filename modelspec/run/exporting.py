@@ -9,7 +9,7 @@ from typing import Any
 from modelspec.errors import Location, ModelError, quoted
 from modelspec.files import replacing, require_writable
 from modelspec.model.base import Model
-from modelspec.run.registry import entry_points
+from modelspec.plugins import entry_points
 
 _MILP_SUFFIXES = (".lp", ".mps")
 

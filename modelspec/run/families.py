@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from modelspec.errors import ModelError, suggestion
-from modelspec.run.registry import entry_points
+from modelspec.plugins import entry_points
 
 Files = Mapping[str, str]
 

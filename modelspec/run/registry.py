@@ -1,44 +1,11 @@
-"""Find solvers and other plug-ins through entry points, the built-in ones included."""
+"""The installed solvers, by name and by the models that they take."""
 
 from __future__ import annotations
 
-import warnings
-from collections.abc import Sequence
-from functools import cache
-from importlib import metadata
-from typing import Any
-
 from modelspec.errors import Location, ModelError, suggestion
 from modelspec.model.base import Model
-from modelspec.run.solver import Prover, Solver
-
-
-@cache
-def _all_entry_points() -> Any:
-    return metadata.entry_points()
-
-
-def entry_points(group: str) -> dict[str, metadata.EntryPoint]:
-    """By name, with this package's own first, so that another cannot take their place."""
-    found = _all_entry_points().select(group=f"modelspec.{group}")
-    named: dict[str, metadata.EntryPoint] = {}
-    for entry in sorted(found, key=lambda entry: not entry.module.startswith("modelspec.")):
-        named.setdefault(entry.name, entry)
-    return named
-
-
-@cache
-def plugins(group: str) -> tuple[Any, ...]:
-    """What the group's entry points name. One may name a sequence of several."""
-    found: list[Any] = []
-    for name, entry in entry_points(group).items():
-        try:
-            loaded = entry.load()
-            listed = loaded if isinstance(loaded, Sequence) else [loaded]
-            found += [item() if isinstance(item, type) else item for item in listed]
-        except Exception as error:
-            warnings.warn(f"the plug-in `{name}` could not be loaded: {error!r}", stacklevel=2)
-    return tuple(found)
+from modelspec.plugins import plugins
+from modelspec.run.solver import Solver
 
 
 def all_solvers() -> list[Solver]:
@@ -82,9 +49,3 @@ def applicable_solver(wanted: str | Solver, model: Model) -> Solver:
     if (why := refusal(solver, model)) is not None:
         raise ModelError(f"`{solver.name}` does not apply: {why}", Location(model.heading.file))
     return solver
-
-
-@cache
-def prover_for(kind: str) -> Prover:
-    prover: Prover = entry_points("provers")[kind].load()()
-    return prover

@@ -1,12 +1,11 @@
-"""What a solver is, and what finds the certificates for each kind of model."""
+"""The base class of solvers."""
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
-if TYPE_CHECKING:
-    from modelspec.run.context import Run
+from modelspec.run.context import Run
 
 
 class Solver(ABC):
@@ -29,18 +28,3 @@ class Solver(ABC):
     @abstractmethod
     def solve(self, model: Any, run: Run) -> None:
         """Report plans and bounds to `run` as they are found, and return once `run.done`."""
-
-
-class Prover(ABC):
-    """Finds witnesses for any solver's run. Entry points in `modelspec.provers` name one a kind."""
-
-    def groundwork(self, model: Any, run: Run) -> Any:
-        """What the kind's checker needs to settle the model before solving, if anything."""
-        return None
-
-    @abstractmethod
-    def bound(self, model: Any, run: Run) -> None:
-        """Report the best witnesses that time allows. It may be called again once there is a plan."""
-
-    def explain(self, model: Any, run: Run) -> None:  # noqa: B027
-        """Narrow down the conflict of an infeasible model, and find changes that would do."""

@@ -8,10 +8,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from modelspec.certify.ledger import Ledger
 from modelspec.errors import ModelError
 from modelspec.run.context import Run
-from modelspec.run.registry import prover_for
+from modelspec.run.ledger import Ledger
+from modelspec.run.prover import find_checked_bound, prover_for
 from modelspec.run.solver import Solver
 
 # Of the time that is left: what the bound may take before a solver that would use all the rest.
@@ -41,13 +41,13 @@ class Steps:
         if self.solver is not None:
             self._prepare(run)
             if self.certify and not self.solver.quick:
-                run.within(_BOUND_SHARE * run.remaining).find_checked_bound()
+                find_checked_bound(run.within(_BOUND_SHARE * run.remaining))
             with run.phase("solve"):
                 if not run.is_decided:
                     self.solver.solve(self.ledger.model, run)
             tell("solved", run.remaining)
         if self.certify:
-            run.find_checked_bound()
+            find_checked_bound(run)
             if run.is_infeasible:
                 with run.phase("explain"):
                     model = self.ledger.model

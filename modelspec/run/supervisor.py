@@ -13,13 +13,13 @@ from dataclasses import dataclass, replace
 from numbers import Integral, Real
 from typing import Any
 
-from modelspec.certify.conclude import conclude
-from modelspec.certify.ledger import Ledger
-from modelspec.certify.result import Result
 from modelspec.certify.submissions import read_submission
 from modelspec.errors import ModelError
 from modelspec.model.base import Model
+from modelspec.run.conclude import conclude
+from modelspec.run.ledger import Ledger
 from modelspec.run.registry import applicable_solver
+from modelspec.run.result import Result
 from modelspec.run.solver import Solver
 from modelspec.run.steps import Steps
 from modelspec.run.worker import Worker, WorkerEndedError

@@ -5,6 +5,7 @@ from __future__ import annotations
 from modelspec.certify.theorems.greedy import promise
 from modelspec.model.allocation import AllocationModel
 from modelspec.run.context import Run
+from modelspec.run.prover import find_checked_bound
 from modelspec.run.solver import Solver
 
 from .auction.network import network_refusal
@@ -33,7 +34,7 @@ class Auto(Solver):
         _use_structure(model, run)
         if run.done:
             return
-        run.within(_BOUND_SHARE * run.remaining).find_checked_bound()
+        find_checked_bound(run.within(_BOUND_SHARE * run.remaining))
         if run.is_infeasible:
             run.note(chose="bound", reason="no plan exists")
         elif oracle_refusal(model) is not None and not run.is_decided:

@@ -13,8 +13,8 @@ from modelspec.model.constraints import Limit
 from modelspec.model.terms import WorstGroup
 from modelspec.run.context import Run
 
-from ..milp.exact import solve_exactly
-from ..milp.outliers import has_outlier
+from ..common.milp.exact import solve_exactly
+from ..common.milp.outliers import has_outlier
 from .coalition import columns_refusal
 from .coalition.narrowing import solve_narrowed
 from .formulation import AllocationFormulation

@@ -10,8 +10,8 @@ from modelspec.errors import ModelError
 from modelspec.model.allocation import AllocationModel
 from modelspec.model.allocation.fair.division import share_terms
 
-from ..milp.pyomo_form import users_model
-from ..milp.terms import make_all_finite
+from ..common.milp.pyomo_form import users_model
+from ..common.milp.terms import make_all_finite
 from .formulation import AllocationFormulation
 from .refusals import objective_refusal, oracle_refusal
 

@@ -11,11 +11,11 @@ from modelspec.certify.checker import Json
 from modelspec.model.allocation import AllocationModel
 from modelspec.model.terms import WorstGroup
 
-from ..milp.constraints import ConstraintRows
-from ..milp.formulation import Formulation
-from ..milp.program import Gain, Program
-from ..milp.relaxation import LpSolution
-from ..milp.terms import rows_for
+from ..common.milp.constraints import ConstraintRows
+from ..common.milp.formulation import Formulation
+from ..common.milp.program import Gain, Program
+from ..common.milp.relaxation import LpSolution
+from ..common.milp.terms import rows_for
 
 
 class AllocationFormulation(Formulation):

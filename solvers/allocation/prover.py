@@ -14,9 +14,9 @@ from modelspec.model.allocation import AllocationModel
 from modelspec.model.constraints import Independence, Origin
 from modelspec.model.objective import Level
 from modelspec.run.context import Run
-from modelspec.run.solver import Prover
+from modelspec.run.prover import Prover
 
-from ..milp.relaxation import Relaxation
+from ..common.milp.relaxation import Relaxation
 from .coalition import bound_by_columns
 from .fair.shares import find_shares
 from .fair.weights import bound_by_weights
@@ -59,7 +59,7 @@ class AllocationProver(Prover):
         return run.remaining > 0 and _bound_by_lp(model, run, level, first_columns)
 
     def explain(self, model: AllocationModel, run: Run) -> None:
-        from ..explain import constraint_clauses, explain
+        from ..common.iis import constraint_clauses, explain
         from .exact import solve_milp
 
         nothing = Level(

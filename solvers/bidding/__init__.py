@@ -40,7 +40,7 @@ class Mibp(Solver):
     summary = "the bilinear program of Cobbenhagen et al., slot by slot, on SCIP"
 
     def solve(self, model: BiddingModel, run: Run) -> None:
-        from ..milp.exact import solve_exactly
+        from ..common.milp.exact import solve_exactly
         from .bilinear import BilinearForm
 
         solve_exactly(BilinearForm(model), "scip", run)

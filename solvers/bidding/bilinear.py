@@ -15,8 +15,8 @@ from modelspec.certify.bidding.plans import loads_of
 from modelspec.model.bidding import BiddingModel, BidPlan
 from modelspec.model.bidding.cells import visit_cells
 
-from ..milp.program import Entries, Gain
-from ..milp.pyomo_form import PyomoForm
+from ..common.milp.program import Entries, Gain
+from ..common.milp.pyomo_form import PyomoForm
 from .pruning import everything
 from .visit_form import VisitForm
 

@@ -9,7 +9,7 @@ from modelspec.model.bidding import BiddingModel
 from modelspec.model.bidding.cells import Cells
 from modelspec.model.columns import NamedRows
 
-from ..milp.program import Entries
+from ..common.milp.program import Entries
 from .pruning import Shortlist
 from .shared_rows import on_steps
 from .visit_form import VisitForm

@@ -5,7 +5,7 @@ from __future__ import annotations
 from modelspec.model.bidding import BiddingModel
 from modelspec.run.context import Run
 
-from ..milp.exact import solve_exactly
+from ..common.milp.exact import solve_exactly
 from .counts import CountForm
 from .layout import cells_of
 from .market import market_of

@@ -12,8 +12,8 @@ from modelspec.model.bidding import BiddingModel, Bids
 from modelspec.model.objective import Level
 from modelspec.run.context import Run
 
-from ..explain import Clause, constraint_clauses, explain
-from ..explain.clauses import step_of
+from ..common.iis import Clause, constraint_clauses, explain
+from ..common.iis.clauses import step_of
 from .exact import solve_linear_form
 from .greedy import solve_greedily
 from .market import market_of

@@ -7,8 +7,8 @@ from typing import Any
 from modelspec.model.bidding import BiddingModel
 from modelspec.model.bidding.cells import model_cells
 
-from ..milp.pyomo_form import users_model
-from ..milp.terms import make_all_finite
+from ..common.milp.pyomo_form import users_model
+from ..common.milp.terms import make_all_finite
 from .counts import CountForm
 from .pruning import everything
 

@@ -20,8 +20,8 @@ from modelspec.model.bidding import BiddingModel, BidPlan
 from modelspec.model.bidding.cells import Cells
 from modelspec.run.context import Run
 
-from ..milp.program import Gain, Program
-from ..milp.relaxation import Relaxation
+from ..common.milp.program import Gain, Program
+from ..common.milp.relaxation import Relaxation
 from .estimates import opening_prices
 from .layout import cells_of, laid_out
 from .shared_rows import SharedRows

@@ -9,7 +9,7 @@ from modelspec.model.bidding.cells import is_linear
 from modelspec.model.numbers import OPTIMAL_GAP
 from modelspec.run.context import Run
 
-from ..milp.program import Gain
+from ..common.milp.program import Gain
 from .greedy import complete_greedily
 from .market import Market, Quote
 
@@ -29,8 +29,8 @@ def combine_patterns(market: Market, backend: str, run: Run) -> None:
 
 
 def _choose_among_best(market: Market, best: Quote, backend: str, run: Run) -> None:
-    from ..milp.backends import Job, solve_pyomo
-    from ..milp.pyomo_form import PyomoForm
+    from ..common.milp.backends import Job, solve_pyomo
+    from ..common.milp.pyomo_form import PyomoForm
 
     model = market.model
     gap = best.bound - model.levels[0].sign * run.objectives[0] if run.objectives else np.inf

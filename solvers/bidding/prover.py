@@ -6,9 +6,9 @@ from modelspec.certify.levels import earlier_entry
 from modelspec.model.bidding import BiddingModel
 from modelspec.model.bidding.cells import is_linear
 from modelspec.run.context import Run
-from modelspec.run.solver import Prover
+from modelspec.run.prover import Prover
 
-from ..milp.relaxation import Relaxation
+from ..common.milp.relaxation import Relaxation
 from .counts import CountForm
 from .layout import cells_of
 from .market import market_of

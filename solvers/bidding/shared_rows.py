@@ -18,7 +18,7 @@ from modelspec.model.columns import NamedRows, Names
 from modelspec.model.constraints import Limit
 from modelspec.model.numbers import decimal_scale
 
-from ..milp.constraints import component_name
+from ..common.milp.constraints import component_name
 
 
 @dataclass(frozen=True)

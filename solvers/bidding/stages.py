@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 from modelspec.model.bidding import BiddingModel
 from modelspec.run.context import Run
+from modelspec.run.prover import find_checked_bound
 
 from .greedy import solve_greedily
 from .market import market_of
@@ -23,7 +24,7 @@ def solve_in_stages(
     tell("greedy", "its plan met the bound")
     solve_greedily(model, run.within(_GREEDY_SHARE * run.remaining))
     greedy = run.objectives
-    run.within(_BOUND_SHARE * run.remaining).find_checked_bound()
+    find_checked_bound(run.within(_BOUND_SHARE * run.remaining))
     if run.is_infeasible:
         tell("bound", "no plan exists")
     elif not run.is_decided:
@@ -31,7 +32,7 @@ def solve_in_stages(
     market = market_of(model, run)
     combine_patterns(market, backend, run.within(_PATTERNS_SHARE * run.remaining))
     if not market.is_finished and not run.done:
-        run.within(_BOUND_SHARE * run.remaining).find_checked_bound()
+        find_checked_bound(run.within(_BOUND_SHARE * run.remaining))
         combine_patterns(market, backend, run.within(_PATTERNS_SHARE * run.remaining))
     if run.objectives != greedy:
         tell("prices", "the clients' best responses to prices gave the plan")

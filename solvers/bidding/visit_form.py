@@ -12,11 +12,11 @@ from modelspec.model.bidding import BiddingModel, BidPlan
 from modelspec.model.bidding.cells import Cells, is_linear
 from modelspec.model.columns import NamedRows, groups_by_role
 
-from ..milp.constraints import ConstraintRows
-from ..milp.formulation import Formulation
-from ..milp.program import Gain, Program, RowBlock
-from ..milp.relaxation import LpSolution
-from ..milp.terms import rows_for
+from ..common.milp.constraints import ConstraintRows
+from ..common.milp.formulation import Formulation
+from ..common.milp.program import Gain, Program, RowBlock
+from ..common.milp.relaxation import LpSolution
+from ..common.milp.terms import rows_for
 from .layout import laid_out
 from .pruning import Shortlist
 from .shared_rows import Block, SharedRows

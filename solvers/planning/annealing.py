@@ -13,7 +13,7 @@ from modelspec.model.constraints import Independence
 from modelspec.model.planning import PlanningModel
 from modelspec.run.context import Run
 
-from ..compiled import Kernels, kernel, lean_kernel, random_below, random_unit
+from ..common.compiled import Kernels, kernel, lean_kernel, random_below, random_unit
 from .chain import CHANGES, Chain, World, flip, least_change, refresh
 from .duals import is_settled
 from .market import needs_compiling

@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 from modelspec.model.planning import PlanningModel
 from modelspec.run.context import Run
+from modelspec.run.prover import find_checked_bound
 
 from .columns import has_side_rules, solve_by_columns
 from .duals import is_settled
@@ -29,7 +30,7 @@ def solve_auto(model: PlanningModel, run: Run) -> None:
         why_milp = "a small model with dependencies or independence constraints"
         run.note(chose="bound", reason="the first plan met the bound")
         propose_rounded(model, run)
-        run.within(_BOUND_SHARE * run.remaining).find_checked_bound()
+        find_checked_bound(run.within(_BOUND_SHARE * run.remaining))
     else:
         why_milp = "`columns` gave the start, but no proof"
         reason = "the agents interact only through their units"

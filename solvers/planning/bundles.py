@@ -15,7 +15,7 @@ from modelspec.certify.planning.bound import LEAF
 from modelspec.model.planning.graph import Graph
 from modelspec.model.planning.rows import Budget, Packing
 
-from ..compiled import kernel, lean_kernel
+from ..common.compiled import kernel, lean_kernel
 
 OPEN, BOUGHT, BARRED = 0, 1, 2
 

@@ -9,7 +9,7 @@ import numpy as np
 from modelspec.arrays import Floats, Ints, Mask
 from modelspec.model.planning.graph import Graph
 
-from ..compiled import kernel, lean_kernel
+from ..common.compiled import kernel, lean_kernel
 
 # The places in `Chain.counters`.
 CHANGES, MOVE, SPOILT = 0, 1, 2

@@ -5,7 +5,7 @@ from __future__ import annotations
 from modelspec.model.planning import PlanningModel
 from modelspec.run.context import Run
 
-from ..milp.exact import solve_exactly
+from ..common.milp.exact import solve_exactly
 from .formulation import PlanningFormulation
 
 

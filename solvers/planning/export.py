@@ -6,7 +6,7 @@ from typing import Any
 
 from modelspec.model.planning import PlanningModel
 
-from ..milp.pyomo_form import users_model
+from ..common.milp.pyomo_form import users_model
 from .formulation import PlanningFormulation
 
 

@@ -17,9 +17,9 @@ from modelspec.model.planning import PlanningModel
 from modelspec.model.planning.dependencies import LEAST_USE, Dependency
 from modelspec.model.planning.graph import Walk
 
-from ..milp.constraints import ConstraintRows, component_name
-from ..milp.formulation import Formulation
-from ..milp.program import Entries, Gain, Program
+from ..common.milp.constraints import ConstraintRows, component_name
+from ..common.milp.formulation import Formulation
+from ..common.milp.program import Entries, Gain, Program
 
 # A chance below this is too near a solver's tolerances.
 _FAINT = 1e-4

@@ -7,10 +7,10 @@ import numpy as np
 from modelspec.arrays import Floats, Ints, Mask, indices, members, offsets, owners, totals
 from modelspec.model.planning import PlanningModel
 
-from ..milp.direct import maximize
-from ..milp.precision import doubt
-from ..milp.program import Gain, Program
-from ..milp.relaxation import Relaxation
+from ..common.milp.direct import maximize
+from ..common.milp.precision import doubt
+from ..common.milp.program import Gain, Program
+from ..common.milp.relaxation import Relaxation
 
 _SAME_GAIN = 1e-12
 

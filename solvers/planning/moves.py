@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..compiled import lean_kernel, random_below, random_unit
+from ..common.compiled import lean_kernel, random_below, random_unit
 from .chain import CHANGES, MOVE, SPOILT, Chain, World, change
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from modelspec.model.planning import PlanningModel
 from modelspec.run.context import Run
-from modelspec.run.solver import Prover
+from modelspec.run.prover import Prover
 
 from .market import Market, is_wide
 
@@ -38,7 +38,7 @@ class PlanningProver(Prover):
         run.cache["bounded"] = run.remaining > 0
 
     def explain(self, model: PlanningModel, run: Run) -> None:
-        from ..explain import constraint_clauses, explain
+        from ..common.iis import constraint_clauses, explain
         from .exact import solve_milp
 
         nothing = replace(model.levels[0], constant=0.0, linear=np.zeros(len(model.options)))
@@ -58,9 +58,9 @@ def refute(model: PlanningModel, run: Run) -> bool:
         return False
     if "refuted" in run.cache:
         return bool(run.cache["refuted"])
-    from ..milp.constraints import ConstraintRows
-    from ..milp.program import Gain, Program
-    from ..milp.relaxation import Relaxation
+    from ..common.milp.constraints import ConstraintRows
+    from ..common.milp.program import Gain, Program
+    from ..common.milp.relaxation import Relaxation
 
     program = Program()
     chosen = program.add_columns("x", len(model.options), integer=True)

@@ -13,7 +13,7 @@ from modelspec.certify.planning.bound import LEAF
 from modelspec.model.planning.graph import Graph
 from modelspec.model.planning.rows import Budget, Packing
 
-from ..compiled import Kernels
+from ..common.compiled import Kernels
 from .bundles import Agent, Case, find_best, list_useful, new_case
 
 

@@ -18,7 +18,7 @@ from modelspec.model.planning.graph import Graph
 from modelspec.model.planning.visits import Visits
 from modelspec.run.context import Run
 
-from ..compiled import Kernels, lean_kernel
+from ..common.compiled import Kernels, lean_kernel
 from .duals import price_entries
 from .market import needs_compiling
 

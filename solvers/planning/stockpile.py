@@ -124,8 +124,8 @@ def _breaking_dependencies(model: PlanningModel, units: Ints, uses: Floats) -> I
 def _respond_by_milp(
     model: PlanningModel, agent: int, asked: Question, relaxed: Response, run: Run
 ) -> Response | None:
-    from ..milp.direct import maximize
-    from ..milp.program import Gain, Program
+    from ..common.milp.direct import maximize
+    from ..common.milp.program import Gain, Program
     from .formulation import add_dependency, add_occupancy
 
     own, walk, packing = model.units_of(agent), Walk(asked.agent.graph), asked.agent.packing

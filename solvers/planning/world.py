@@ -11,7 +11,7 @@ from modelspec.model.planning.dependencies import LEAST_USE
 from modelspec.model.planning.graph import Graph, Walk
 from modelspec.model.planning.unroll import serving_units
 
-from ..compiled import random_state
+from ..common.compiled import random_state
 from .chain import Chain, Free, World
 
 _MOST_CHANGES = 200

@@ -9,6 +9,7 @@ import numpy as np
 
 from modelspec.model.schedule import ScheduleModel
 from modelspec.run.context import Run
+from modelspec.run.prover import find_checked_bound
 from modelspec.run.solver import Solver
 
 from .refusals import cpsat_refusal
@@ -36,7 +37,7 @@ class Auto(Solver):
 
         run.note(chose="greedy", reason="it is the quickest")
         dispatch(model, run.within(_DISPATCH_SHARE * run.remaining))
-        run.within(_BOUND_SHARE * run.remaining).find_checked_bound()
+        find_checked_bound(run.within(_BOUND_SHARE * run.remaining))
         if run.is_infeasible:
             run.note(chose="bound", reason="no plan exists")
         elif run.is_decided:

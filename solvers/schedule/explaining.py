@@ -14,8 +14,8 @@ from modelspec.model.schedule import ScheduleModel
 from modelspec.model.schedule.timing import Absences, Arcs
 from modelspec.run.context import Run
 
-from ..explain import Clause, constraint_clauses, explain
-from ..explain.clauses import step_of
+from ..common.iis import Clause, constraint_clauses, explain
+from ..common.iis.clauses import step_of
 from .dispatching import simulated
 from .engine import Engine
 from .refusals import cpsat_refusal

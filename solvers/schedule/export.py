@@ -15,8 +15,8 @@ WRITERS = {".dot": dot_text, ".pnml": pnml_text}
 
 def to_pyomo(model: ScheduleModel, static: bool) -> Any:
     """`x` is indexed by option, and `start`, `end` and `done` by task."""
-    from ..milp.pyomo_form import users_model
-    from ..milp.terms import make_all_finite
+    from ..common.milp.pyomo_form import users_model
+    from ..common.milp.terms import make_all_finite
     from .formulating import windows_for
     from .milp.formulation import ScheduleFormulation
 

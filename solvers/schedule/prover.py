@@ -17,7 +17,7 @@ from modelspec.certify.schedule.windows import Windows
 from modelspec.model.numbers import OPTIMAL_GAP
 from modelspec.model.schedule import ScheduleModel, Timetable
 from modelspec.run.context import Run
-from modelspec.run.solver import Prover
+from modelspec.run.prover import Prover
 
 from .dispatching import dispatch
 from .disproofs import (

@@ -18,8 +18,8 @@ from modelspec.model.schedule.timing import TimedLevel
 from modelspec.run.context import Run
 
 from ..allocation.formulation import AllocationFormulation
-from ..milp.program import Entries, Gain, RowBlock
-from ..milp.relaxation import LpSolution, Relaxation
+from ..common.milp.program import Entries, Gain, RowBlock
+from ..common.milp.relaxation import LpSolution, Relaxation
 from .formulating import choice_of
 
 _MOST_CUT_ROUNDS = 10

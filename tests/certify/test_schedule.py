@@ -6,10 +6,10 @@ import pytest
 
 import modelspec
 from modelspec.certify.checker import BadWitness
-from modelspec.certify.ledger import Ledger
 from modelspec.certify.schedule import CHECKER
 from modelspec.certify.schedule.windows import Windows
 from modelspec.run.context import Run
+from modelspec.run.ledger import Ledger
 from modelspec.solvers.schedule.disproofs import STRONGEST, disproof
 from tests.conformance.cases import case_and_model
 from tests.conformance.models_schedule import FAMILIES

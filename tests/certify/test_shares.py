@@ -9,10 +9,10 @@ import pytest
 
 import modelspec
 from modelspec.certify.allocation import shares
-from modelspec.certify.ledger import Ledger
 from modelspec.model.allocation.fair.division import share_terms
 from modelspec.model.allocation.fair.narrowing import Narrowing
 from modelspec.run.context import Run
+from modelspec.run.ledger import Ledger
 from modelspec.run.supervisor import Settings, Supervisor
 from modelspec.solvers.allocation.fair import shares as finder
 from tests.conformance.cases import case_and_model

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pytest
 
+from modelspec.plugins import entry_points
 from modelspec.run.families import example_summaries
-from modelspec.run.registry import entry_points
 from tests.support import command, hearing_ctrl_c, run_process
 
 MODEL = """param most = 1

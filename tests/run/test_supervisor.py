@@ -10,6 +10,7 @@ import time
 import pytest
 
 import modelspec
+from modelspec import plugins
 from modelspec.run import registry, worker
 from tests.support import hearing_ctrl_c, model_of, solved
 
@@ -163,8 +164,8 @@ def test_another_package_adds_a_solver_through_an_entry_point(tmp_path, monkeypa
         "    def solve(self, model, run):\n        run.propose([len(model.options) - 1])\n"
     )
     monkeypatch.syspath_prepend(tmp_path)
-    for name in ("_all_entry_points", "plugins"):
-        monkeypatch.setattr(registry, name, getattr(registry, name).__wrapped__)
+    for module, name in ((plugins, "_all_entry_points"), (registry, "plugins")):
+        monkeypatch.setattr(module, name, getattr(module, name).__wrapped__)
     with pytest.warns(UserWarning, match="`broken` could not be loaded"):
         result = solved(MODEL, "last")
     assert (result.objective, result.checked_bound) == (16, 19)

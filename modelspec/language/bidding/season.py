@@ -31,7 +31,7 @@ _SAMPLES = "samples"
 
 def find_dynamics(source: Source, statement: syntax.Plugin) -> type[Dynamics]:
     """The class that the statement names. What it uses is introduced, unless that is declared."""
-    from modelspec.run.registry import entry_points
+    from modelspec.plugins import entry_points
 
     name, installed = statement.name, entry_points("dynamics")
     spelling = {column_key(known): known for known in (*installed, *source.dynamics)}

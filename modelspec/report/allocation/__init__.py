@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from modelspec.arrays import mask_of
-from modelspec.certify.result import Result
+from modelspec.certify.result import ResultDocument
 from modelspec.certify.theorems.greedy import promise
 from modelspec.model.allocation import AllocationModel
 from modelspec.model.constraints import Limit
@@ -49,12 +49,12 @@ def structure(model: AllocationModel) -> list[str]:
     return lines + fairness.structure(model)
 
 
-def terminal(model: AllocationModel, result: Result) -> list[RenderableType]:
+def terminal(model: AllocationModel, result: ResultDocument) -> list[RenderableType]:
     fares = fairness.terminal(model, result.analysis) if result.analysis else []
     return [*_plan_parts(model, result), *fares]
 
 
-def _plan_parts(model: AllocationModel, result: Result) -> list[RenderableType]:
+def _plan_parts(model: AllocationModel, result: ResultDocument) -> list[RenderableType]:
     plan = result.plan or []
     if not plan:
         return [plain("The plan is empty.")]
@@ -76,7 +76,7 @@ def _plan_parts(model: AllocationModel, result: Result) -> list[RenderableType]:
     return [grid(("agent", "count", "tasks"), rows)]
 
 
-def draw(model: AllocationModel, result: Result, figure: Figure) -> None:
+def draw(model: AllocationModel, result: ResultDocument, figure: Figure) -> None:
     """A map, the agents' shares, their loads against their limits, or else a count of options."""
     agents = (result.analysis or {}).get("agents")
     if fleet.has_map(model):
@@ -100,7 +100,7 @@ def _agent_limits(model: AllocationModel) -> list[Limit]:
 
 
 def _draw_loads(
-    model: AllocationModel, result: Result, limits: list[Limit], figure: Figure
+    model: AllocationModel, result: ResultDocument, limits: list[Limit], figure: Figure
 ) -> None:
     options = model.options
     plan = options.find_rows(result.plan or ())
@@ -114,7 +114,7 @@ def _draw_loads(
         axes.set(xlabel="agent", ylabel="options chosen" if limit.counts else "sum", title=title)
 
 
-def _draw_counts(model: AllocationModel, result: Result, figure: Figure) -> None:
+def _draw_counts(model: AllocationModel, result: ResultDocument, figure: Figure) -> None:
     """How many options each agent takes; or each task, if there are no agents."""
     role = "agent" if "agent" in model.options.columns else "task"
     names, counts = model.options.entities(role), Counter(row[role] for row in result.plan or ())

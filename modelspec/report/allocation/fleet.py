@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from modelspec.certify.result import Result
+from modelspec.certify.result import ResultDocument
 from modelspec.model.allocation import AllocationModel
 from modelspec.model.allocation.fleet.feature import fleet_of
 from modelspec.model.allocation.fleet.flights import Flights
@@ -25,7 +25,7 @@ def has_map(model: AllocationModel) -> bool:
     return fleet_of(model).motion is not None
 
 
-def draw(model: AllocationModel, result: Result, figure: Figure) -> None:
+def draw(model: AllocationModel, result: ResultDocument, figure: Figure) -> None:
     """The least-effort path of each chosen option, for a model with `motion`."""
     fleet, options = fleet_of(model), model.options
     assert fleet.motion is not None

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
+from modelspec.algorithms.gcaa.quotas import agent_slots, second_task_refusal
 from modelspec.errors import Diagnostic, Location, ModelError
 from modelspec.limits import require_at_most
 from modelspec.model.allocation import AllocationModel
 from modelspec.model.allocation.fleet.feature import fleet_of
-from modelspec.model.allocation.fleet.slots import agent_slots, second_task_refusal
 from modelspec.run.registry import applicable_solver
 from modelspec.run.supervisor import Settings
 from modelspec.simulation.base import StepCounter

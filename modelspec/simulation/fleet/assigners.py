@@ -7,13 +7,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from modelspec.algorithms.gcaa.auction import Auction
+from modelspec.algorithms.gcaa.quotas import agent_slots
 from modelspec.arrays import Ints, mask_of
 from modelspec.certify.checker import Json
 from modelspec.errors import Location, ModelError
 from modelspec.model.allocation import AllocationModel
-from modelspec.model.allocation.fleet.auction import Auction
 from modelspec.model.allocation.fleet.feature import fleet_of
-from modelspec.model.allocation.fleet.slots import agent_slots
 from modelspec.model.columns import Groups, Names
 from modelspec.model.constraints import Constraint, Limit, Origin
 from modelspec.report.summary import entry_text

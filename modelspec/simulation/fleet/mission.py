@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from modelspec.algorithms.gcaa.bidder import NO_TASK
 from modelspec.arrays import Floats, Ints, Mask, dot, indices, mask_of
 from modelspec.model.allocation import AllocationModel
-from modelspec.model.allocation.fleet.bidder import NO_TASK
 from modelspec.model.allocation.fleet.feature import fleet_of
 from modelspec.model.allocation.fleet.flights import Flights
 from modelspec.model.allocation.fleet.motion import Points

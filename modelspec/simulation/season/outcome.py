@@ -10,11 +10,12 @@ import numpy as np
 
 from modelspec.arrays import Floats
 from modelspec.certify.checker import Json, Rows
-from modelspec.certify.result import FORMAT, Result
+from modelspec.certify.result import FORMAT
 from modelspec.model.bidding import BiddingModel
 from modelspec.model.bidding.season import Field
 from modelspec.model.numbers import counted
 from modelspec.report.summary import Facts
+from modelspec.run.result import Result
 from modelspec.simulation.base import Simulation
 
 if TYPE_CHECKING:

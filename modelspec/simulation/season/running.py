@@ -8,13 +8,13 @@ from dataclasses import replace
 import numpy as np
 
 from modelspec.arrays import Floats
-from modelspec.certify.result import Result
 from modelspec.errors import Location, ModelError
 from modelspec.model.bidding import BiddingModel
 from modelspec.model.bidding.rollout import Bidder, Fleet
 from modelspec.model.bidding.season import Season
 from modelspec.run.executors import open_executor
 from modelspec.run.registry import applicable_solver
+from modelspec.run.result import Result
 from modelspec.run.supervisor import Settings, Supervisor, available_threads
 from modelspec.simulation.base import StepCounter
 from modelspec.simulation.season.outcome import Course, SeasonOutcome

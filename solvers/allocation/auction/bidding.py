@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from modelspec.arrays import Ints, Mask
 
-from ...compiled import lean_kernel
+from ...common.compiled import lean_kernel
 
 Positions: TypeAlias = NDArray[np.uint32]
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from modelspec.arrays import Floats, Ints, Mask, indices
 
-from ...compiled import Kernels
+from ...common.compiled import Kernels
 from .bidding import Market, bid, is_trapped, lay_out, set_costs, settle_prices, tighten
 from .network import Network
 

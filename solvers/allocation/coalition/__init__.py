@@ -59,13 +59,13 @@ class Gcaa(Solver):
     summary = "the greedy coalition auction, in which each agent hears only its neighbours"
 
     def refusal(self, model: AllocationModel) -> str | None:
-        from modelspec.model.allocation.fleet.auction import auction_refusal
+        from modelspec.algorithms.gcaa.auction import auction_refusal
 
         return auction_refusal(model)
 
     def solve(self, model: AllocationModel, run: Run) -> None:
+        from modelspec.algorithms.gcaa.auction import Auction
         from modelspec.arrays import mask_of
-        from modelspec.model.allocation.fleet.auction import Auction
         from modelspec.model.allocation.fleet.feature import fleet_of
 
         fleet, level = fleet_of(model), model.levels[0]

@@ -13,8 +13,8 @@ from modelspec.arrays import Ints, indices, mask_of
 from modelspec.model.allocation import AllocationModel
 from modelspec.run.context import Run
 
-from ...milp.exact import solve_exactly
-from ...milp.terms import CurveRows
+from ...common.milp.exact import solve_exactly
+from ...common.milp.terms import CurveRows
 from ..formulation import AllocationFormulation
 from .columns import gap_of, generation_of, is_trustworthy, prove_by_prices
 from .decomposition import Sets

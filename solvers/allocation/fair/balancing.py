@@ -14,7 +14,7 @@ from modelspec.model.allocation import AllocationModel
 from modelspec.model.constraints import Independence
 from modelspec.run.context import Run
 
-from ...compiled import Kernels
+from ...common.compiled import Kernels
 from . import moves
 from .independent import Independent
 from .landscape import Terrain

@@ -7,7 +7,7 @@ import numpy as np
 from modelspec.arrays import Floats, Ints, by_group, indices, ranges, totals
 from modelspec.model.allocation import AllocationModel
 
-from ...compiled import random_state
+from ...common.compiled import random_state
 from .moves import BEST, BROKEN, COST, LONGEST_CHAIN, Landscape, Walk
 from .slots import Slots
 

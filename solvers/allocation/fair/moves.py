@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from modelspec.arrays import Floats, Ints
 
-from ...compiled import lean_kernel, random_below, random_unit
+from ...common.compiled import lean_kernel, random_below, random_unit
 
 LONGEST_CHAIN = 4
 _GROWTH = 1.08

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from modelspec.arrays import Floats, Ints, Mask
 
-from ...compiled import lean_kernel, random_below
+from ...common.compiled import lean_kernel, random_below
 
 # Unsigned, which spares compiled code the test for an index from the end.
 Positions: TypeAlias = NDArray[np.uint32]

@@ -13,7 +13,7 @@ import numpy as np
 
 from modelspec.arrays import Floats
 
-from ...compiled import lean_kernel, random_below, random_unit
+from ...common.compiled import lean_kernel, random_below, random_unit
 from .chains import Core, Plan, Positions, Stack, move, strain_at, try_chain
 
 WEIGHT_DROP = 0.8

@@ -15,7 +15,7 @@ from modelspec.model.allocation import AllocationModel
 from modelspec.model.numbers import slack
 from modelspec.run.context import Run
 
-from ...milp.program import RowBlock
+from ...common.milp.program import RowBlock
 from ..formulation import AllocationFormulation
 from .neighbourhoods import KINDS, neighbourhood
 

@@ -8,7 +8,7 @@ from scipy.sparse import csc_array
 from modelspec.arrays import Floats, Ints, indices, least, mask_of
 from modelspec.run.context import Run
 
-from ...compiled import Kernels, random_state
+from ...common.compiled import Kernels, random_state
 from .chains import Core, Plan, Positions, Stack, new_stack
 from .choices import Choices, Part
 from .oscillation import BEST, HOME, Memory, Pace, oscillate

@@ -14,7 +14,7 @@ from modelspec.arrays import Floats, Ints
 from modelspec.model.numbers import slack
 from modelspec.model.schedule.timing import common_step
 
-from ...milp.program import Program
+from ...common.milp.program import Program
 
 _LARGEST_SUM = 2.0**60
 _FIXED_POINT = 2.0**-28

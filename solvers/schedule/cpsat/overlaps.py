@@ -15,7 +15,7 @@ from modelspec.model.constraints import Independence
 from modelspec.model.matroids import ListedSets
 from modelspec.model.schedule import Capacity, Timetable
 
-from ...milp.ranks import all_flats, spanned_flats
+from ...common.milp.ranks import all_flats, spanned_flats
 from .linear import whole_multiples
 from .tasks import Tasks
 

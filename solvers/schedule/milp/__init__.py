@@ -7,7 +7,7 @@ from functools import partial
 from modelspec.model.schedule import ScheduleModel
 from modelspec.run.context import Run
 
-from ...milp.exact import solve_exactly
+from ...common.milp.exact import solve_exactly
 from ..formulating import try_without_long_waits, windows_for
 from .formulation import ScheduleFormulation
 

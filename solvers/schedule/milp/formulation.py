@@ -15,8 +15,8 @@ from modelspec.model.schedule import Timetable
 from modelspec.model.schedule.timing import Lateness, common_step
 
 from ...allocation.formulation import AllocationFormulation
-from ...milp.formulation import Formulation
-from ...milp.program import Entries, Gain
+from ...common.milp.formulation import Formulation
+from ...common.milp.program import Entries, Gain
 from ..formulating import choice_of, lateness_classes
 from ..placing import compacted
 from .overlaps import Overlaps

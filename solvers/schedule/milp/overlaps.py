@@ -17,8 +17,8 @@ from modelspec.arrays import Floats, Ints, Mask, indices, totals
 from modelspec.model.constraints import Independence
 from modelspec.model.schedule import Capacity
 
-from ...milp.constraints import ConstraintRows, component_name
-from ...milp.program import Entries
+from ...common.milp.constraints import ConstraintRows, component_name
+from ...common.milp.program import Entries
 from .times import Known, Times
 
 _TIE = 1e-9

@@ -7,7 +7,7 @@ import numpy as np
 from modelspec.arrays import Floats, Ints, indices
 from modelspec.model.schedule.timing import Travel
 
-from ...milp.program import Entries
+from ...common.milp.program import Entries
 from .times import Known, Times
 
 

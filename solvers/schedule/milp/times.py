@@ -15,7 +15,7 @@ from modelspec.model.columns import NamedRows
 from modelspec.model.numbers import slack
 from modelspec.model.schedule import Timetable
 
-from ...milp.program import Entries, Program
+from ...common.milp.program import Entries, Program
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ import numpy as np
 from modelspec.arrays import Floats, Ints
 from modelspec.model.numbers import slack
 
-from ...compiled import Kernels, random_state
+from ...common.compiled import Kernels, random_state
 from .grouping import empty_usage, groups_of
 from .instance import Instance, sample_instance
 from .lap import Lap, Method

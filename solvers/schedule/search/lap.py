@@ -13,7 +13,7 @@ import numpy as np
 from modelspec.model.schedule import Timetable
 from modelspec.run.context import Run
 
-from ...compiled import Kernels, random_state
+from ...common.compiled import Kernels, random_state
 from .instance import Instance
 
 # Work is counted in tasks placed. These are rough speeds, used to size slices and populations.

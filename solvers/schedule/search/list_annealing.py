@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from modelspec.arrays import Floats, Ints, Mask
 
-from ...compiled import lean_kernel, random_unit
+from ...common.compiled import lean_kernel, random_unit
 from .list_decoder import BACKWARD, FORWARD, SKIPPED, Agenda, Timing, decode
 from .list_groups import Groups, Usage, total_excess
 from .list_moves import mutate, sort_list

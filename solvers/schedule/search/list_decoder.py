@@ -12,7 +12,7 @@ import numpy as np
 
 from modelspec.arrays import Floats, Ints, Mask
 
-from ...compiled import lean_kernel
+from ...common.compiled import lean_kernel
 from .list_groups import Groups, Usage, clear, earliest_fit, occupy
 from .trips import Trips, trip_time
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from modelspec.arrays import Floats, Ints
 
-from ...compiled import lean_kernel
+from ...common.compiled import lean_kernel
 
 LIMIT, LISTED, GRAPHIC, LINEAR = range(4)
 # Vectors that are independent modulo a prime are independent.

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from modelspec.arrays import Ints
 
-from ...compiled import lean_kernel, random_below, random_unit
+from ...common.compiled import lean_kernel, random_below, random_unit
 from .list_decoder import BACKWARD, FORWARD, SKIPPED, SOONEST, Agenda, Timing
 
 

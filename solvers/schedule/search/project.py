@@ -9,7 +9,7 @@ import numpy as np
 from modelspec.arrays import Floats, Ints, split_by_group
 from modelspec.model.numbers import decimal_scale
 
-from ...compiled import Kernels, random_state
+from ...common.compiled import Kernels, random_state
 from .instance import Instance, Limits, sample_instance
 from .lap import Lap, Method
 from .project_genetic import OVER_BUDGET, VACANT, Population, breed

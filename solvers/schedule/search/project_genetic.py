@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from modelspec.arrays import Floats, Ints, Mask
 
-from ...compiled import lean_kernel, random_below, random_unit
+from ...common.compiled import lean_kernel, random_below, random_unit
 from .project_passes import (
     Draft,
     Project,

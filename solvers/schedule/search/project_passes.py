@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from modelspec.arrays import Floats, Ints
 
-from ...compiled import lean_kernel, random_unit
+from ...common.compiled import lean_kernel, random_unit
 from .trips import Tasks
 
 

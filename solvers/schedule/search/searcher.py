@@ -7,8 +7,9 @@ from functools import partial
 
 from modelspec.model.schedule import ScheduleModel
 from modelspec.run.context import Run
+from modelspec.run.prover import find_checked_bound
 
-from ...compiled import CompilationError
+from ...common.compiled import CompilationError
 from . import SMALL_TASKS, first_lap_seconds
 from .general import ListSearch
 from .instance import Instance
@@ -60,7 +61,7 @@ class Searcher:
                 self._take_lap(method, lap.within(share * lap.remaining))
                 if len(self._instance.model.levels) > 1:
                     # A later objective can be bounded only once the earlier ones have values.
-                    run.within(_BOUND_SHARE * run.remaining).find_checked_bound()
+                    find_checked_bound(run.within(_BOUND_SHARE * run.remaining))
             if self._instance.count <= SMALL_TASKS:
                 return
 

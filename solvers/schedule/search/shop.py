@@ -10,7 +10,7 @@ import numpy as np
 
 from modelspec.arrays import Floats, Ints, indices, mask_of, split_by_group
 
-from ...compiled import Kernels, random_state
+from ...common.compiled import Kernels, random_state
 from .instance import Instance, sample_instance
 from .lap import Lap, Method
 from .shop_graph import Graph, Links, Shop

@@ -12,7 +12,7 @@ import numpy as np
 
 from modelspec.arrays import Floats, Ints
 
-from ...compiled import lean_kernel, random_below, random_unit
+from ...common.compiled import lean_kernel, random_below, random_unit
 from .shop_graph import Graph, Links, Shop, build_graph, choose_options, move_task
 from .trips import Tasks, trip_time
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from modelspec.arrays import Floats, Ints
 
-from ...compiled import lean_kernel
+from ...common.compiled import lean_kernel
 
 # Unsigned, which spares compiled code the test for a negative index.
 Tasks: TypeAlias = NDArray[np.uint32]

@@ -4,8 +4,8 @@ import time
 
 import pytest
 
-from modelspec.certify.ledger import Ledger
 from modelspec.run.context import Run
+from modelspec.run.ledger import Ledger
 from modelspec.solvers.planning import SOLVERS
 from tests.support import model_of, pipe_table
 

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 import modelspec
-from modelspec.certify.ledger import Ledger
 from modelspec.certify.planning import CHECKER
 from modelspec.problems.generators.planning import consolidation, delivery
 from modelspec.run.context import Run
+from modelspec.run.ledger import Ledger
 from modelspec.solvers.planning import market
 from modelspec.solvers.planning.annealing import anneal
 from modelspec.solvers.planning.responses import best_responses

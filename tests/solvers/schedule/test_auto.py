@@ -7,7 +7,7 @@ import sys
 import pytest
 
 import modelspec
-from modelspec.solvers.compiled import CompilationError, Kernels
+from modelspec.solvers.common.compiled import CompilationError, Kernels
 from tests.support import SHARED, model_of, needs_shared, shared_cases, solved
 
 # 1 + 2 + ... + 80 = 3240 hours split evenly over four agents, which the dispatcher misses.

@@ -6,9 +6,9 @@ import pytest
 from pyomo.contrib.solver.solvers.highs import Highs
 
 import modelspec
-from modelspec.certify.ledger import Ledger
 from modelspec.problems.generators.schedule import schedule
 from modelspec.run.context import Run
+from modelspec.run.ledger import Ledger
 from modelspec.solvers.schedule.cpsat import solve_with_cpsat
 from modelspec.solvers.schedule.milp import solve_with_milp
 from tests.conformance.cases import case_and_model

@@ -1,1 +1,1 @@
-"""Moving agents: what `motion` and `communicate` mean, and the auction that the agents hold."""
+"""Moving agents: what `motion` and `communicate` mean."""

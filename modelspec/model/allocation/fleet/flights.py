@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from modelspec.algorithms.gcaa.bidder import NO_TASK
 from modelspec.arrays import Floats, Ints, indices
-from modelspec.model.allocation.fleet.bidder import NO_TASK
 from modelspec.model.allocation.fleet.motion import Points, Targets, squared
 
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import modelspec
-from modelspec.certify.ledger import Ledger
 from modelspec.run.context import Run
+from modelspec.run.ledger import Ledger
 from modelspec.solvers.allocation.fair import balance, balance_refusal
 from modelspec.solvers.allocation.fair.weights import bound_by_weights
 from tests.conformance.cases import case_and_model

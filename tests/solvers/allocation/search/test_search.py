@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 
 import modelspec
-from modelspec.certify.ledger import Ledger
 from modelspec.problems.generators.allocation import gap
 from modelspec.run.context import Run
+from modelspec.run.ledger import Ledger
+from modelspec.run.prover import find_checked_bound
 from modelspec.solvers.allocation.greedy import solve_greedily
 from modelspec.solvers.allocation.search.lanes import Search
 from modelspec.solvers.allocation.search.readiness import is_linear
@@ -22,7 +23,7 @@ from tests.support import solved
 
 def bounded_run(model):
     run = Run(Ledger(model), math.inf)
-    run.find_checked_bound()
+    find_checked_bound(run)
     return run
 
 

@@ -6,8 +6,8 @@ import random
 import pytest
 
 import modelspec
-from modelspec.certify.ledger import Ledger
 from modelspec.run.context import Run
+from modelspec.run.ledger import Ledger
 from modelspec.solvers.schedule.search import search_refusal
 from modelspec.solvers.schedule.search.general import ListSearch
 from modelspec.solvers.schedule.search.instance import Instance

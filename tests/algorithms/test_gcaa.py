@@ -9,8 +9,8 @@ import random
 import pytest
 
 import modelspec
-from modelspec.model.allocation.fleet.agent import GcaaAgent
-from modelspec.model.allocation.fleet.auction import Auction, auction_refusal
+from modelspec.algorithms.gcaa.agent import GcaaAgent
+from modelspec.algorithms.gcaa.auction import Auction, auction_refusal
 from modelspec.model.allocation.fleet.feature import fleet_of
 from tests.support import model_of, pairs, pipe_table, shared_cases, solved
 

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from modelspec.algorithms.gcaa.bidder import NO_TASK, Bidder, Offers, most_rounds
 from modelspec.errors import ModelError
-from modelspec.model.allocation.fleet.bidder import NO_TASK, Bidder, Offers, most_rounds
 
 Message = dict[str, Any]
 

@@ -8,10 +8,10 @@ from itertools import pairwise
 
 import numpy as np
 
+from modelspec.algorithms.gcaa.bidder import NO_TASK, Bidder, Offers
+from modelspec.algorithms.gcaa.quotas import agent_slots, second_task_refusal
 from modelspec.arrays import Floats, Ints, Mask, by_group, indices
 from modelspec.model.allocation import AllocationModel
-from modelspec.model.allocation.fleet.bidder import NO_TASK, Bidder, Offers
-from modelspec.model.allocation.fleet.slots import agent_slots, second_task_refusal
 from modelspec.model.terms import Curve
 
 # Every agent keeps 25 bytes on each one that it hears, which may be all of them.

@@ -6,10 +6,10 @@ import sys
 
 import pytest
 
-from modelspec.solvers.compiled import random_below, random_state
+from modelspec.solvers.common.compiled import random_below, random_state
 
 CALLEE = """
-from modelspec.solvers.compiled import lean_kernel
+from modelspec.solvers.common.compiled import lean_kernel
 
 @lean_kernel
 def scale(value):
@@ -18,7 +18,7 @@ def scale(value):
 CALLER = """
 import numpy as np
 from callee import scale
-from modelspec.solvers.compiled import Kernels, kernel, random_below, random_state
+from modelspec.solvers.common.compiled import Kernels, kernel, random_below, random_state
 
 @kernel
 def draw(state):

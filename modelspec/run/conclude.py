@@ -6,14 +6,12 @@ from collections.abc import Mapping
 from dataclasses import asdict
 
 from modelspec.certify.checker import Json, Rows
-from modelspec.certify.ledger import Ledger
-from modelspec.certify.result import Result
+from modelspec.certify.result import OUTWARD_ROUNDING, tidied
 from modelspec.model.base import EMPTY_PLAN_WARNING, ParamValue
-from modelspec.model.numbers import TOLERANCE, meets, relative_gap
+from modelspec.model.numbers import meets, relative_gap
 from modelspec.model.objective import sign_of
-
-# Outward rounding leaves this much between an objective and a bound that are really equal.
-_ROUNDING = 1e-11
+from modelspec.run.ledger import Ledger
+from modelspec.run.result import Result
 
 
 def conclude(ledger: Ledger, solver: str, stopped: str, seconds: dict[str, float]) -> Result:
@@ -86,16 +84,6 @@ def conclude(ledger: Ledger, solver: str, stopped: str, seconds: dict[str, float
     )
 
 
-def tidied(bound: float | None, objective: float | None, sense: str) -> float | None:
-    """The bound, or the objective if only rounding separates the two."""
-    if bound is None or objective is None:
-        return bound
-    ahead = sign_of(sense) * (bound - objective)
-    rounding = _ROUNDING * max(abs(objective), 0.1)
-    # Beside a huge objective that much is a real difference, which a better plan may lie within.
-    return objective if -rounding <= ahead <= min(rounding, TOLERANCE) else bound
-
-
 def _checked_bound(ledger: Ledger, level: int) -> float | None:
     findings, model = ledger.findings, ledger.model
     found, earlier = findings.checked.get(level), findings.objectives[:level]
@@ -121,7 +109,7 @@ def _best_bound(ledger: Ledger, level: int, checked: float | None) -> float | No
             ledger.model.senses[level],
         )
         assert claim is not None
-    adds = checked is None or sign * (checked - claim) > _ROUNDING * abs(checked)
+    adds = checked is None or sign * (checked - claim) > OUTWARD_ROUNDING * abs(checked)
     return claim if adds else checked
 
 

@@ -1,0 +1,1 @@
+"""The greedy coalition auction algorithm (GCAA) of Braquet and Bakolas."""

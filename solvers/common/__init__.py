@@ -1,0 +1,1 @@
+"""What every kind of solver shares: one implementation of each general mechanism."""
