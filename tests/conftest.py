@@ -1,10 +1,8 @@
 import json
-import time
 from dataclasses import dataclass
 
 import pytest
 
-import modelspec.cli
 from modelspec.cli.app import run
 
 
@@ -26,7 +24,6 @@ def cli(capsys, monkeypatch, tmp_path):
     monkeypatch.setenv("MODELSPEC_DEBUG", "1")
 
     def invoke(*arguments):
-        monkeypatch.setattr(modelspec.cli, "BEGAN", time.monotonic())
         with pytest.raises(SystemExit) as ended:
             run([str(argument) for argument in arguments])
         return Finished(ended.value.code or 0, *capsys.readouterr())

@@ -1,20 +1,5 @@
 """The command line. Each command imports what it needs only when it runs."""
 
-from __future__ import annotations
+from modelspec.cli.entry import main
 
-import gc
-import os
-import time
-
-# The time limit covers the whole process, imports included.
-BEGAN = time.monotonic()
-
-
-def main() -> None:
-    # Nothing here gains from threads in BLAS, and they would compete with the solver's.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Imports make many objects and no garbage; collecting as often as usual slows the start.
-    gc.set_threshold(100_000)
-    from modelspec.cli.app import run
-
-    run()
+__all__ = ["main"]

@@ -5,15 +5,17 @@ from __future__ import annotations
 import io
 import os
 import sys
+import time
 from contextlib import redirect_stdout
 from typing import Annotated, TextIO, cast
 
 import typer
 
-from modelspec.cli import benching, inspecting, making, simulating, solving
+from modelspec.cli import bench, check, model_files, simulate, solve
 from modelspec.cli.common import BAD_INPUT, print_json, tell
 from modelspec.cli.output import GuardedOutput
 from modelspec.errors import ModelError
+from modelspec.public import installed_version
 
 _INTERNAL_ERROR = 70
 
@@ -25,25 +27,23 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 for command in (
-    solving.solve,
-    solving.verify,
-    inspecting.check,
-    inspecting.solvers,
-    benching.bench,
-    simulating.simulate,
-    making.export,
-    making.import_,
-    making.generate,
-    making.examples,
+    solve.solve,
+    solve.verify,
+    check.check,
+    check.solvers,
+    bench.bench,
+    simulate.simulate,
+    model_files.export,
+    model_files.import_,
+    model_files.generate,
+    model_files.examples,
 ):
     app.command(command.__name__.rstrip("_"))(command)
 
 
 def _print_version(wanted: bool) -> None:
     if wanted:
-        import modelspec
-
-        print(f"modelspec {modelspec.__version__}")
+        print(f"modelspec {installed_version()}")
         raise typer.Exit
 
 
@@ -56,20 +56,21 @@ def _top(
     """Decide who does what, with what, and when, with a bound and a certificate."""
 
 
-def run(arguments: list[str] | None = None) -> None:
+def run(arguments: list[str] | None = None, began: float | None = None) -> None:
+    """Run one command and exit. A time limit counts from `began`, so that it covers imports."""
     arguments = sys.argv[1:] if arguments is None else arguments
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     output = GuardedOutput(sys.stdout)
     with redirect_stdout(cast(TextIO, output)):
-        _run_command(arguments, output)
+        _run_command(arguments, output, time.monotonic() if began is None else began)
 
 
-def _run_command(arguments: list[str], output: GuardedOutput) -> None:
+def _run_command(arguments: list[str], output: GuardedOutput, began: float) -> None:
     try:
         try:
-            app(arguments, prog_name="modelspec")
+            app(arguments, prog_name="modelspec", obj=began)
         finally:
             output.flush()
     except SystemExit as ended:

@@ -12,8 +12,8 @@ import numpy as np
 
 from modelspec.arrays import Floats, Ints, Mask, indices
 from modelspec.errors import Diagnostic, ModelError, Problems, suggestion
+from modelspec.language.equality import contained, equal
 from modelspec.language.functions import NUMERIC
-from modelspec.language.matching import contained, equal
 from modelspec.language.matrices import Matrix
 from modelspec.language.nodes import OPTION, Frame, Node
 from modelspec.language.values import Cells, Numbers, Patchwork, Value

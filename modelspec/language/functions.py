@@ -9,7 +9,7 @@ from functools import reduce
 import numpy as np
 
 from modelspec.arrays import Floats, indices
-from modelspec.language.matching import close
+from modelspec.language.equality import close
 
 
 def _snapped(values: Floats) -> Floats:

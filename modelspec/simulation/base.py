@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 # Told the steps done so far, and how many there are.
 StepCounter = Callable[[int, int], None]
 
-# The module of this package that simulates each kind, with a `simulate` like the one below.
+# The folder that simulates each kind. Its `simulator` has a `simulate` like the one below.
 _SIMULATORS = {"allocation": "fleet", "bidding": "season"}
 
 
@@ -55,6 +55,6 @@ def simulate(
         )
     if steps is not None and steps < 1:
         raise ModelError(f"the number of steps must be at least 1, not {steps}")
-    simulator = importlib.import_module(f"modelspec.simulation.{_SIMULATORS[model.kind]}")
+    simulator = importlib.import_module(f".{_SIMULATORS[model.kind]}.simulator", __package__)
     simulation: Simulation = simulator.simulate(model, solver, settings, steps, count)
     return simulation

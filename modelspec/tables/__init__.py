@@ -4,7 +4,7 @@ from modelspec.tables.files import read_text
 from modelspec.tables.frames import table_from_python
 from modelspec.tables.names import canonical_name, column_key, fold
 from modelspec.tables.pipes import table_from_lines
-from modelspec.tables.reading import read_table, sheet_names
+from modelspec.tables.reader import read_table, sheet_names
 from modelspec.tables.table import Column, Table
 
 __all__ = [

@@ -14,8 +14,8 @@ from modelspec.tables.limits import check_cells, check_shape
 from modelspec.tables.names import canonical_name, tidy
 from modelspec.tables.numerals import Notation
 from modelspec.tables.spans import Buffer, Offsets, SpanCells
-from modelspec.tables.splitting import Split, split_cells
 from modelspec.tables.table import Table, grid_locator, refusal
+from modelspec.tables.tokenizer import Split, split_cells
 
 # The first cells of a row are enough to tell a title from a header.
 _HEAD_COLUMNS = 64

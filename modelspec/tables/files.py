@@ -6,7 +6,7 @@ import stat
 from pathlib import Path
 
 from modelspec.errors import Location, ModelError, Problems, suggestion
-from modelspec.tables.decoding import decode
+from modelspec.tables.encoding import decode
 from modelspec.tables.limits import check_bytes
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from modelspec.arrays import Floats
 
-from ..writing import csv_text
+from ..common import csv_text
 
 _DAYS = 365
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from modelspec.limits import MAX_OPTIONS, require_at_most
 
+from ..common import csv_text, numbered, require_between
 from ..importers.gap import gap_files
-from ..writing import csv_text, numbered, require_between
 
 
 def _require_sizes(agents: int, tasks: int) -> None:

@@ -6,8 +6,8 @@ import numpy as np
 
 from modelspec.limits import MAX_OPTIONS, require_at_most
 
+from ..common import csv_text, numbered, require_between
 from ..crops.synthetic import synthetic_weather
-from ..writing import csv_text, numbered, require_between
 
 
 def bidding(

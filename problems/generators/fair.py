@@ -7,7 +7,7 @@ import numpy as np
 from modelspec.arrays import Floats
 from modelspec.limits import MAX_OPTIONS, require_at_most
 
-from ..writing import csv_text, numbered, require_between
+from ..common import csv_text, numbered, require_between
 
 _DIMENSIONS = ("time", "energy", "wear")
 _MODEL = """\

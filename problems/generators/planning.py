@@ -9,7 +9,7 @@ import numpy as np
 from modelspec.errors import ModelError
 from modelspec.limits import require_at_most
 
-from ..writing import csv_text, numbered, require_between
+from ..common import csv_text, numbered, require_between
 
 Cell = tuple[int, int]
 Row = tuple[object, ...]

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from modelspec.model.numbers import counted
 
-from ..writing import csv_text
+from ..common import csv_text
 from .lines import Line, read_lines, title_of
 
 _MODEL = """\

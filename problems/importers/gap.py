@@ -10,7 +10,7 @@ from modelspec.errors import Location, ModelError
 from modelspec.model.numbers import counted
 from modelspec.tables import read_text
 
-from ..writing import csv_text, numbered
+from ..common import csv_text, numbered
 
 _MODEL = """\
 model "{title}"

@@ -9,7 +9,7 @@ from pathlib import Path
 from modelspec.errors import Location, ModelError
 from modelspec.model.numbers import counted
 
-from ..writing import csv_text
+from ..common import csv_text
 from .lines import Line, read_lines, title_of
 
 _RESOURCE = re.compile(r"\b([RND])\s*([0-9]+)", re.IGNORECASE)

@@ -1,5 +1,5 @@
-"""Build a bidding model."""
+"""The statements of a bidding model."""
 
-from modelspec.language.bidding.building import build
+from modelspec.language.bidding.builder import build
 
 __all__ = ["build"]

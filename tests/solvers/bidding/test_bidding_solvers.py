@@ -8,7 +8,7 @@ import pytest
 import modelspec
 from modelspec.model.bidding.cells import visit_cells
 from modelspec.problems.generators.bidding import bidding
-from modelspec.run.exporting import export
+from modelspec.run.export import export
 from modelspec.run.supervisor import Settings, Supervisor
 from modelspec.solvers.bidding import stages
 from modelspec.solvers.bidding.layout import colour_edges, laid_out

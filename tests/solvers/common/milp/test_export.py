@@ -7,7 +7,7 @@ import pytest
 from pyomo.contrib.solver.solvers.highs import Highs
 
 import modelspec
-from modelspec.run.exporting import export
+from modelspec.run.export import export
 from tests.conformance import models_allocation
 from tests.conformance.cases import case_and_model
 from tests.support import model_of

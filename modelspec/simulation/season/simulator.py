@@ -1,4 +1,4 @@
-"""The days of a season, beside what no delivery and unlimited delivery make of the same weather."""
+"""Run a season day by day, beside two baselines on the same weather: no delivery, and unlimited."""
 
 from __future__ import annotations
 

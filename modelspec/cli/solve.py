@@ -5,9 +5,8 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Exit, Option
+from typer import Argument, Context, Exit, Option
 
-from modelspec import cli
 from modelspec.cli.common import (
     BAD_INPUT,
     NO_PLAN,
@@ -29,6 +28,7 @@ from modelspec.errors import ModelError
 
 
 def solve(
+    context: Context,
     model: ModelPath,
     solver: Annotated[str, Option(metavar="NAME", help="See `modelspec solvers`.")] = "auto",
     time_limit: TimeLimit = 60,
@@ -56,7 +56,7 @@ def solve(
     for path in outputs or ():
         require_output(path, RESULT_SUFFIXES, loaded.heading.inputs)
     with StatusLine() as status:
-        result = Supervisor(loaded, solver, settings, start, status.follow, cli.BEGAN).run_apart()
+        result = Supervisor(loaded, solver, settings, start, status.follow, context.obj).run_apart()
     for warning in result.warnings:
         tell(f"warning: {warning}")
     try:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from modelspec.errors import Location, ModelError, Problems
-from modelspec.tables.decoding import decode
+from modelspec.tables.encoding import decode
 from modelspec.tables.files import read_bytes
 from modelspec.tables.names import column_key
 from modelspec.tables.table import Table

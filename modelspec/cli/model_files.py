@@ -37,9 +37,9 @@ def export(
     ] = False,
 ) -> None:
     """Write the model as a MILP for another solver."""
-    from modelspec.run import exporting
+    from modelspec.run.export import export as export_model
 
-    for warning in exporting.export(load_model(model, sets), output, static):
+    for warning in export_model(load_model(model, sets), output, static):
         tell(f"warning: {warning}")
 
 

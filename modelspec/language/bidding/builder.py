@@ -1,4 +1,4 @@
-"""Put a bidding model together."""
+"""Build a bidding model."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ import numpy as np
 from modelspec.arrays import Floats, indices
 from modelspec.errors import Location, ModelError, quoted
 from modelspec.language import syntax
-from modelspec.language.bidding import goods, listed, season
+from modelspec.language.bidding import bid_table, goods, season
 from modelspec.language.constraints import in_file_order, stated_constraints
 from modelspec.language.entities import Entities, entities_from_list
 from modelspec.language.objective import read_objective
@@ -30,8 +30,8 @@ def build(source: Source) -> BiddingModel:
     table, plugin, at = _bid_statements(source)
     agents = _declared(source, "agent", at)
     if table is not None:
-        listed.introduce_resources(source, source.table(table), agents)
-        bidders = listed.read_bidders(source, table)
+        bid_table.introduce_resources(source, source.table(table), agents)
+        bidders = bid_table.read_bidders(source, table)
     else:
         assert plugin is not None
         _declared(source, "client", at)
@@ -45,7 +45,7 @@ def build(source: Source) -> BiddingModel:
     levels, weights = _read_levels(grounded, prices.visits)
     rolled, scarcity = None, None
     if table is not None:
-        bids = listed.read_bids(source, table, bidders, prices)
+        bids = bid_table.read_bids(source, table, bidders, prices)
     else:
         assert plugin is not None
         rolled = season.read_season(source, plugin, dynamics)

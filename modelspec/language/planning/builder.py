@@ -1,0 +1,141 @@
+"""Build a planning model."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from modelspec.arrays import Ints, indices
+from modelspec.errors import Location, ModelError
+from modelspec.language import syntax
+from modelspec.language.constraints import in_file_order, stated_constraints
+from modelspec.language.objective import StatedLevel, read_objective
+from modelspec.language.options import Ground
+from modelspec.language.planning.processes import MAX_HORIZON, ProcessReader
+from modelspec.language.planning.units import Stock, ground_units, read_stock, supply_limits
+from modelspec.language.relations import ground_task_set, read_precedences
+from modelspec.language.source import Source, origin_of
+from modelspec.language.terms import ground_level, is_linear
+from modelspec.model.columns import Groups, Names
+from modelspec.model.constraints import Constraint
+from modelspec.model.objective import Level
+from modelspec.model.planning import PlanningModel
+from modelspec.model.planning.dependencies import Dependency
+from modelspec.model.planning.unroll import Unroller, serving_units
+
+
+def build(source: Source) -> PlanningModel:
+    actions, setting = (
+        source.one(syntax.TableStatement, "actions"),
+        source.one(syntax.Setting, "horizon"),
+    )
+    assert actions is not None
+    if setting is None:
+        if source.incomplete:
+            source.problems.raise_errors()
+        raise ModelError(
+            "the model has no `horizon`; add one such as `horizon 10`", Location(source.file)
+        )
+    horizon, stock = source.whole_number(setting.value, 1, MAX_HORIZON), read_stock(source)
+    with source.problems.collecting():
+        processes = ProcessReader(source, actions).read(stock.resources, horizon)
+    grounded = ground_units(source, stock, horizon, setting.location)
+    constraints = [
+        *stated_constraints(grounded, syntax.Rule, syntax.Combines),
+        *supply_limits(grounded, stock),
+        *_orders(grounded, stock),
+        *_sets(grounded, stock),
+    ]
+    levels = [_level(grounded, stated) for stated in read_objective(source, ("reward",))]
+    heading = source.heading()
+    graph, state, action = Unroller(
+        processes, serving_units(grounded.options), setting.location
+    ).unroll()
+    return PlanningModel(
+        heading=heading,
+        options=grounded.options,
+        constraints=in_file_order(constraints),
+        levels=tuple(level for level, _ in levels),
+        reward_weights=tuple(weight for _, weight in levels),
+        graph=graph,
+        state=state,
+        action=action,
+        endings=processes.endings,
+    )
+
+
+def _level(ground: Ground, stated: StatedLevel) -> tuple[Level, float]:
+    """What the units add to a level, and the weight of the reward in it."""
+    weight, linear = 0.0, []
+    for coefficient, term in stated.terms:
+        with ground.source.problems.collecting():
+            if term.is_word("reward"):
+                weight += stated.require_direction(coefficient, term, "maximize", "`reward`")
+            elif is_linear(term):
+                linear.append((coefficient, term))
+            else:
+                raise ModelError(
+                    "a planning model's terms are `reward` and `sum(E)` over its units",
+                    term.location,
+                )
+    return ground_level(ground, replace(stated, terms=tuple(linear))), weight
+
+
+def _orders(ground: Ground, stock: Stock) -> list[Constraint]:
+    found: list[Constraint] = []
+    for arcs in read_precedences(ground.source, stock.resources):
+        named, at = np.concatenate([arcs.before, arcs.after]), arcs.statement.location
+        if np.any(arcs.lag != 0):
+            ground.source.problems.error("a `lag` means nothing in a planning model", at)
+        elif stock.held[named].any():
+            name = stock.resources.index.names[named[stock.held[named].argmax()]]
+            ground.source.problems.error(
+                f"`{name}` is held, so its units have no step; only consumed resources can be ordered",
+                at,
+            )
+        else:
+            found.append(_dependency(ground, arcs.statement, arcs.before, arcs.after))
+    return found
+
+
+def _sets(ground: Ground, stock: Stock) -> list[Constraint]:
+    found: list[Constraint] = []
+    for statement in ground.source.all(syntax.TaskSet):
+        with ground.source.problems.collecting():
+            if statement.keyword == "apart":
+                found.append(ground_task_set(ground, statement))
+                continue
+            named = stock.resources.find_all(statement.names)
+            for position, word in enumerate(statement.names):
+                if named[position] in named[:position]:
+                    raise ModelError(f"`{word.text}` is listed twice", word.location)
+            chain = np.array(sorted(named, key=stock.resources.index.names.__getitem__))
+            found.append(_dependency(ground, statement, chain[:-1], chain[1:]))
+    return found
+
+
+def _dependency(
+    ground: Ground, statement: syntax.Statement, first: Ints, second: Ints
+) -> Dependency:
+    """The same arcs between resources, for each agent."""
+    options, agents = ground.options, ground.options.entities("agent")
+    arcs = np.unique(np.column_stack([first, second]), axis=0)
+    resources = np.unique(arcs)
+    place = np.full(len(options.entities("resource")), -1, dtype=np.int64)
+    place[resources] = np.arange(len(resources))
+    units = indices(place[options.codes("resource")] >= 0)
+    columns = {
+        "agent": Names(np.repeat(np.arange(len(agents)), len(resources)), agents),
+        "resource": Names(np.tile(resources, len(agents)), options.entities("resource")),
+    }
+    group = options.codes("agent")[units] * len(resources) + place[options.codes("resource")[units]]
+    ends = (np.arange(len(agents))[:, None, None] * len(resources) + place[arcs]).reshape(-1, 2)
+    return Dependency(
+        origin=origin_of(statement),
+        options=options,
+        groups=Groups(len(agents) * len(resources), columns, units, group),
+        first=ends[:, 0],
+        second=ends[:, 1],
+        ordered=statement.keyword != "together",
+    )
