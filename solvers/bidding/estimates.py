@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from modelspec.arrays import Floats
+from modelspec.arrays import Floats, Ints
 from modelspec.model.bidding import BiddingModel
 from modelspec.model.bidding.cells import Cells
 
@@ -38,3 +38,8 @@ def opening_prices(model: BiddingModel, cells: Cells, count: int) -> Floats:
         low, high = (middle, high) if is_crowded else (low, middle)
     prices[: len(cells.agent_room)] = low
     return prices
+
+
+def resting_bids(model: BiddingModel) -> Ints:
+    """Each client's best bid that needs no visit, or -1."""
+    return model.bids.best(np.where(model.bids.is_zero, model.bid_gains(), -np.inf))

@@ -16,7 +16,7 @@ from modelspec.model.bidding.cells import Cells
 from modelspec.run.context import Run
 
 from .day import Day
-from .estimates import fewest_visits, least_costs
+from .estimates import fewest_visits, least_costs, resting_bids
 from .layout import cells_of, laid_out
 
 # A bid that needs no further visit is rated as if it needed this much of one.
@@ -32,7 +32,7 @@ _Entry = tuple[float, int, int]
 
 def solve_greedily(model: BiddingModel, run: Run) -> None:
     cells = cells_of(model, run)
-    if np.all((resting := _resting_bids(model)) >= 0):
+    if np.all((resting := resting_bids(model)) >= 0):
         run.propose(BidPlan(np.zeros(0, dtype=np.int64), resting))
     for demands_first in (False, True):
         plan = _Greedy(model, cells, run).plan(demands_first)
@@ -48,17 +48,12 @@ def complete_greedily(model: BiddingModel, run: Run, bids: Ints, counts: Ints) -
         run.propose(plan)
 
 
-def _resting_bids(model: BiddingModel) -> Ints:
-    """Each client's best bid that needs no visit, or -1."""
-    return model.bids.best(np.where(model.bids.is_zero, model.bid_gains(), -np.inf))
-
-
 class _Greedy:
     def __init__(self, model: BiddingModel, cells: Cells, run: Run) -> None:
         self._model, self._cells, self._run = model, cells, run
         self._bids, self._day = model.bids, Day(model, cells)
         self._worth, self._gain = model.bid_gains(), model.levels[0].linear[cells.option]
-        self._accepted = _resting_bids(model)
+        self._accepted = resting_bids(model)
         self._least_cost = least_costs(model, cells)
         self._supply_left = model.supply.ceiling.copy()
         self._widest = np.maximum(model.capacity.max(axis=0), 1e-100)

@@ -12,14 +12,14 @@ from modelspec.certify.bidding.plans import loads_of
 from modelspec.model.bidding import BiddingModel, BidPlan
 from modelspec.model.bidding.cells import Cells, is_linear, model_cells
 from modelspec.model.constraints import Limit
+from modelspec.run.cache import Key
 from modelspec.run.context import Run
+
+_CELLS = Key[Cells]()
 
 
 def cells_of(model: BiddingModel, run: Run) -> Cells:
-    if "cells" not in run.cache:
-        run.cache["cells"] = model_cells(model)
-    cells: Cells = run.cache["cells"]
-    return cells
+    return run.shared.once(_CELLS, lambda: model_cells(model))
 
 
 def laid_out(model: BiddingModel, cells: Cells, counts: Ints, accepted: Ints) -> BidPlan | None:

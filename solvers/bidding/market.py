@@ -13,16 +13,16 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from modelspec.arrays import Floats, Ints, Mask, indices
+from modelspec.arrays import Floats, Ints, indices
 from modelspec.certify.bidding.bound import client_entry
 from modelspec.certify.bidding.covers import Responses, best_responses
 from modelspec.model.bidding import BiddingModel, BidPlan
 from modelspec.model.bidding.cells import Cells
+from modelspec.run.cache import Key
 from modelspec.run.context import Run
 
-from ..common.milp.program import Gain, Program
-from ..common.milp.relaxation import Relaxation
-from .estimates import opening_prices
+from ..common.column_generation import RestrictedMaster, smoothed_prices
+from .estimates import opening_prices, resting_bids
 from .layout import cells_of, laid_out
 from .shared_rows import SharedRows
 
@@ -44,21 +44,11 @@ class Quote:
     bound: float
 
 
-@dataclass(frozen=True)
-class Master:
-    """The choice among some patterns. Those of `fixed` are the only ones of their clients."""
-
-    program: Program
-    gain: Gain
-    free: Ints
-    fixed: Ints
+_MARKET = Key["Market"]()
 
 
 def market_of(model: BiddingModel, run: Run) -> Market:
-    if "market" not in run.cache:
-        run.cache["market"] = Market(model, cells_of(model, run))
-    market: Market = run.cache["market"]
-    return market
+    return run.shared.once(_MARKET, lambda: Market(model, cells_of(model, run)))
 
 
 class Market:
@@ -66,6 +56,13 @@ class Market:
 
     def __init__(self, model: BiddingModel, cells: Cells) -> None:
         self.model, self.cells, self.rows = model, cells, SharedRows(model, cells)
+        self.master = RestrictedMaster(
+            self.rows.lower,
+            self.rows.upper,
+            len(model.clients),
+            model.levels[0].constant,
+            exactly_one=True,
+        )
         self.best: Quote | None = None
         self.is_finished = self.has_stranded_client = False
         # The patterns: the bid of each, and its visits as a row.
@@ -100,10 +97,8 @@ class Market:
 
     def _begin(self, run: Run) -> bool:
         """Give every client a pattern. Returns whether each has one."""
-        bids, quote = (
-            self.model.bids,
-            self.quote(opening_prices(self.model, self.cells, self.rows.count)),
-        )
+        bids = self.model.bids
+        quote = self.quote(opening_prices(self.model, self.cells, self.rows.count))
         stranded = indices(np.isneginf(bids.highest(quote.responses.upper)))
         if len(stranded):
             self.has_stranded_client = True
@@ -112,7 +107,7 @@ class Market:
         if np.any(favourite < 0):
             self.is_finished = True
             return False
-        resting = bids.best(np.where(bids.is_zero, self._worth, -np.inf))
+        resting = resting_bids(self.model)
         self._add(resting[resting >= 0], sparse.csr_array((np.sum(resting >= 0), len(self.cells))))
         self.add_responses(quote, favourite[resting < 0])
         if run.plan is not None:
@@ -124,22 +119,20 @@ class Market:
     def _improve(self, run: Run) -> bool:
         """One round. Returns whether another could help."""
         assert self.best is not None
-        master = self.master(np.ones(len(self.bid), dtype=np.bool_), integer=False)
-        solution = Relaxation(master.program).solve(master.gain, run.remaining)
+        solution = self.master.solve(run.remaining)
         if solution is None or not solution.complete:
             return False
-        prices = solution.prices[: self.rows.count]
+        prices = solution.prices
         if not solution.feasible:
             quote = self.quote(prices, weight=0.0)
             if quote.bound < 0 and run.refute(self.rows.witness(prices)):
                 return False
             return self._add_entering(quote, prices, weight=0.0)
-        self.mix = np.zeros(len(self.bid))
-        self.mix[master.free], self.mix[master.fixed] = solution.values, 1.0
-        for smoothing in (_SMOOTHING, 0.0):
+        self.mix = solution.shares
+        for trial in smoothed_prices(self.best.prices, prices, _SMOOTHING):
             if self.best.bound - solution.gain <= _CONVERGED * abs(self.best.bound):
                 return False
-            quote = self.quote(smoothing * self.best.prices + (1 - smoothing) * prices)
+            quote = self.quote(trial)
             self.best = min(self.best, quote, key=lambda one: one.bound)
             if self._add_entering(quote, prices):
                 return True
@@ -162,8 +155,7 @@ class Market:
     def _add_entering(self, quote: Quote, prices: Floats, weight: float = 1.0) -> bool:
         """Add the responses that, at these prices, most beat the patterns that their clients have."""
         (worth, gains), client = self._net(prices, weight), self.model.bids.client
-        held = np.full(len(self.model.clients), -np.inf)
-        np.maximum.at(held, client[self.bid], worth[self.bid] + self.visits @ gains)
+        held = self.master.best_net_gains(prices, weight)
         bids = indices(quote.responses.found > -np.inf)
         visits = self._visits_of(quote)[bids]
         lead = worth[bids] + visits @ gains - held[client[bids]]
@@ -187,11 +179,7 @@ class Market:
         """Add those of the patterns that are new, and return the position of each."""
         visits.sum_duplicates()
         visits.eliminate_zeros()
-        cells, counts, starts = (
-            visits.indices.tolist(),
-            visits.data.tolist(),
-            visits.indptr.tolist(),
-        )
+        cells, counts, starts = (a.tolist() for a in (visits.indices, visits.data, visits.indptr))
         keys = (
             (bid, *cells[begin:end], *counts[begin:end])
             for bid, begin, end in zip(bids.tolist(), starts, starts[1:], strict=False)
@@ -199,8 +187,14 @@ class Market:
         known = self._positions
         positions = np.array([known.setdefault(key, len(known)) for key in keys], dtype=np.int64)
         new = indices(positions >= len(self.bid))
-        self.bid = np.concatenate([self.bid, bids[new]])
-        self.visits = sparse.vstack([self.visits, visits[new]], format="csr")
+        bids, visits = bids[new], visits[new]
+        uses = (self._on_cells @ visits.T + self._on_bids[:, bids]).tocoo()
+        entries = uses.row, uses.col.astype(np.int64), uses.data
+        self.master.add(
+            self.model.bids.client[bids], self._worth[bids] + visits @ self._gains, entries
+        )
+        self.bid = np.concatenate([self.bid, bids])
+        self.visits = sparse.vstack([self.visits, visits], format="csr")
         return positions
 
     def _visits_of(self, quote: Quote) -> sparse.csr_array:
@@ -216,22 +210,6 @@ class Market:
             bid, cell = np.append(bid, idle), np.append(cell, best)
             count = np.append(count, left[slot, idle])
         return sparse.csr_array((count * 1.0, (bid, cell)), shape=(len(client), len(cells)))
-
-    def master(self, usable: Mask, integer: bool) -> Master:
-        """Its first rows are the shared ones."""
-        rows, client = self.rows, self.model.bids.client[self.bid]
-        is_alone = np.bincount(client[usable], minlength=len(self.model.clients))[client] == 1
-        free, fixed = indices(usable & ~is_alone), indices(usable & is_alone)
-        uses = (self._on_cells @ self.visits.T + self._on_bids[:, self.bid]).tocsc()
-        gains, taken = self._worth[self.bid] + self.visits @ self._gains, uses[:, fixed].sum(axis=1)
-        program, entries = Program(), uses[:, free].tocoo()
-        columns = program.add_columns("pattern", len(free), integer=integer)
-        shared = [(entries.row, entries.col, entries.data)]
-        program.add_rows("shared", rows.count, shared, rows.lower - taken, rows.upper - taken)
-        choosers, row = np.unique(client[free], return_inverse=True)
-        program.add_rows("one_pattern", len(choosers), [(row, columns, 1)], 1, 1)
-        constant = self.model.levels[0].constant + math.fsum(gains[fixed].tolist())
-        return Master(program, Gain(columns, gains[free], constant), free, fixed)
 
     def plan_of(self, patterns: Ints) -> BidPlan | None:
         """The plan made of these patterns, if there is one for each client and they fit."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 from modelspec.certify.levels import earlier_entry
 from modelspec.model.bidding import BiddingModel
 from modelspec.model.bidding.cells import is_linear
+from modelspec.run.cache import Key
 from modelspec.run.context import Run
 from modelspec.run.prover import Prover
 
@@ -15,19 +16,22 @@ from .market import market_of
 from .pruning import pruned
 
 _MOST_CUTTING_ROUNDS = 50
+# The objectives of the earlier levels, for each LP bound that has been worked out in full.
+_BOUNDED_AT = Key[set[tuple[float, ...]]]()
 
 
 class BiddingProver(Prover):
     def bound(self, model: BiddingModel, run: Run) -> None:
         market_of(model, run).find_prices(run)
         levels = range(is_linear(model), 1 if run.plan is None else len(model.levels))
+        bounded_at = run.shared.once(_BOUNDED_AT, set)
         for level in levels:
-            tried = f"bound at {run.objectives[:level]}"
+            earlier = run.objectives[:level]
             is_open = not run.is_infeasible and not run.level_is_closed(level, checked_only=True)
-            if is_open and run.remaining > 0 and tried not in run.cache:
+            if is_open and run.remaining > 0 and earlier not in bounded_at:
                 _bound_by_lp(model, run, level)
                 if run.remaining > 0:
-                    run.cache[tried] = True
+                    bounded_at.add(earlier)
 
     def explain(self, model: BiddingModel, run: Run) -> None:
         from .explaining import explain_conflict

@@ -30,10 +30,10 @@ def solve_in_stages(
     elif not run.is_decided:
         tell("greedy", "nothing better was found in the time")
     market = market_of(model, run)
-    combine_patterns(market, backend, run.within(_PATTERNS_SHARE * run.remaining))
+    combine_patterns(market, run.within(_PATTERNS_SHARE * run.remaining))
     if not market.is_finished and not run.done:
         find_checked_bound(run.within(_BOUND_SHARE * run.remaining))
-        combine_patterns(market, backend, run.within(_PATTERNS_SHARE * run.remaining))
+        combine_patterns(market, run.within(_PATTERNS_SHARE * run.remaining))
     if run.objectives != greedy:
         tell("prices", "the clients' best responses to prices gave the plan")
     if not run.done:

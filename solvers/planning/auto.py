@@ -9,7 +9,7 @@ from modelspec.run.context import Run
 from modelspec.run.prover import find_checked_bound
 
 from .columns import has_side_rules, solve_by_columns
-from .duals import is_settled
+from .duals import BOUNDED, is_settled
 from .gaps import propose_rounded, solve_gaps, start
 from .market import Market, is_wide, needs_compiling
 from .prover import refute
@@ -76,7 +76,7 @@ def _solve_wide(model: PlanningModel, run: Run) -> None:
     is_annealed = can_anneal(model, run)
     run.propose([])
     propose_rounded(model, run)
-    run.cache["bounded"] = True
+    run.shared.put(BOUNDED, True)
     with ThreadPoolExecutor(1) as beside:
         # A second chain of annealing adds less than a thread of its own adds to the bound.
         share = _SMOOTHING_SHARE if run.threads == 1 else 0.9

@@ -4,15 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from modelspec.arrays import Mask
 from modelspec.model.constraints import Independence
 from modelspec.model.numbers import OPTIMAL_GAP
 from modelspec.model.planning import PlanningModel
 from modelspec.run.context import Run
 
-from .duals import BestDual, Dual, gain_bound, incumbent_gain, is_settled
+from .duals import BOUNDED, BestDual, Dual, gain_bound, incumbent_gain, is_settled
 from .market import Market
-from .master import Master
+from .master import BundleMaster
 from .responses import best_responses, useful_bundles
 from .stockpile import Stockpile, lawful
 
@@ -31,22 +30,15 @@ def has_side_rules(model: PlanningModel) -> bool:
     return bool(model.dependencies) or any(isinstance(c, Independence) for c in model.constraints)
 
 
-def new_master(model: PlanningModel, priced: Mask) -> Master:
-    nothing = np.where(
-        np.diff(model.graph.first_need) > 0, -np.inf, model.reward_weights[0] * model.graph.reward
-    )
-    return Master(model, priced, model.walk.backward(nothing)[0])
-
-
-def bound_by_columns(market: Market, run: Run) -> tuple[Master, BestDual]:
+def bound_by_columns(market: Market, run: Run) -> tuple[BundleMaster, BestDual]:
     """Find the best prices. The bundles may break the side rules, as the checked bound lets them."""
     rows = market.model.rows
-    master, duals = new_master(market.model, rows.shared | ~rows.is_limit), BestDual(market, run)
+    master, duals = BundleMaster(market.model, rows.shared | ~rows.is_limit), BestDual(market, run)
     generate(market, master, run.within(_PRICING_SHARE * run.remaining), duals)
     return master, duals
 
 
-def generate(market: Market, master: Master, run: Run, duals: BestDual | None = None) -> None:
+def generate(market: Market, master: BundleMaster, run: Run, duals: BestDual | None = None) -> None:
     """Add bundles until none is worth its price. With no `duals` to keep, they are all lawful."""
     model, agents = market.model, market.model.graph.agents
     bound, linear = gain_bound(model, run), model.levels[0].linear
@@ -54,12 +46,12 @@ def generate(market: Market, master: Master, run: Run, duals: BestDual | None = 
     penalty = 10 * (2 * agents * model.graph.horizon * reward + float(np.abs(linear).sum())) or 1.0
     share, effort, pile = _SLACK_SHARE, _FIRST_EFFORT, Stockpile(model)
     while not is_settled(run) and (relaxed := master.relax(penalty, run.remaining)) is not None:
-        prices, reached = relaxed
+        prices, reached, floors = relaxed
         least = OPTIMAL_GAP / 100 * max(abs(reached), 1e-6 * reward) / agents
         tolerance = max(least, share * min(bound - reached, max(abs(bound), reward)) / agents)
-        cost, floors = market.costs(prices), master.best_nets(prices).tolist()
+        cost = market.costs(prices)
         questions = {
-            a: market.question(a, cost, None, effort, floor=floors[a], tolerance=tolerance)
+            a: market.question(a, cost, effort, floor=floors[a], tolerance=tolerance)
             for a in range(agents)
         }
         if (responses := market.ask(best_responses, questions, run)) is None:
@@ -71,7 +63,7 @@ def generate(market: Market, master: Master, run: Run, duals: BestDual | None = 
             if duals is None and response.net > floors[agent] + least:
                 response = lawful(market, agent, questions[agent], response, pile, run)
             if response.net > floors[agent] + least:
-                units = response.units + market.bidders[agent].units.start
+                units = market.units(agent, response)
                 is_growing |= master.add(
                     agent, units, response.net + float((cost[units] + linear[units]).sum())
                 )
@@ -90,12 +82,12 @@ def solve_by_columns(market: Market, run: Run) -> None:
     master, duals = bound_by_columns(market, run)
     if has_side_rules(model):
         duals.prove()
-        master = new_master(model, model.rows.shared)
+        master = BundleMaster(model, model.rows.shared)
         generate(market, master, run.within(_PRICING_SHARE * run.remaining))
     if not is_settled(run):
-        _choose(master, run.within(run.remaining / 3))
+        master.choose(run.within(run.remaining / 3))
     duals.prove()
-    run.cache["bounded"] = duals.best is not None
+    run.shared.put(BOUNDED, duals.best is not None)
     if duals.best is not None and _only_useful_bundles_matter(model):
         # A short list first: a better plan from it makes the full list shorter.
         for share in (0.3, 1.0):
@@ -105,13 +97,6 @@ def solve_by_columns(market: Market, run: Run) -> None:
                 break
 
 
-def _choose(master: Master, run: Run) -> float:
-    units, bound = master.choose(run.remaining, max(OPTIMAL_GAP / 10, run.gap / 4))
-    if units is not None:
-        run.propose(units)
-    return bound
-
-
 def _only_useful_bundles_matter(model: PlanningModel) -> bool:
     """Whether a unit that is not used can always be given up."""
     return not has_side_rules(model) and bool(
@@ -119,7 +104,7 @@ def _only_useful_bundles_matter(model: PlanningModel) -> bool:
     )
 
 
-def _close(market: Market, master: Master, dual: Dual, share: float, run: Run) -> bool:
+def _close(market: Market, master: BundleMaster, dual: Dual, share: float, run: Run) -> bool:
     """List the bundles that fall short of their agent's bound by at most this share of the gap.
 
     A plan with any other bundle is that much below the bound. Returns whether all were listed.
@@ -132,7 +117,7 @@ def _close(market: Market, master: Master, dual: Dual, share: float, run: Run) -
     cost, waiting = market.costs(dual.prices), list(dual.responses)
     for effort in _LISTING_EFFORTS:
         questions = {
-            a: market.question(a, cost, None, effort, floor=dual.responses[a].bound - margin)
+            a: market.question(a, cost, effort, floor=dual.responses[a].bound - margin)
             for a in waiting
         }
         listed = market.ask(useful_bundles, questions, run) or {}
@@ -145,7 +130,7 @@ def _close(market: Market, master: Master, dual: Dual, share: float, run: Run) -
             break
     if run.remaining <= 0 or len(master) > _MOST_BUNDLES:
         return False
-    bound = _choose(master, run) + dual.noise
+    bound = master.choose(run) + dual.noise
     if not waiting:
         run.claim_bound(model.levels[0].sign * max(bound, dual.value - shortfall, gain))
     return not waiting

@@ -12,6 +12,7 @@ from modelspec.certify.checker import Json
 from modelspec.certify.planning.bound import branches_entry, unbranched
 from modelspec.certify.witnesses import prices_entry
 from modelspec.model.planning import PlanningModel
+from modelspec.run.cache import Key
 from modelspec.run.context import Run
 
 from .market import Market
@@ -23,6 +24,8 @@ _STEP_SECONDS, _NUMBER_SECONDS = 1.5e-4, 8e-9
 _PASSING_SECONDS, _LAST_SECONDS = 0.3, 10.0
 # At each step, the search takes choices that are this close for equal.
 _STEP_NOISE = 1e-14
+# Whether a solver has seen to the checked bound, so that the prover need not.
+BOUNDED = Key[bool]()
 
 
 def price_entries(model: PlanningModel, prices: Floats) -> list[Json]:
@@ -34,20 +37,15 @@ def price_entries(model: PlanningModel, prices: Floats) -> list[Json]:
     ]
 
 
-def limits_worth(model: PlanningModel, prices: Floats) -> float:
-    """The objective's constant, and what the limits of the rows are worth at these prices."""
-    priced = np.flatnonzero(prices)
-    limits = np.where(prices > 0, model.rows.ceiling, model.rows.floor)[priced]
-    return model.levels[0].constant + float(prices[priced] @ limits)
-
-
-def _noise(model: PlanningModel, prices: Floats, bounds: list[float]) -> float:
-    """Huge prices cancel against huge gains, and take the small ones with them."""
+def _dual_value(model: PlanningModel, prices: Floats, bounds: list[float]) -> tuple[float, float]:
+    """The Lagrangian's value with these bounds on the agents, and what rounding may have cost it."""
     rows, priced = model.rows, np.flatnonzero(prices)
-    limits = np.where(prices > 0, rows.ceiling, rows.floor)[priced]
-    size = np.abs(prices[priced] * limits).sum() + np.abs(bounds).sum()
+    worths = prices[priced] * np.where(prices > 0, rows.ceiling, rows.floor)[priced]
+    # Huge prices cancel against huge gains, and take the small ones with them.
+    size = np.abs(worths).sum() + np.abs(bounds).sum()
     size += np.abs(rows.charges(prices)).max(initial=0.0) * model.graph.agents
-    return _STEP_NOISE * (model.graph.horizon + 2) * float(size)
+    noise = _STEP_NOISE * (model.graph.horizon + 2) * float(size)
+    return model.levels[0].constant + float(worths.sum()) + sum(bounds) + noise, noise
 
 
 def incumbent_gain(model: PlanningModel, run: Run) -> float | None:
@@ -89,8 +87,7 @@ class BestDual:
     def offer(self, prices: Floats, responses: dict[int, Response]) -> float:
         """Returns the bound that these responses to these prices give."""
         bounds = [response.bound for response in responses.values()]
-        noise = _noise(self._model, prices, bounds)
-        value = limits_worth(self._model, prices) + sum(bounds) + noise
+        value, noise = _dual_value(self._model, prices, bounds)
         if self.best is None or value < self.best.value:
             self.best = Dual(prices, responses, value, noise)
             self._run.claim_bound(self._model.levels[0].sign * value)

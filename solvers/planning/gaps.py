@@ -52,12 +52,7 @@ def solve_gaps(model: PlanningModel, run: Run) -> None:
     with Market.opened(model, run) as market:
         if not start(market, run):
             return
-        cost = market.costs(np.zeros(model.rows.count))
-        tolerance = 1e-12 * model.reward_size
-        questions = {
-            agent: market.question(agent, cost, tolerance=tolerance)
-            for agent in range(model.graph.agents)
-        }
+        questions = market.questions(np.zeros(model.rows.count), 1.0, 1e-12 * model.reward_size)
         if (responses := market.ask(best_responses, questions, run)) is None:
             return
         pile = Stockpile(model)
@@ -83,7 +78,7 @@ def serve(
     heapq.heapify(queue)
 
     def fits(agent: int) -> bool:
-        return pile.misfit(responses[agent].units + market.bidders[agent].units.start) < 0
+        return pile.misfit(market.units(agent, responses[agent])) < 0
 
     def again(agent: int, room: Floats) -> Question:
         return replace(questions[agent], room=room[market.bidders[agent].rows], floor=-np.inf)
@@ -108,7 +103,7 @@ def serve(
             responses[agent] = other
             heapq.heappush(queue, (-other.net, agent, True))
         elif len(response.units):
-            pile.take(response.units + market.bidders[agent].units.start)
+            pile.take(market.units(agent, response))
         else:
             unserved.append(agent)
     return unserved

@@ -6,11 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from modelspec.arrays import Floats, mask_of
+from modelspec.arrays import mask_of
 from modelspec.model.planning import PlanningModel
 from modelspec.run.context import Run
 
-from .duals import BestDual, gain_bound, incumbent_gain, is_settled
+from ..common.subgradient import Subgradient, row_excess
+from .duals import BOUNDED, BestDual, gain_bound, incumbent_gain, is_settled
 from .gaps import serve, start
 from .market import Market
 from .responses import Question, Response, best_responses
@@ -32,59 +33,44 @@ def solve_ldd(model: PlanningModel, run: Run) -> None:
             rounds = _descend(market, duals, run.within((1 - _PROVING_SHARE) * run.remaining))
             duals.prove()
             run.note(iterations=rounds)
-            run.cache["bounded"] = duals.best is not None
+            run.shared.put(BOUNDED, duals.best is not None)
 
 
 def _descend(market: Market, duals: BestDual, run: Run) -> int:
+    """Polyak steps towards the best plan's gain. Returns how many prices were tried."""
     model, rows = market.model, market.model.rows
-    prices, factor, stalled, record = np.zeros(rows.count), 1.0, 0, np.inf
     lowest = np.where(np.isfinite(rows.floor) & ~rows.only_packs, -np.inf, 0.0)
     highest = np.where(np.isfinite(rows.ceiling), np.inf, 0.0)
-    for rounds in range(_MOST_ROUNDS):
-        cost, bound = market.costs(prices), gain_bound(model, run)
+    search = Subgradient(
+        np.zeros(rows.count),
+        lambda prices: prices.clip(lowest, highest),
+        patience=_PATIENCE,
+        least_factor=_LEAST_FACTOR,
+    )
+    for prices in search.points(_MOST_ROUNDS, lambda: not is_settled(run)):
         # Shallow searches will do while the steps are long.
-        effort = min(1.0, _FIRST_EFFORT / factor**2)
-        tolerance = _SLACK_SHARE * _distance(model, bound, run) / model.graph.agents
-        questions = {
-            agent: market.question(agent, cost, None, effort, tolerance=tolerance)
-            for agent in range(model.graph.agents)
-        }
+        effort = min(1.0, _FIRST_EFFORT / search.factor**2)
+        tolerance = (
+            _SLACK_SHARE * _distance(model, gain_bound(model, run), run) / model.graph.agents
+        )
+        questions = market.questions(prices, effort, tolerance)
         if (responses := market.ask(best_responses, questions, run)) is None:
-            return rounds
-        dual = duals.offer(prices, responses)
-        is_better = dual < record - 1e-3 * _distance(model, dual, run)
-        if is_better or not stalled:
+            break
+        dual, was_moving = duals.offer(prices, responses), not search.stalled
+        units = np.concatenate([market.units(*answer) for answer in responses.items()])
+        excess = row_excess(
+            rows.loads(mask_of(units, rows.unit_count)), prices, rows.floor, rows.ceiling
+        )
+        if search.record(dual, excess, margin=1e-3 * _distance(model, dual, run)) or was_moving:
             _extract_plan(market, questions, responses, run)
-        record, stalled = min(record, dual), 0 if is_better else stalled + 1
-        if stalled == _PATIENCE:
-            factor, stalled = factor / 2, 0
-        excess = _excess(market, prices, responses)
-        if is_settled(run) or factor < _LEAST_FACTOR or not excess.any():
-            return rounds + 1
-        step = factor * _distance(model, dual, run) / float(excess @ excess)
-        prices = np.clip(prices + step * excess, lowest, highest)
-    return _MOST_ROUNDS
+        search.polyak_step(search.factor * _distance(model, dual, run))
+    return search.count
 
 
 def _distance(model: PlanningModel, bound: float, run: Run) -> float:
     """From the best plan up to a bound; a guess while there is no plan."""
     gain = incumbent_gain(model, run)
     return 0.1 * max(1.0, abs(bound)) if gain is None else max(0.0, bound - gain)
-
-
-def _excess(market: Market, prices: Floats, responses: dict[int, Response]) -> Floats:
-    """The subgradient, without the parts that would only push a price of 0 the wrong way."""
-    rows = market.model.rows
-    units = [
-        response.units + market.bidders[agent].units.start for agent, response in responses.items()
-    ]
-    load = rows.loads(mask_of(np.concatenate(units), rows.unit_count))
-    aim = np.where(
-        prices > 0,
-        rows.ceiling,
-        np.where(prices < 0, rows.floor, np.clip(load, rows.floor, rows.ceiling)),
-    )
-    return load - aim
 
 
 def _extract_plan(

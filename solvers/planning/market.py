@@ -13,10 +13,11 @@ import numpy as np
 
 from modelspec.arrays import Floats, Ints
 from modelspec.model.planning import PlanningModel
+from modelspec.run.cache import Key
 from modelspec.run.context import Run
 
 from .bundles import Agent
-from .responses import KERNELS, Question
+from .responses import KERNELS, Question, Response
 
 Answer = TypeVar("Answer")
 Mapper = Callable[..., Iterator[Any]]
@@ -38,6 +39,9 @@ class Bidder:
     rows: Ints
     key: bytes
     work: int
+
+
+_BIDDERS = Key[list[Bidder]]()
 
 
 def needs_compiling(model: PlanningModel) -> bool:
@@ -71,7 +75,7 @@ class Market:
         is_compiled = not self.compiled or KERNELS.ready(announce=run.announce)
         if not wait:
             return is_compiled
-        self.bidders: list[Bidder] = run.cache.setdefault("bidders", [])
+        self.bidders = run.shared.once(_BIDDERS, list)
         while len(self.bidders) < self.model.graph.agents and run.remaining > 0:
             self.bidders.append(self._bidder(len(self.bidders)))
         return (is_compiled or KERNELS.ready(run.remaining)) and run.remaining > 0
@@ -92,23 +96,23 @@ class Market:
     def costs(self, prices: Floats) -> Floats:
         return self.model.rows.charges(prices) - self.model.levels[0].linear
 
-    def question(
-        self,
-        agent: int,
-        cost: Floats,
-        room: Floats | None = None,
-        effort: float = 1.0,
-        **settings: Any,
-    ) -> Question:
-        """`cost` is for all the model's units, and `room` for all its rows."""
+    def question(self, agent: int, cost: Floats, effort: float = 1.0, **settings: Any) -> Question:
+        """`cost` is for all the model's units. The agent has the whole of each packing row."""
         bidder = self.bidders[agent]
-        room = self.model.rows.ceiling if room is None else room
+        room = self.model.rows.ceiling[bidder.rows]
         cases = int(effort * (_WORK if self.compiled else _PLAIN_WORK) / bidder.work)
         # One dive to the bottom must always be possible.
         cases = max(cases, 2 * self.model.graph.horizon + bidder.agent.budget.capacity)
-        return Question(
-            bidder.agent, cost[bidder.units], room[bidder.rows], min(cases, 100_000), **settings
-        )
+        return Question(bidder.agent, cost[bidder.units], room, min(cases, 100_000), **settings)
+
+    def questions(self, prices: Floats, effort: float, tolerance: float) -> dict[int, Question]:
+        """One for each agent, at these prices on the rows."""
+        cost, agents = self.costs(prices), range(self.model.graph.agents)
+        return {a: self.question(a, cost, effort, tolerance=tolerance) for a in agents}
+
+    def units(self, agent: int, response: Response) -> Ints:
+        """The response's units, as the model numbers them."""
+        return response.units + int(self.model.first_unit[agent])
 
     def ask(
         self,

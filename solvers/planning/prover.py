@@ -8,18 +8,21 @@ from dataclasses import replace
 import numpy as np
 
 from modelspec.model.planning import PlanningModel
+from modelspec.run.cache import Key
 from modelspec.run.context import Run
 from modelspec.run.prover import Prover
 
+from .duals import BOUNDED
 from .market import Market, is_wide
 
 # Nobody waits long for the bound of a model so small that its search is not compiled.
 _MOST_PLAIN_SECONDS = 3.0
+_REFUTED = Key[bool]()
 
 
 class PlanningProver(Prover):
     def bound(self, model: PlanningModel, run: Run) -> None:
-        if run.cache.get("bounded") or refute(model, run):
+        if run.shared.get(BOUNDED) or refute(model, run):
             return
         run.prove([])
         if run.level_is_closed(0, checked_only=True):
@@ -35,7 +38,7 @@ class PlanningProver(Prover):
                 if market.ready(run):
                     patience = math.inf if market.compiled else _MOST_PLAIN_SECONDS
                     bound_by_columns(market, run.within(patience))[1].prove()
-        run.cache["bounded"] = run.remaining > 0
+        run.shared.put(BOUNDED, run.remaining > 0)
 
     def explain(self, model: PlanningModel, run: Run) -> None:
         from ..common.iis import constraint_clauses, explain
@@ -56,8 +59,10 @@ def refute(model: PlanningModel, run: Run) -> bool:
     rows = model.rows
     if run.plan is not None or np.all((rows.floor <= 0) & (rows.ceiling >= 0)):
         return False
-    if "refuted" in run.cache:
-        return bool(run.cache["refuted"])
+    return run.shared.once(_REFUTED, lambda: _refute_by_farkas(model, run))
+
+
+def _refute_by_farkas(model: PlanningModel, run: Run) -> bool:
     from ..common.milp.constraints import ConstraintRows
     from ..common.milp.program import Gain, Program
     from ..common.milp.relaxation import Relaxation
@@ -66,9 +71,6 @@ def refute(model: PlanningModel, run: Run) -> bool:
     chosen = program.add_columns("x", len(model.options), integer=True)
     constraints = ConstraintRows(program, model.constraints, chosen)
     solution = Relaxation(program).solve(Gain(chosen, np.zeros(len(chosen))), run.remaining / 2)
-    run.cache["refuted"] = (
-        solution is not None
-        and not solution.feasible
-        and run.refute(constraints.witness(model, solution))
-    )
-    return bool(run.cache["refuted"])
+    if solution is None or solution.feasible:
+        return False
+    return run.refute(constraints.witness(model, solution))
