@@ -16,8 +16,8 @@ from modelspec.run.context import Run
 from ..common.compiled import Kernels, kernel, lean_kernel, random_below, random_unit
 from .chain import CHANGES, Chain, World, flip, least_change, refresh
 from .duals import is_settled
-from .market import needs_compiling
 from .moves import make_move
+from .sizes import needs_compiling
 from .world import empty_chain, world_of
 
 # A change is first valued as if the agent had learned of it this many steps ahead.

@@ -11,8 +11,9 @@ from modelspec.run.prover import find_checked_bound
 from .columns import has_side_rules, solve_by_columns
 from .duals import BOUNDED, is_settled
 from .gaps import propose_rounded, solve_gaps, start
-from .market import Market, is_wide, needs_compiling
+from .market import Market
 from .prover import refute
+from .sizes import is_wide, needs_compiling
 
 # Beyond this many choices, the MILP is tried only when there is ample time for its first LP.
 _MILP_CHOICES, _CHOICES_A_SECOND = 30_000, 2_000

@@ -13,6 +13,7 @@ from .duals import BOUNDED, BestDual, Dual, gain_bound, incumbent_gain, is_settl
 from .market import Market
 from .master import BundleMaster
 from .responses import best_responses, useful_bundles
+from .sizes import reward_size
 from .stockpile import Stockpile, lawful
 
 # Together the agents may leave this share of the master's gap unsearched.
@@ -42,7 +43,7 @@ def generate(market: Market, master: BundleMaster, run: Run, duals: BestDual | N
     """Add bundles until none is worth its price. With no `duals` to keep, they are all lawful."""
     model, agents = market.model, market.model.graph.agents
     bound, linear = gain_bound(model, run), model.levels[0].linear
-    reward = model.reward_weights[0] * model.reward_size
+    reward = model.reward_weights[0] * reward_size(model)
     penalty = 10 * (2 * agents * model.graph.horizon * reward + float(np.abs(linear).sum())) or 1.0
     share, effort, pile = _SLACK_SHARE, _FIRST_EFFORT, Stockpile(model)
     while not is_settled(run) and (relaxed := master.relax(penalty, run.remaining)) is not None:

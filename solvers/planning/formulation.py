@@ -9,6 +9,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from modelspec.algorithms.planning.backward_induction import (
+    best_gains,
+)
 from modelspec.arrays import Floats, Ints, Mask, indices, mask_of
 from modelspec.certify.planning.policies import Plan
 from modelspec.model.columns import NamedRows
@@ -20,6 +23,7 @@ from modelspec.model.planning.graph import Walk
 from ..common.milp.constraints import ConstraintRows, component_name
 from ..common.milp.formulation import Formulation
 from ..common.milp.program import Entries, Gain, Program
+from .sizes import forbidden
 
 # A chance below this is too near a solver's tolerances.
 _FAINT = 1e-4
@@ -56,7 +60,7 @@ class PlanningFormulation(Formulation):
         """Keep huge penalties from drowning the rewards. A dependency may force a choice on its agent."""
         model = self._model
         is_forced = np.isin(model.walk.choice_agent, model.options.codes("agent")[model.must_use])
-        dropped = self.flow[model.forbidden & ~is_forced]
+        dropped = self.flow[forbidden(model) & ~is_forced]
         self.program.upper[dropped] = 0.0
         self.gains = [
             replace(gain, amounts=np.where(np.isin(gain.columns, dropped), 0.0, gain.amounts))
@@ -68,7 +72,7 @@ class PlanningFormulation(Formulation):
         model, walk = self._model, self._model.walk
         is_lost = _least_chances(walk)[walk.choice_node] < _LOST * self._scale
         missed = _LOST * float((model.graph.reward * self._scale)[is_lost].max(initial=0.0))
-        if missed and missed > OPTIMAL_GAP * np.abs(walk.backward(model.graph.reward)[0]).sum():
+        if missed and missed > OPTIMAL_GAP * np.abs(best_gains(walk, model.graph.reward)).sum():
             self.gains = [
                 replace(gain, constant=gain.constant + weight * missed * model.graph.agents)
                 for gain, weight in zip(self.gains, model.reward_weights, strict=True)

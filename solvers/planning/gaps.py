@@ -7,6 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from modelspec.algorithms.planning.backward_induction import (
+    best_policy,
+)
 from modelspec.arrays import Floats, indices
 from modelspec.certify.planning.bound import cost_per_use
 from modelspec.model.planning import PlanningModel
@@ -14,6 +17,7 @@ from modelspec.run.context import Run
 
 from .market import Market
 from .responses import Question, Response, best_responses
+from .sizes import reward_size
 from .stockpile import Stockpile, lawful
 
 # So many agents whose responses are out of date are asked again at once.
@@ -34,7 +38,7 @@ def propose_rounded(model: PlanningModel, run: Run) -> None:
     walk, pile, linear = model.walk, Stockpile(model), model.levels[0].linear
     fees = np.where(model.must_use, np.inf, cost_per_use(-linear, model.most_uses))
     gain = model.reward_weights[0] * model.graph.reward - walk.per_choice(fees)
-    flow = walk.forward(walk.backward(gain)[1])[1]
+    flow = walk.forward(best_policy(walk, gain))[1]
     needy = indices((flow > 0) & (np.diff(model.graph.first_need) > 0))
     owned = np.zeros(len(model.options), dtype=np.bool_)
     for choice in needy[np.argsort(-flow[needy] * gain[needy], kind="stable")].tolist():
@@ -52,7 +56,7 @@ def solve_gaps(model: PlanningModel, run: Run) -> None:
     with Market.opened(model, run) as market:
         if not start(market, run):
             return
-        questions = market.questions(np.zeros(model.rows.count), 1.0, 1e-12 * model.reward_size)
+        questions = market.questions(np.zeros(model.rows.count), 1.0, 1e-12 * reward_size(model))
         if (responses := market.ask(best_responses, questions, run)) is None:
             return
         pile = Stockpile(model)

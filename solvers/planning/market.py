@@ -18,16 +18,14 @@ from modelspec.run.context import Run
 
 from .bundles import Agent
 from .responses import KERNELS, Question, Response
+from .sizes import needs_compiling
 
 Answer = TypeVar("Answer")
 Mapper = Callable[..., Iterator[Any]]
 
-# Up to this many choices, plain Python is done before the machine code could be loaded.
-_FEW_CHOICES = 600
 # How many steps of arithmetic one search may take, compiled and not.
 _WORK, _PLAIN_WORK = 4e7, 3e5
 _LARGEST_BATCH = 16
-_MANY_UNITS = 250
 
 
 @dataclass(frozen=True)
@@ -42,16 +40,6 @@ class Bidder:
 
 
 _BIDDERS = Key[list[Bidder]]()
-
-
-def needs_compiling(model: PlanningModel) -> bool:
-    return len(model.graph.reward) > _FEW_CHOICES
-
-
-def is_wide(model: PlanningModel) -> bool:
-    """Whether an agent has so many units to pick from that a search of its bundles will not end."""
-    useful = np.bincount(model.options.codes("agent")[model.most_uses > 0])
-    return needs_compiling(model) and int(useful.max(initial=0)) > _MANY_UNITS
 
 
 class Market:

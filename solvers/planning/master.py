@@ -4,6 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from modelspec.algorithms.planning.backward_induction import (
+    best_gains,
+)
 from modelspec.arrays import Floats, Ints, Mask, indices, members, offsets, owners
 from modelspec.model.numbers import OPTIMAL_GAP
 from modelspec.model.planning import PlanningModel
@@ -23,10 +26,8 @@ class BundleMaster:
 
     def __init__(self, model: PlanningModel, priced: Mask) -> None:
         self._rows, self._priced, graph = model.rows, priced, model.graph
-        is_needy = np.diff(graph.first_need) > 0
-        self._idle = model.walk.backward(
-            np.where(is_needy, -np.inf, model.reward_weights[0] * graph.reward)
-        )[0]
+        reward = model.reward_weights[0] * graph.reward
+        self._idle = best_gains(model.walk, np.where(np.diff(graph.first_need), -np.inf, reward))
         floor = np.where(model.rows.only_packs, -np.inf, model.rows.floor)[priced]
         ceiling = model.rows.ceiling[priced]
         broken = indices((floor > 0) | (ceiling < 0))

@@ -13,7 +13,8 @@ from modelspec.run.context import Run
 from modelspec.run.prover import Prover
 
 from .duals import BOUNDED
-from .market import Market, is_wide
+from .market import Market
+from .sizes import is_wide
 
 # Nobody waits long for the bound of a model so small that its search is not compiled.
 _MOST_PLAIN_SECONDS = 3.0

@@ -20,7 +20,7 @@ from modelspec.run.context import Run
 
 from ..common.compiled import Kernels, lean_kernel
 from .duals import price_entries
-from .market import needs_compiling
+from .sizes import needs_compiling, reward_size
 
 # How soft each stage's maxima are, as a share of the largest reward.
 _SOFTNESS = (2e-2, 5e-3, 1.5e-3, 4e-4)
@@ -83,7 +83,7 @@ class _SoftBound:
 
         rows, reward = model.rows, model.reward_weights[0] * model.graph.reward
         largest_cost = float(np.abs(model.levels[0].linear).max(initial=1e-200))
-        self._scale = max(model.reward_weights[0] * model.reward_size, largest_cost)
+        self._scale = max(model.reward_weights[0] * reward_size(model), largest_cost)
         self._graph = model.graph._replace(reward=reward / self._scale)
         self._linear, self._row_count = model.levels[0].linear / self._scale, rows.count
         self._per_use = 1 / np.maximum(model.most_uses, 1.0)

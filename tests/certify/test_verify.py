@@ -1,6 +1,7 @@
 import json
 import subprocess
 import sys
+import textwrap
 
 import pandas
 import pytest
@@ -168,6 +169,7 @@ def test_a_file_that_is_no_result(tmp_path, text, said):
 
 def test_verify_imports_no_solver(tmp_path):
     """One result of each family of every kind, rechecked by the command with the solvers barred."""
+    from tests.certify.test_planning import ORDERED
     from tests.conformance.cases import families
     from tests.conformance.test_forgeries import genuine
 
@@ -175,6 +177,9 @@ def test_verify_imports_no_solver(tmp_path):
         case, _, result = genuine(family)
         (tmp_path / f"{number}.alloc").write_text(case.text)
         (tmp_path / f"{number}.json").write_text(json.dumps(result))
+    # These units come with no policy, and their best one has to randomise.
+    (tmp_path / "units.alloc").write_text(textwrap.dedent(ORDERED))
+    (tmp_path / "units.csv").write_text("agent,resource,step\nann,load,0\nann,sell,1\n")
     script = f"""
 import sys
 sys.modules.update(dict.fromkeys({SOLVERS!r}))
@@ -184,12 +189,14 @@ for number in range({len(families())}):
         run(["verify", f"{{number}}.alloc", f"{{number}}.json"])
     except SystemExit as ended:
         assert not ended.code, number
+run(["verify", "units.alloc", "units.csv"])
 """
     done = subprocess.run(
         [sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True
     )
     assert done.returncode == 0, done.stderr
-    assert done.stdout.count("verdict") == len(families())
+    assert done.stdout.count("verdict") == len(families()) + 1
+    assert "9.9" in done.stdout.split("verdict")[-1]
 
 
 @pytest.mark.parametrize("text", ["foo,bar\n", "b\n"])

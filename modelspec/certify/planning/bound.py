@@ -18,6 +18,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from modelspec.algorithms.planning.backward_induction import (
+    best_gains,
+)
 from modelspec.arrays import Floats, Ints, Mask, owners, totals
 from modelspec.certify.checker import BadWitness, Json, Rows
 from modelspec.certify.lagrangian import Lagrangian
@@ -98,7 +101,7 @@ def unbranched(model: PlanningModel, cost: Floats, reward: Floats) -> Floats:
     """Each agent's bound when it pays by the use, and takes every unit that it is paid to take."""
     paid = model.walk.per_choice(cost_per_use(cost, model.most_uses))
     windfall = totals(model.options.codes("agent"), np.maximum(-cost, 0.0), model.graph.agents)
-    return model.walk.backward(reward - paid)[0] + windfall
+    return best_gains(model.walk, reward - paid) + windfall
 
 
 def _rounding_share(model: PlanningModel) -> float:

@@ -4,10 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, cast
 
 import numpy as np
 
+from modelspec.algorithms.planning.backward_induction import (
+    best_policy,
+    rewards_with,
+)
+from modelspec.algorithms.planning.constrained_mdp import constrained_policy
 from modelspec.arrays import Floats, Ints, Mask, indices, mask_of, totals
 from modelspec.certify.checker import Rows
 from modelspec.model.columns import Frozen
@@ -19,7 +23,6 @@ from modelspec.model.planning.graph import Walk
 
 # Leaves room for probabilities that a spreadsheet has rounded. What passes is scaled to sum to 1.
 _SUM_TOLERANCE = 1e-6
-_HUGE_REGRET = 1e12
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,67 +59,17 @@ def _possible(walk: Walk, policy: Floats) -> Mask:
 def best_plan(model: PlanningModel, units: Ints) -> Plan:
     """The units with the best policies that they allow."""
     owned = mask_of(units, len(model.options))
-    policy = model.walk.best_policy(owned)
+    policy = best_policy(model.walk, rewards_with(model.walk, owned))
     if (owned & model.must_use).any():
         uses = model.walk.uses(model.walk.forward(policy)[1], len(owned))
         idle = owned & model.must_use & (uses < LEAST_USE - TOLERANCE)
         for agent in np.unique(model.options.codes("agent")[idle]).tolist():
             (graph, choices), own = model.graph_of(agent), model.units_of(agent)
-            if (mixed := policy_using(Walk(graph), owned[own], model.must_use[own])) is not None:
+            if (
+                mixed := constrained_policy(Walk(graph), owned[own], model.must_use[own])
+            ) is not None:
                 policy[choices] = mixed
     return plan_with(model, units, policy)
-
-
-def policy_using(walk: Walk, owned: Mask, must_use: Mask) -> Floats | None:
-    """One agent's best policy that uses its dependent units enough, if there is one.
-
-    It may have to randomise, so this is a linear program over the chances of the choices. Like any
-    other policy, the answer is evaluated before it counts.
-    """
-    from scipy.optimize import linprog
-    from scipy.sparse import csc_array
-
-    graph, count = walk.graph, len(walk.graph.reward)
-    allowed = indices(walk.per_choice(~owned) == 0)
-    if not len(allowed):
-        return None
-    nodes = np.concatenate([walk.choice_node, graph.target])
-    choices = np.concatenate([np.arange(count), walk.outcome_choice])
-    amounts = np.concatenate([np.ones(count), -graph.probability])
-    balance = csc_array((amounts, (nodes, choices)), shape=(len(graph.start), count))
-    using = csc_array(
-        (np.ones(len(graph.need)), (graph.need, walk.need_choice)), shape=(len(owned), count)
-    )
-    required = indices(owned & must_use)
-    solution = cast(Any, linprog)(
-        _regrets(walk, owned, allowed),
-        A_ub=-using[:, allowed][required] / LEAST_USE,
-        b_ub=-np.ones(len(required)),
-        A_eq=balance[:, allowed],
-        b_eq=graph.start,
-        options={"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10},
-    )
-    if solution.x is None:
-        return None
-    flow = totals(allowed, np.where(solution.x > 1e-14, solution.x, 0.0), count)
-    reach = totals(walk.choice_node, flow, len(graph.start))[walk.choice_node]
-    return np.where(reach > 0, flow / np.maximum(reach, 1e-300), walk.best_policy(owned))
-
-
-def _regrets(walk: Walk, owned: Mask, allowed: Ints) -> Floats:
-    """What each choice loses against the best, scaled so that a huge loss hides no small one."""
-    value, worth = walk.worths(np.where(walk.per_choice(~owned) > 0, -np.inf, walk.graph.reward))
-    best = value[walk.choice_node[allowed]]
-    regret: Floats = best - worth[allowed]
-    regret[regret <= 1e-13 * np.abs(best)] = 0.0
-    if not regret.any():
-        return regret
-    least = float(regret[regret > 0].min())
-    regret /= min(float(regret.max()), 1e3 * least)
-    # Past what the solver can take, only the order of the losses is kept.
-    huge = regret > _HUGE_REGRET
-    regret[huge] = _HUGE_REGRET * (1 + np.log(regret[huge] / _HUGE_REGRET))
-    return regret
 
 
 def policy_violations(

@@ -19,7 +19,6 @@ from modelspec.model.planning.rows import AgentRows, UnitRows
 from modelspec.model.rows import linear_rows
 
 UNIT_ROLES = ("agent", "resource", "step")
-_OUTLYING = 1e5
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -97,19 +96,6 @@ class PlanningModel(Model):
         step = walk.node_step[walk.choice_node[walk.need_choice]]
         units = np.unique(self.graph.need * horizon + step) // horizon
         return totals(units, np.ones(len(units)), len(self.options))
-
-    @cached_property
-    def reward_size(self) -> float:
-        """The largest reward in size, apart from penalties that only say "forbidden"."""
-        sizes = np.abs(self.graph.reward)
-        return float(sizes[~self.forbidden].max(initial=0.0))
-
-    @cached_property
-    def forbidden(self) -> Mask:
-        """The choices whose penalty dwarfs other rewards, and which can always be bettered."""
-        reward = self.graph.reward
-        is_huge: Mask = reward < -_OUTLYING * np.abs(reward[reward != 0]).min(initial=np.inf)
-        return is_huge & self.walk.hopeless() if is_huge.any() else is_huge
 
     @cached_property
     def rows(self) -> UnitRows:

@@ -34,7 +34,7 @@ class Graph(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Walk:
-    """Backward and forward passes over a graph, for all of its agents at once."""
+    """A graph's indexes and its forward pass, for all of its agents at once."""
 
     graph: Graph
 
@@ -82,43 +82,6 @@ class Walk:
     def uses(self, flow: Floats, unit_count: int) -> Floats:
         """How often each unit is used, on average."""
         return totals(self.graph.need, flow[self.need_choice], unit_count)
-
-    def backward(self, gain: Floats) -> tuple[Floats, Floats]:
-        """Each agent's best expected gain, and a policy that gets it. A gain of -inf bars a choice."""
-        value, policy = self._induce(gain)
-        return totals(self.node_agent, self.graph.start * value, self.graph.agents), policy
-
-    def worths(self, gain: Floats) -> tuple[Floats, Floats]:
-        """The best expected gain from each node on, and from each choice on."""
-        graph, value = self.graph, self._induce(gain)[0]
-        later = totals(self.outcome_choice, graph.probability * value[graph.target], len(gain))
-        return value, gain + later
-
-    def hopeless(self) -> Mask:
-        """The choices that, even with every unit, earn less than their node does with none."""
-        reward, is_needy = self.graph.reward, np.diff(self.graph.first_need) > 0
-        least = self.worths(np.where(is_needy, -np.inf, reward - 1e-9 * np.abs(reward)))[0]
-        return self.worths(reward + 1e-9 * np.abs(reward))[1] < least[self.choice_node]
-
-    def _induce(self, gain: Floats) -> tuple[Floats, Floats]:
-        graph = self.graph
-        value, policy = np.zeros(len(graph.start)), np.zeros(len(gain))
-        for nodes, choices, outcomes in reversed(self.steps):
-            later = graph.probability[outcomes] * value[graph.target[outcomes]]
-            count = choices.stop - choices.start
-            worth = gain[choices] + totals(
-                self.outcome_choice[outcomes] - choices.start, later, count
-            )
-            first = graph.first_choice[nodes] - choices.start
-            value[nodes] = np.maximum.reduceat(worth, first)
-            best = value[self.choice_node[choices]]
-            # Of choices that differ only by rounding, the first is taken, and it needs least.
-            candidates = np.where(worth >= best - 1e-14 * np.abs(best), np.arange(count), count - 1)
-            policy[choices.start + np.minimum.reduceat(candidates, first)] = 1.0
-        return value, policy
-
-    def best_policy(self, owned: Mask) -> Floats:
-        return self.backward(np.where(self.per_choice(~owned) > 0, -np.inf, self.graph.reward))[1]
 
     def forward(self, policy: Floats, stops: Mask | None = None) -> tuple[Floats, Floats]:
         """The chance of each node and of each choice. A run is followed until it meets `stops`."""
