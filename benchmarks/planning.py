@@ -32,9 +32,11 @@ def generate(folder, family, settings, seed):
 
 def warm_up():
     """Compilation happens once in an installation's life, so it is left out of the figures."""
-    from modelspec.solvers.planning import annealing, responses, smoothing
+    from modelspec.solvers.planning.annealing import driver
+    from modelspec.solvers.planning.lagrangian import smoothing
+    from modelspec.solvers.planning.pricing import subproblem
 
-    for module in (responses, smoothing, annealing):
+    for module in (subproblem, smoothing, driver):
         module.KERNELS.ready(wait=600)
 
 

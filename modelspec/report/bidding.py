@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from modelspec.algorithms.bidding.symmetry import model_cells
 from modelspec.certify.result import ResultDocument
 from modelspec.model.bidding import BiddingModel
-from modelspec.model.bidding.cells import model_cells
 from modelspec.model.numbers import counted, show
 from modelspec.report.structure import constraint_lines
 from modelspec.report.terminal import grid, plain

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from modelspec.algorithms.bidding.symmetry import VisitPartition
 from modelspec.arrays import Floats, Ints
 from modelspec.model.bidding import BiddingModel
-from modelspec.model.bidding.cells import Cells
 
 _BISECTIONS = 20
 
@@ -19,13 +19,13 @@ def fewest_visits(capacity: Floats, needs: Floats) -> Floats:
     return np.asarray(np.ceil(visits * (1 - 1e-12)))
 
 
-def least_costs(model: BiddingModel, cells: Cells) -> Floats:
+def least_costs(model: BiddingModel, cells: VisitPartition) -> Floats:
     """What the cheapest visit to each client costs, from 0; inf if it can have none."""
     gains = cells.on_grid(model.levels[0].linear[cells.option])
     return np.asarray(np.maximum(-gains.max(axis=(0, 1)), 0.0))
 
 
-def opening_prices(model: BiddingModel, cells: Cells, count: int) -> Floats:
+def opening_prices(model: BiddingModel, cells: VisitPartition, count: int) -> Floats:
     """For `count` shared rows: one price on all slots, at which about all of them are asked for."""
     bids, prices = model.bids, np.zeros(count)
     visits = fewest_visits(model.capacity, bids.needs)

@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
+from modelspec.algorithms.bidding.symmetry import is_linear
 from modelspec.certify.levels import earlier_entry
 from modelspec.model.bidding import BiddingModel
-from modelspec.model.bidding.cells import is_linear
 from modelspec.run.cache import Key
 from modelspec.run.context import Run
 from modelspec.run.prover import Prover
 
 from ..common.milp.relaxation import Relaxation
-from .counts import CountForm
-from .layout import cells_of
-from .market import market_of
-from .pruning import pruned
+from .column_generation.generation import generation_of
+from .milp.linear import LinearFormulation
+from .milp.presolve import presolve
+from .timetable import cells_of
 
 _MOST_CUTTING_ROUNDS = 50
 # The objectives of the earlier levels, for each LP bound that has been worked out in full.
@@ -22,7 +22,7 @@ _BOUNDED_AT = Key[set[tuple[float, ...]]]()
 
 class BiddingProver(Prover):
     def bound(self, model: BiddingModel, run: Run) -> None:
-        market_of(model, run).find_prices(run)
+        generation_of(model, run).find_prices(run)
         levels = range(is_linear(model), 1 if run.plan is None else len(model.levels))
         bounded_at = run.shared.once(_BOUNDED_AT, set)
         for level in levels:
@@ -34,17 +34,17 @@ class BiddingProver(Prover):
                     bounded_at.add(earlier)
 
     def explain(self, model: BiddingModel, run: Run) -> None:
-        from .explaining import explain_conflict
+        from .conflicts import explain_conflict
 
         # A client that cannot be served even alone is the whole story, and has been named.
-        if not market_of(model, run).has_stranded_client:
+        if not generation_of(model, run).has_stranded_client:
             explain_conflict(model, run)
 
 
 def _bound_by_lp(model: BiddingModel, run: Run, level: int) -> None:
     """The prices of the linear form's LP, for what column generation leaves out."""
     cells = cells_of(model, run)
-    form = CountForm(model, cells, pruned(model, cells))
+    form = LinearFormulation(model, cells, presolve(model, cells))
     linear_levels = [earlier for earlier in range(level) if not model.levels[earlier].terms]
     floors = {
         earlier: form.hold_level(earlier, run.objectives[earlier]) for earlier in linear_levels

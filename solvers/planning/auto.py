@@ -8,10 +8,10 @@ from modelspec.model.planning import PlanningModel
 from modelspec.run.context import Run
 from modelspec.run.prover import find_checked_bound
 
-from .columns import has_side_rules, solve_by_columns
-from .duals import BOUNDED, is_settled
-from .gaps import propose_rounded, solve_gaps, start
-from .market import Market
+from .column_generation.generation import has_side_rules, solve_by_columns
+from .greedy.gaps import propose_first, propose_rounded, solve_gaps
+from .pricing.oracle import PricingOracle
+from .progress import BOUNDED, is_settled
 from .prover import refute
 from .sizes import is_wide, needs_compiling
 
@@ -49,7 +49,7 @@ def solve_auto(model: PlanningModel, run: Run) -> None:
     if run.is_infeasible:
         run.note(chose="bound", reason="no plan exists")
     elif not run.done and is_worth_trying:
-        from .exact import solve_milp
+        from .milp.exact import solve_milp
 
         run.note(chose="highs", reason=why_milp)
         solve_milp(model, "highs", run)
@@ -61,18 +61,18 @@ def solve_columns(model: PlanningModel, run: Run) -> None:
     if is_wide(model):
         _solve_wide(model, run)
         return
-    with Market.opened(model, run) as market:
-        if start(market, run, rounded=market.compiled):
-            solve_by_columns(market, run)
+    with PricingOracle.opened(model, run) as oracle:
+        if propose_first(oracle, run, rounded=oracle.compiled):
+            solve_by_columns(oracle, run)
     if needs_compiling(model) and not is_settled(run):
-        from .annealing import anneal
+        from .annealing.driver import anneal
 
         anneal(model, run, _POLISHING_HEAT)
 
 
 def _solve_wide(model: PlanningModel, run: Run) -> None:
-    from .annealing import anneal, can_anneal
-    from .smoothing import bound_by_smoothing
+    from .annealing.driver import anneal, can_anneal
+    from .lagrangian.smoothing import bound_by_smoothing
 
     is_annealed = can_anneal(model, run)
     run.propose([])

@@ -7,7 +7,7 @@ from typing import Any
 from modelspec.model.planning import PlanningModel
 
 from ..common.milp.pyomo_form import users_model
-from .formulation import PlanningFormulation
+from .milp.formulation import PlanningFormulation
 
 
 def to_pyomo(model: PlanningModel, static: bool) -> Any:

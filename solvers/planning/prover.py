@@ -12,8 +12,8 @@ from modelspec.run.cache import Key
 from modelspec.run.context import Run
 from modelspec.run.prover import Prover
 
-from .duals import BOUNDED
-from .market import Market
+from .pricing.oracle import PricingOracle
+from .progress import BOUNDED
 from .sizes import is_wide
 
 # Nobody waits long for the bound of a model so small that its search is not compiled.
@@ -29,21 +29,21 @@ class PlanningProver(Prover):
         if run.level_is_closed(0, checked_only=True):
             return
         if is_wide(model):
-            from .smoothing import bound_by_smoothing
+            from .lagrangian.smoothing import bound_by_smoothing
 
             bound_by_smoothing(model, run)
         else:
-            from .columns import bound_by_columns
+            from .column_generation.generation import bound_by_columns
 
-            with Market.opened(model, run) as market:
-                if market.ready(run):
-                    patience = math.inf if market.compiled else _MOST_PLAIN_SECONDS
-                    bound_by_columns(market, run.within(patience))[1].prove()
+            with PricingOracle.opened(model, run) as oracle:
+                if oracle.ready(run):
+                    patience = math.inf if oracle.compiled else _MOST_PLAIN_SECONDS
+                    bound_by_columns(oracle, run.within(patience))[1].prove()
         run.shared.put(BOUNDED, run.remaining > 0)
 
     def explain(self, model: PlanningModel, run: Run) -> None:
         from ..common.iis import constraint_clauses, explain
-        from .exact import solve_milp
+        from .milp.exact import solve_milp
 
         nothing = replace(model.levels[0], constant=0.0, linear=np.zeros(len(model.options)))
         aimless = replace(model, levels=(nothing,), reward_weights=(0.0,))

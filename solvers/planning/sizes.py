@@ -37,6 +37,6 @@ def forbidden(model: PlanningModel) -> Mask:
     is_huge: Mask = reward < -_OUTLYING * np.abs(reward[reward != 0]).min(initial=np.inf)
     if not is_huge.any():
         return is_huge
-    is_needy, margin = np.diff(model.graph.first_need) > 0, 1e-9 * np.abs(reward)
-    least = action_values(walk, np.where(is_needy, -np.inf, reward - margin))[0]
+    margin = 1e-9 * np.abs(reward)
+    least = action_values(walk, np.where(walk.is_needy, -np.inf, reward - margin))[0]
     return is_huge & (action_values(walk, reward + margin)[1] < least)

@@ -5,7 +5,7 @@ from scipy.optimize import linprog
 from modelspec.algorithms.planning.constrained_mdp import constrained_policy
 from modelspec.arrays import offsets
 from modelspec.model.planning.dependencies import LEAST_USE
-from modelspec.model.planning.graph import Graph, Walk
+from modelspec.model.planning.graph import DecisionGraph, Traversal
 
 
 def drawn_process(draw, horizon, states, units, rare):
@@ -17,8 +17,8 @@ def drawn_process(draw, horizon, states, units, rare):
     moving = step[step < horizon - 1]
     target = (moving[:, None] + 1) * states + draw.integers(0, states, (len(moving), 2))
     chance = draw.choice([0.5, 0.2, rare], len(moving))
-    return Walk(
-        Graph(
+    return Traversal(
+        DecisionGraph(
             1,
             horizon,
             np.arange(horizon + 1) * states,
@@ -80,5 +80,7 @@ def test_a_huge_penalty_that_can_be_avoided_hides_no_small_loss(seed):
     draw, every = np.random.default_rng(seed), np.ones(6, dtype=bool)
     graph = drawn_process(draw, 8, 3, 6, 0.1).graph
     penalized = (draw.random(len(graph.reward)) < 0.2) & (np.diff(graph.first_need) > 0)
-    mild, huge = (Walk(graph._replace(reward=graph.reward - p * penalized)) for p in (1e5, 1e30))
+    mild, huge = (
+        Traversal(graph._replace(reward=graph.reward - p * penalized)) for p in (1e5, 1e30)
+    )
     assert value_of(huge, every, every) == pytest.approx(lp_optimum(mild, every, every), abs=1e-8)

@@ -8,7 +8,7 @@ import time
 
 import pytest
 
-from modelspec.model.bidding import rollout
+from modelspec.algorithms.bidding import rollout
 from modelspec.run import executors
 
 distributed = pytest.importorskip("distributed")

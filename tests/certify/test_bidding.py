@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 
 import modelspec
-from modelspec.certify.bidding import CHECKER, covers
-from modelspec.model.bidding.cells import visit_cells
+from modelspec.algorithms.bidding import covering_knapsack
+from modelspec.algorithms.bidding.symmetry import visit_cells
+from modelspec.certify.bidding import CHECKER
 from tests.conformance.cases import case_and_model
 from tests.conformance.models_bidding import FAMILIES
 from tests.support import model_of, pipe_table, solved
@@ -168,9 +169,9 @@ def test_any_prices_give_a_true_bound(family):
             assert model.levels[0].sign * (bound - case.optimum[0]) >= -1e-9
 
 
-@pytest.mark.parametrize("widths", [covers._WIDTHS, (1,)], ids=["whole", "cut short"])
+@pytest.mark.parametrize("widths", [covering_knapsack._WIDTHS, (1,)], ids=["whole", "cut short"])
 def test_best_responses_against_every_choice(widths, monkeypatch):
-    monkeypatch.setattr(covers, "_WIDTHS", widths)
+    monkeypatch.setattr(covering_knapsack, "_WIDTHS", widths)
     draw, is_loose = np.random.default_rng(0), False
     for _ in range(12):
         capacity, amounts = draw.uniform(0, 3, (4, 3)).round(1), draw.integers(0, 6, (6, 3))
@@ -184,7 +185,9 @@ def test_best_responses_against_every_choice(widths, monkeypatch):
             made = [(slot, agent) for slot, agent in enumerate(choice) if agent >= 0]
             fits = (amounts <= sum(capacity[agent] for _, agent in made) + 1e-9).all(axis=1)
             best[fits] = np.maximum(best, worth + sum(gains[one] for one in made))[fits]
-        found = covers.best_responses(model, visit_cells(model), worth, gains.ravel(), margin=1e9)
+        found = covering_knapsack.best_covers(
+            model, visit_cells(model), worth, gains.ravel(), margin=1e9
+        )
         assert np.all(found.upper >= best) and np.all(found.found <= best + 1e-9)
         is_loose |= not np.allclose(found.upper, best) or not np.allclose(found.found, best)
     assert is_loose == (widths == (1,))
@@ -197,14 +200,17 @@ def test_a_bid_of_hundreds_of_visits_keeps_the_search_small(monkeypatch):
     ]
     bids = [{"client": "c", "water": 700, "feed": 900, "value": 5000}]
     tables = f"{pipe_table('agents', agents)}\n{pipe_table('bids', bids)}"
-    model, branch = model_of(f"{tables}\nslots 1000\nmaximize profit"), covers._Search._branch
+    model, branch = (
+        model_of(f"{tables}\nslots 1000\nmaximize profit"),
+        covering_knapsack._CoverSearch._branch,
+    )
 
     def counting(*arguments):
         found = branch(*arguments)
-        assert len(found[1]) <= covers._MOST_BRANCHES
+        assert len(found[1]) <= covering_knapsack._MOST_BRANCHES
         return found
 
-    monkeypatch.setattr(covers._Search, "_branch", counting)
+    monkeypatch.setattr(covering_knapsack._CoverSearch, "_branch", counting)
     # A plan reaches the lower figure.
     assert 4480.72 <= CHECKER.bound(model, [], ()) < 4700
 

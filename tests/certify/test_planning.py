@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 import modelspec
+from modelspec.algorithms.planning.visits import VisitCuts
 from modelspec.certify.checker import BadWitness
 from modelspec.certify.planning import CHECKER
 from modelspec.certify.planning.bound import LEAF, branches_entry, visits_entry
-from modelspec.model.planning.visits import Visits
-from modelspec.solvers.planning.duals import price_entries
+from modelspec.solvers.planning.lagrangian.dual import price_entries
 from tests.conformance.cases import case_and_model
 from tests.conformance.models_planning import dependencies, other_constraints, supplies
 from tests.language.test_planning import MINE
@@ -145,7 +145,7 @@ def test_any_witness_gives_a_true_bound(family, seed):
         random.Random(seed),
         np.random.default_rng(seed),
     )
-    rows, visits = model.rows, Visits(model)
+    rows, visits = model.rows, VisitCuts(model)
     for scale in (0.0, 0.3, 3.0) if case.optimum else ():
         prices = scale * draw.normal(size=rows.count) * (draw.random(rows.count) < 0.5)
         prices[~np.isfinite(np.where(prices > 0, rows.ceiling, rows.floor))] = 0

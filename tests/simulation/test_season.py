@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import modelspec
-from modelspec.model.bidding import rollout
+from modelspec.algorithms.bidding import rollout
 from modelspec.model.bidding.dynamics import Dynamics
 from modelspec.problems.generators.bidding import season
 from modelspec.run.supervisor import Settings

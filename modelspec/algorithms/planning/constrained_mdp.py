@@ -16,7 +16,7 @@ from modelspec.algorithms.planning.backward_induction import (
 )
 from modelspec.arrays import Floats, Ints, Mask, dot, indices, totals
 from modelspec.model.planning.dependencies import LEAST_USE
-from modelspec.model.planning.graph import Walk
+from modelspec.model.planning.graph import Traversal
 
 # Each least use is lowered by its own share up to this, so that pivots do not tie and cycle.
 _PERTURBATION = 1e-10
@@ -26,7 +26,7 @@ _MOST_PIVOTS_A_ROW = 100
 _SMOOTHING = 0.9
 
 
-def constrained_policy(walk: Walk, owned: Mask, must_use: Mask) -> Floats | None:
+def constrained_policy(walk: Traversal, owned: Mask, must_use: Mask) -> Floats | None:
     """The chance of each choice at its node, or None if no policy uses the units enough."""
     flow = _PolicyMix(walk, owned, indices(owned & must_use)).best_flow()
     if flow is None:
@@ -43,7 +43,7 @@ class _PolicyMix:
     as much as it must. Phase 1 lasts until that has left the basis.
     """
 
-    def __init__(self, walk: Walk, owned: Mask, required: Ints) -> None:
+    def __init__(self, walk: Traversal, owned: Mask, required: Ints) -> None:
         self._walk, self._required, self._unit_count = walk, required, len(owned)
         best, worth = action_values(walk, rewards_with(walk, owned))
         self._barred = np.where(worth == -np.inf, np.inf, 0.0)
@@ -114,8 +114,6 @@ class _PolicyMix:
         if is_known.any() or self._savings(duals, column, cost) <= 0:
             return False
         self._flows[len(self._costs)] = indices(flow), flow[flow != 0]
-        self._columns, self._costs = (
-            np.vstack([self._columns, column]),
-            np.append(self._costs, cost),
-        )
+        self._columns = np.vstack([self._columns, column])
+        self._costs = np.append(self._costs, cost)
         return True

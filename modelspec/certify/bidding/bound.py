@@ -16,14 +16,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from modelspec.algorithms.bidding.covering_knapsack import best_covers
+from modelspec.algorithms.bidding.symmetry import cells_by
 from modelspec.arrays import Floats, indices
-from modelspec.certify.bidding.covers import best_responses
 from modelspec.certify.checker import BadWitness, Json, Rows, conflict_entry
 from modelspec.certify.lagrangian import Lagrangian, rounded_down
 from modelspec.certify.levels import Entry, add_earlier, add_level
 from modelspec.certify.witnesses import entries, read_numbers, write_numbers
 from modelspec.model.bidding import BiddingModel
-from modelspec.model.bidding.cells import cells_by
 from modelspec.model.numbers import EPSILON
 from modelspec.model.rows import linear_rows
 
@@ -54,7 +54,7 @@ def gain_bound(model: BiddingModel, witness: Json, earlier: Sequence[float]) -> 
 
 def unrounded_bound(model: BiddingModel, witness: Json, earlier: Sequence[float]) -> float | None:
     level, gains = model.levels[len(earlier)], model.bid_gains(len(earlier))
-    priced = _Priced(model, level.linear, gains, level.constant)
+    priced = _BiddingLagrangian(model, level.linear, gains, level.constant)
 
     def add_other(entry: Entry) -> None:
         if entry.get("type") == "earlier":
@@ -69,7 +69,7 @@ def unrounded_bound(model: BiddingModel, witness: Json, earlier: Sequence[float]
 
 
 def conflict(model: BiddingModel, witness: Json) -> Rows:
-    priced = _Priced(model, np.zeros(len(model.options)), np.zeros(len(model.bids)))
+    priced = _BiddingLagrangian(model, np.zeros(len(model.options)), np.zeros(len(model.bids)))
     named = [entry.get("client") for entry in entries(witness) if entry.get("type") == "client"]
     if named:
         return _stranded(model, named, priced.best_choices())
@@ -106,7 +106,7 @@ def _stranded(model: BiddingModel, names: list[Json], best: Floats) -> Rows:
     return found + ([] if over.any(axis=1).all() else [conflict_entry(model.client_slots.origin)])
 
 
-class _Priced:
+class _BiddingLagrangian:
     """The gains of the visits and of the bids, less what a witness charges them."""
 
     def __init__(
@@ -147,7 +147,7 @@ class _Priced:
         if not (np.all(np.abs(gains) < 1e250) and np.all(np.abs(worth) < 1e250)):
             raise BadWitness("the witness gives no finite bound")
         cells = cells_by(model, [gains])
-        return model.bids.highest(best_responses(model, cells, worth, gains[cells.option]).upper)
+        return model.bids.highest(best_covers(model, cells, worth, gains[cells.option]).upper)
 
     def total(self, best: Floats) -> float:
         chosen = math.fsum(best.tolist())

@@ -8,7 +8,7 @@ That undercharges for units that only some runs use. A `branches` entry tightens
 by splitting into cases in which a unit is bought outright or barred. In each case a run also
 keeps count of the agent's budget. The agent's bound is that of its best case.
 
-A `visits` entry tightens it for tasks, which a run cannot repeat; see model/planning/visits.py.
+A `visits` entry tightens it for tasks, which a run cannot repeat; see `VisitCuts`.
 """
 
 from __future__ import annotations
@@ -21,14 +21,14 @@ import numpy as np
 from modelspec.algorithms.planning.backward_induction import (
     best_gains,
 )
+from modelspec.algorithms.planning.visits import VisitCuts
 from modelspec.arrays import Floats, Ints, Mask, owners, totals
 from modelspec.certify.checker import BadWitness, Json, Rows
 from modelspec.certify.lagrangian import Lagrangian
 from modelspec.certify.witnesses import entries, read_numbers, write_numbers
 from modelspec.model.numbers import EPSILON
 from modelspec.model.planning import PlanningModel
-from modelspec.model.planning.graph import Walk
-from modelspec.model.planning.visits import Visits
+from modelspec.model.planning.graph import Traversal
 
 LEAF = -1
 _BOUGHT, _BARRED = 1, 2
@@ -47,7 +47,7 @@ def branches_entry(model: PlanningModel, agent: int, tree: Ints) -> dict[str, Js
     }
 
 
-def visits_entry(visits: Visits, prices: Floats) -> dict[str, Json]:
+def visits_entry(visits: VisitCuts, prices: Floats) -> dict[str, Json]:
     return {"type": "visits", "prices": write_numbers(visits.pairs, prices)}
 
 
@@ -67,7 +67,9 @@ def gain_bound(model: PlanningModel, witness: Json, level: int) -> float:
         cost, reward = cost - share * np.abs(cost), reward + share * np.abs(reward)
         best = unbranched(model, cost, reward)
         for agent, units, tree in _read_trees(model, trees):
-            best[agent] = min(best[agent], _Cases(model, agent, cost, reward).best(units, tree))
+            best[agent] = min(
+                best[agent], _LeafBounds(model, agent, cost, reward).best(units, tree)
+            )
     if not np.isfinite(best).all():
         raise BadWitness("the witness gives no finite bound")
     total.add_constant(math.fsum(best.tolist()), float(np.abs(best).sum()))
@@ -75,7 +77,7 @@ def gain_bound(model: PlanningModel, witness: Json, level: int) -> float:
 
 
 def _visit_rewards(model: PlanningModel, entry: dict[str, Json], total: Lagrangian) -> Floats:
-    visits = Visits(model)
+    visits = VisitCuts(model)
     prices = read_numbers(visits.pairs, entry.get("prices"), least=0.0)
     if prices[~visits.once].any():
         raise BadWitness("a `visits` price is on a resource of which the agent can have two units")
@@ -161,7 +163,7 @@ def _leaves(tree: list[int], width: int) -> Iterator[bytes]:
         raise BadWitness("a `tree` leaves a case out")
 
 
-class _Cases:
+class _LeafBounds:
     """One agent's backward induction, for many cases at once: arrays have a column a case."""
 
     def __init__(self, model: PlanningModel, agent: int, cost: Floats, reward: Floats) -> None:
@@ -214,7 +216,7 @@ class _Cases:
 
         graph, spent = self._graph, np.arange(min(self._depth, int(left.max()) + 1))
         shape, value = (-1, len(left), len(spent)), np.zeros((0, len(left) * len(spent)))
-        for nodes, choices, outcomes in reversed(Walk(graph).steps):
+        for nodes, choices, outcomes in reversed(Traversal(graph).steps):
             count = choices.stop - choices.start
             first = graph.first_outcome[choices.start : choices.stop + 1] - outcomes.start
             arcs = (graph.probability[outcomes], graph.target[outcomes] - nodes.stop, first)

@@ -19,14 +19,14 @@ from modelspec.model.constraints import Violation
 from modelspec.model.numbers import TOLERANCE, show
 from modelspec.model.planning import PlanningModel
 from modelspec.model.planning.dependencies import LEAST_USE
-from modelspec.model.planning.graph import Walk
+from modelspec.model.planning.graph import Traversal
 
 # Leaves room for probabilities that a spreadsheet has rounded. What passes is scaled to sum to 1.
 _SUM_TOLERANCE = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
-class Plan(Frozen):
+class PolicyPlan(Frozen):
     """The units, ascending; and the choices of the policies, with the chance of each at its node."""
 
     units: Ints
@@ -37,16 +37,16 @@ class Plan(Frozen):
         return totals(self.choices, self.chances, len(model.graph.reward))
 
 
-def plan_with(model: PlanningModel, units: Ints, policy: Floats) -> Plan:
+def plan_with(model: PlanningModel, units: Ints, policy: Floats) -> PolicyPlan:
     """The plan with only those parts of the policy that a run can meet."""
     walk = model.walk
     total = totals(walk.choice_node, policy, len(model.graph.start))
     policy = policy / np.where(np.abs(total - 1) <= _SUM_TOLERANCE, total, 1.0)[walk.choice_node]
     choices = indices(_possible(walk, policy)[walk.choice_node] & (policy > 0))
-    return Plan(units, choices, policy[choices])
+    return PolicyPlan(units, choices, policy[choices])
 
 
-def _possible(walk: Walk, policy: Floats) -> Mask:
+def _possible(walk: Traversal, policy: Floats) -> Mask:
     """The nodes that a run can reach, even if the chance is too small for a float."""
     graph = walk.graph
     reached, taken = graph.start > 0, policy > 0
@@ -56,7 +56,7 @@ def _possible(walk: Walk, policy: Floats) -> Mask:
     return reached
 
 
-def best_plan(model: PlanningModel, units: Ints) -> Plan:
+def best_plan(model: PlanningModel, units: Ints) -> PolicyPlan:
     """The units with the best policies that they allow."""
     owned = mask_of(units, len(model.options))
     policy = best_policy(model.walk, rewards_with(model.walk, owned))
@@ -66,7 +66,7 @@ def best_plan(model: PlanningModel, units: Ints) -> Plan:
         for agent in np.unique(model.options.codes("agent")[idle]).tolist():
             (graph, choices), own = model.graph_of(agent), model.units_of(agent)
             if (
-                mixed := constrained_policy(Walk(graph), owned[own], model.must_use[own])
+                mixed := constrained_policy(Traversal(graph), owned[own], model.must_use[own])
             ) is not None:
                 policy[choices] = mixed
     return plan_with(model, units, policy)
@@ -96,7 +96,7 @@ def policy_violations(
             yield Violation(why, dependency.origin, options.describe(unit))
 
 
-def out_of_order(model: PlanningModel, plan: Plan) -> Rows:
+def out_of_order(model: PlanningModel, plan: PolicyPlan) -> Rows:
     """For each `before`, and each agent with the later unit: the chance that a run skips the earlier."""
     options, policy = model.options, plan.policy(model)
     owned, names = mask_of(plan.units, len(options)), options.entities("resource")
@@ -126,6 +126,6 @@ def out_of_order(model: PlanningModel, plan: Plan) -> Rows:
 
 def _skipping(model: PlanningModel, policy: Floats, agent: int, before: int, after: int) -> float:
     graph, choices = model.graph_of(agent)
-    walk, resource = Walk(graph), model.options.codes("resource")[model.units_of(agent)]
+    walk, resource = Traversal(graph), model.options.codes("resource")[model.units_of(agent)]
     earlier, later = (walk.per_choice(resource == one) > 0 for one in (before, after))
     return float(walk.forward(policy[choices], stops=earlier | later)[1][later].sum())

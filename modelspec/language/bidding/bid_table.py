@@ -10,7 +10,7 @@ from modelspec.language.bidding.goods import LATER, numbers_in
 from modelspec.language.entities import Entities
 from modelspec.language.source import Source, origin_of
 from modelspec.language.syntax import TableStatement
-from modelspec.model.bidding import Bids, Prices
+from modelspec.model.bidding import Bids, PriceList
 from modelspec.tables import Table, column_key
 
 _MOST_REPORTED = 5
@@ -51,7 +51,7 @@ def read_bidders(source: Source, statement: TableStatement) -> Ints:
     return bidders
 
 
-def read_bids(source: Source, statement: TableStatement, bidders: Ints, prices: Prices) -> Bids:
+def read_bids(source: Source, statement: TableStatement, bidders: Ints, prices: PriceList) -> Bids:
     table, entities = source.table(statement), source.scope.entities
     resources, products = entities["resource"].names, entities["product"].names
     later = tuple(LATER + name for name in resources)

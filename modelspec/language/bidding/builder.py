@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from modelspec.algorithms.bidding.rollout import FleetCapacity, RolloutBidder
 from modelspec.arrays import Floats, indices
 from modelspec.errors import Location, ModelError, quoted
 from modelspec.language import syntax
@@ -17,7 +18,6 @@ from modelspec.language.options import Ground, every_combination, ground
 from modelspec.language.source import Source, origin_of
 from modelspec.language.terms import ground_level
 from modelspec.model.bidding import BiddingModel, Bids
-from modelspec.model.bidding.rollout import Bidder, Fleet
 from modelspec.model.columns import groups_by_role
 from modelspec.model.constraints import Limit, Origin
 from modelspec.model.objective import Level, sign_of
@@ -50,7 +50,9 @@ def build(source: Source) -> BiddingModel:
         assert plugin is not None
         rolled = season.read_season(source, plugin, dynamics)
         source.problems.raise_errors()
-        bidder = Bidder(rolled, prices, Fleet.of(capacity, prices.visits, len(slots)))
+        bidder = RolloutBidder(
+            rolled, prices, FleetCapacity.of(capacity, prices.visits, len(slots))
+        )
         bids, scarcity = bidder.bids(rolled.field.initial(), 0, supply)
     _warn_of_missing_zero_bids(source, bids, at)
     return BiddingModel(

@@ -9,7 +9,7 @@ from modelspec.errors import ModelError
 from modelspec.language.entities import Entities
 from modelspec.language.resources import read_supplies
 from modelspec.language.source import Source
-from modelspec.model.bidding import Prices, Supply
+from modelspec.model.bidding import PriceList, Supply
 from modelspec.model.numbers import show
 from modelspec.tables import Column, column_key
 
@@ -65,14 +65,14 @@ def read_capacity(source: Source, agents: Entities) -> Floats:
     return capacity
 
 
-def read_prices(source: Source, agents: Entities) -> Prices:
+def read_prices(source: Source, agents: Entities) -> PriceList:
     resources, products = (source.scope.entities[role] for role in ("resource", "product"))
     if len(products) and products.column("price") is None:
         source.problems.warn(
             f"the products have no `price`, so `{products.names[0]}` is worth nothing",
             products.declared_at or agents.declared_at,
         )
-    return Prices(
+    return PriceList(
         numbers_in(source, resources.column("price"), len(resources)),
         numbers_in(source, products.column("price"), len(products)),
         numbers_in(source, agents.column("cost"), len(agents)),

@@ -14,8 +14,8 @@ from modelspec.model.numbers import slack
 
 
 @dataclass(frozen=True, eq=False)
-class Prices(Frozen):
-    """Of a unit of each resource, of a unit of each product, and of a visit by each agent."""
+class PriceList(Frozen):
+    """The prices of a unit of each resource, of a unit of each product, and of each agent's visit."""
 
     resources: Floats
     products: Floats

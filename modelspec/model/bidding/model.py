@@ -11,7 +11,7 @@ import numpy as np
 
 from modelspec.arrays import Floats, Ints, mask_of, totals
 from modelspec.model.base import Model
-from modelspec.model.bidding.bids import Bids, Prices, Supply
+from modelspec.model.bidding.bids import Bids, PriceList, Supply
 from modelspec.model.bidding.season import Season
 from modelspec.model.columns import Frozen, NamedRows, Names
 from modelspec.model.constraints import Limit
@@ -31,7 +31,9 @@ class BidPlan(Frozen):
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class BiddingModel(Model):
-    """`capacity` has a row an agent and a column a resource.
+    """A day's bids, and the agents that can deliver them.
+
+    `capacity` has a row an agent and a column a resource.
 
     A level's gain is its weight times the profit of the accepted bids, plus the gain of the visits
     in `levels`, which includes their cost. `scarcity` is the price that rations a season's supply.
@@ -40,7 +42,7 @@ class BiddingModel(Model):
     kind: ClassVar[str] = "bidding"
 
     capacity: Floats
-    prices: Prices
+    prices: PriceList
     supply: Supply
     bids: Bids
     agent_slots: Limit

@@ -21,7 +21,9 @@ LEAST_USE = 0.001
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Dependency(Constraint):
-    """A group is one agent's units of one resource. Arc i links `first[i]` to `second[i]`.
+    """A constraint between an agent's units of two resources.
+
+    A group is one agent's units of one resource. Arc i links `first[i]` to `second[i]`.
 
     If it is `ordered`, a unit of the second needs a unit of the first at an earlier step.
     Otherwise the two have equally many.

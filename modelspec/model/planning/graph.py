@@ -11,8 +11,10 @@ import numpy as np
 from modelspec.arrays import Floats, Ints, Mask, members, owners, totals
 
 
-class Graph(NamedTuple):
-    """A node is an agent in a state at a step, and a choice is an action at a node.
+class DecisionGraph(NamedTuple):
+    """The agents' Markov decision processes as one acyclic graph, in compressed rows.
+
+    A node is an agent in a state at a step, and a choice is an action at a node.
 
     Nodes are ordered by step and then by agent: those of (step, agent) begin at
     `layer[step * agents + agent]`. A node's choices that need nothing come first, and it has one
@@ -33,10 +35,10 @@ class Graph(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Walk:
+class Traversal:
     """A graph's indexes and its forward pass, for all of its agents at once."""
 
-    graph: Graph
+    graph: DecisionGraph
 
     @cached_property
     def node_agent(self) -> Ints:
@@ -57,6 +59,11 @@ class Walk:
     @cached_property
     def need_choice(self) -> Ints:
         return owners(self.graph.first_need)
+
+    @cached_property
+    def is_needy(self) -> Mask:
+        """The choices that need a unit."""
+        return np.diff(self.graph.first_need) > 0
 
     @cached_property
     def outcome_choice(self) -> Ints:
@@ -98,7 +105,7 @@ class Walk:
         return reach, flow
 
 
-def agent_graph(graph: Graph, agent: int, first_unit: int) -> tuple[Graph, Ints]:
+def agent_graph(graph: DecisionGraph, agent: int, first_unit: int) -> tuple[DecisionGraph, Ints]:
     """One agent's part, with its units numbered from 0; and where its choices stand in the whole."""
     layers = np.arange(graph.horizon) * graph.agents + agent
     nodes, layer = members(graph.layer, layers)
@@ -107,7 +114,7 @@ def agent_graph(graph: Graph, agent: int, first_unit: int) -> tuple[Graph, Ints]
     outcomes, first_outcome = members(graph.first_outcome, choices)
     shift = np.append((graph.layer[layers] - layer[:-1])[1:], 0)
     target = graph.target[outcomes] - np.repeat(shift, np.diff(first_outcome[first_choice[layer]]))
-    part = Graph(
+    part = DecisionGraph(
         1,
         graph.horizon,
         layer,

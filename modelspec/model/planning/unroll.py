@@ -12,7 +12,7 @@ from modelspec.arrays import Floats, Ints, Mask, indices, members, offsets, owne
 from modelspec.errors import Location
 from modelspec.limits import require_at_most
 from modelspec.model.columns import Names, Options
-from modelspec.model.planning.graph import Graph
+from modelspec.model.planning.graph import DecisionGraph
 
 MAX_ARCS = 60_000_000
 EVERY_STEP = -1
@@ -110,7 +110,7 @@ def serving_units(options: Options) -> Ints:
 
 
 class Unroller:
-    """`unit[agent, resource, step]` is the option that serves there, or -1."""
+    """Builds the graph a step at a time. `unit[agent, resource, step]` serves there, or is -1."""
 
     def __init__(self, processes: Processes, unit: Ints, where: Location) -> None:
         self._processes, self._unit, self._where = processes, unit, where
@@ -120,7 +120,7 @@ class Unroller:
         self._parts: defaultdict[str, list[Ints | Floats]] = defaultdict(list)
         self._size = self._node_count = 0
 
-    def unroll(self) -> tuple[Graph, Names, Names]:
+    def unroll(self) -> tuple[DecisionGraph, Names, Names]:
         """The graph, each node's state and each choice's action."""
         starts = self._processes.starts
         arrivals, chance = starts.agent * self._places + starts.place, starts.probability
@@ -198,12 +198,12 @@ class Unroller:
         arrivals = agent[source] * self._places + transitions.place[found]
         return source, arrivals, transitions.probability[found]
 
-    def _finish(self, start: Floats) -> tuple[Graph, Names, Names]:
+    def _finish(self, start: Floats) -> tuple[DecisionGraph, Names, Names]:
         def whole(name: str) -> Ints:
             return np.concatenate([np.zeros(0, dtype=np.int64), *self._parts.pop(name, [])])
 
         actions, rows = self._processes.actions, whole("row")
-        graph = Graph(
+        graph = DecisionGraph(
             self._agents,
             self._horizon,
             offsets(whole("nodes")),

@@ -7,10 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from modelspec.algorithms.bidding.rollout import FleetCapacity, RolloutBidder
 from modelspec.arrays import Floats
 from modelspec.errors import Location, ModelError
 from modelspec.model.bidding import BiddingModel
-from modelspec.model.bidding.rollout import Bidder, Fleet
 from modelspec.model.bidding.season import Season
 from modelspec.run.executors import open_executor
 from modelspec.run.registry import applicable_solver
@@ -40,10 +40,10 @@ def simulate(
     chosen = applicable_solver(solver or "auto", model)
     field, random = season.field, np.random.default_rng(settings.seed)
     bidding, dry, unlimited = (Course(field) for _ in range(3))
-    fleet, today = Fleet.of(model.capacity, model.prices.visits, model.shape[0]), model
+    fleet, today = FleetCapacity.of(model.capacity, model.prices.visits, model.shape[0]), model
     outcome = SeasonOutcome(model, chosen.name, settings.seed, bidding, dry, unlimited)
     with open_executor(settings.threads or available_threads(), settings.cluster) as pool:
-        bidder = Bidder(season, model.prices, fleet, pool.map)
+        bidder = RolloutBidder(season, model.prices, fleet, pool.map)
         for day in range(days):
             if day:
                 today = _next_day(today, bidder, bidding, day)
@@ -60,7 +60,9 @@ def simulate(
     return outcome
 
 
-def _next_day(yesterday: BiddingModel, bidder: Bidder, course: Course, day: int) -> BiddingModel:
+def _next_day(
+    yesterday: BiddingModel, bidder: RolloutBidder, course: Course, day: int
+) -> BiddingModel:
     supply = yesterday.supply
     left = np.maximum(supply.amounts - course.used[-1] * ~supply.held, 0.0)
     supply = replace(supply, amounts=left)

@@ -6,12 +6,13 @@ import numpy as np
 import pytest
 
 import modelspec
-from modelspec.model.bidding.cells import visit_cells
+from modelspec.algorithms.bidding.symmetry import visit_cells
 from modelspec.problems.generators.bidding import bidding
 from modelspec.run.export import export
 from modelspec.run.supervisor import Settings, Supervisor
-from modelspec.solvers.bidding import stages
-from modelspec.solvers.bidding.layout import colour_edges, laid_out
+from modelspec.solvers.bidding import auto
+from modelspec.solvers.bidding.greedy import construction
+from modelspec.solvers.bidding.timetable import colour_edges, laid_out
 from tests.conformance.cases import case_and_model
 from tests.conformance.models_bidding import FAMILIES
 from tests.support import model_of, shared_cases, solved
@@ -52,8 +53,8 @@ def test_the_bilinear_and_the_linear_form_agree(seed, tmp_path):
 
 @pytest.mark.parametrize("family", FAMILIES[:3])
 def test_the_pruned_form_finds_the_optimum_from_a_poor_start(family, monkeypatch):
-    monkeypatch.setattr(stages, "combine_patterns", lambda *_: None)
-    monkeypatch.setattr("modelspec.solvers.bidding.greedy._Greedy._upgrade", lambda _: None)
+    monkeypatch.setattr(auto, "combine_patterns", lambda *_: None)
+    monkeypatch.setattr(construction._Construction, "_upgrade", lambda _: None)
     for case, model in (case_and_model(family, seed) for seed in range(8)):
         result = Supervisor(model, "highs", Settings(threads=1)).run_here()
         assert result.objectives == (case.optimum and pytest.approx(list(case.optimum)))

@@ -6,7 +6,7 @@ import pytest
 
 from modelspec.run.context import Run
 from modelspec.run.ledger import Ledger
-from modelspec.solvers.planning import SOLVERS
+from modelspec.solvers.planning.solvers import SOLVERS
 from tests.support import model_of, pipe_table
 
 

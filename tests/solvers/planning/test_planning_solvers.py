@@ -11,10 +11,11 @@ from modelspec.certify.planning import CHECKER
 from modelspec.problems.generators.planning import consolidation, delivery
 from modelspec.run.context import Run
 from modelspec.run.ledger import Ledger
-from modelspec.solvers.planning import market
-from modelspec.solvers.planning.annealing import anneal
-from modelspec.solvers.planning.responses import best_responses
-from modelspec.solvers.planning.smoothing import bound_by_smoothing
+from modelspec.solvers.planning.annealing.driver import anneal
+from modelspec.solvers.planning.lagrangian.smoothing import bound_by_smoothing
+from modelspec.solvers.planning.pricing.oracle import PricingOracle
+from modelspec.solvers.planning.pricing.subproblem import best_responses
+from modelspec.solvers.planning.sizes import needs_compiling
 from tests.conformance.cases import case_and_model
 from tests.conformance.models_planning import Problem, dependencies, supplies
 from tests.language.test_planning import MINE
@@ -98,13 +99,17 @@ def test_identical_agents_are_asked_once_in_a_batch_that_can_be_pickled():
             for batch in batches
         ]
 
-    stall, run = market.Market(model, far_away, 1), run_of(model)
-    stall.ready(run)
+    oracle, run = PricingOracle(model, far_away, 1), run_of(model)
+    oracle.ready(run)
     cost = np.zeros(len(model.options))
-    same = stall.ask(best_responses, {agent: stall.question(agent, cost) for agent in (0, 1)}, run)
+    same = oracle.solve(
+        best_responses, {agent: oracle.subproblem(agent, cost) for agent in (0, 1)}, run
+    )
     assert same[0] is same[1]
     cost[model.units_of(1)] = 1
-    other = stall.ask(best_responses, {agent: stall.question(agent, cost) for agent in (0, 1)}, run)
+    other = oracle.solve(
+        best_responses, {agent: oracle.subproblem(agent, cost) for agent in (0, 1)}, run
+    )
     assert (sizes, other[0].net, other[1].net) == ([1, 1], pytest.approx(11), pytest.approx(8))
 
 
@@ -131,7 +136,7 @@ def test_the_compiled_search_proves_the_milps_optimum(tmp_path, kind):
     model = generated(
         tmp_path, delivery(1, agents=6, grid=4, horizon=5, resources=4, budget=3, kind=kind)
     )
-    assert market.needs_compiling(model)
+    assert needs_compiling(model)
     result = solved(model, "columns")
     assert (result.status, result.objective) == (
         "optimal",

@@ -1,0 +1,1 @@
+"""Symmetry classes of visits, the clients' covering knapsacks, and bids from rollouts."""

@@ -1,0 +1,1 @@
+"""Greedy construction, a bid at a time."""

@@ -1,0 +1,215 @@
+"""Simulated annealing over all agents' units, with each change valued by backward induction."""
+
+from __future__ import annotations
+
+import time
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+
+import numpy as np
+
+from modelspec.arrays import Ints, Mask, indices
+from modelspec.model.constraints import Independence
+from modelspec.model.planning import PlanningModel
+from modelspec.run.context import Run
+
+from ...common.compiled import Kernels, kernel, lean_kernel, random_below, random_unit
+from ..progress import is_settled
+from ..sizes import needs_compiling
+from .moves import make_move
+from .setup import annealing_data, empty_state
+from .state import CHANGES, PlanningData, PlanningState, flip, least_change, refresh
+
+# A change is first valued as if the agent had learned of it this many steps ahead.
+_NOTICE = 5
+# An agent gets so many moves in a row, while its part of the graph is in the processor's cache.
+_MOVES_IN_A_ROW = 100
+# Temperatures, as shares of the mean reward of the actions that need units.
+_HOTTEST, _COLDEST = 0.27, 0.03
+_FIRST_MOVES_AN_AGENT, _GROWTH, _MOST_IDLE_CYCLES = 2_000, 6, 2
+_FIRST_PLAIN_MOVES = 100
+_REPORT_SECONDS = 3.0
+
+
+@lean_kernel
+def _is_agents_first(data: PlanningData, state: PlanningState, position: int) -> bool:
+    for earlier in range(position):
+        if data.agent[state.changed[earlier]] == data.agent[state.changed[position]]:
+            return False
+    return True
+
+
+@lean_kernel
+def _least_gain(data: PlanningData, state: PlanningState, tax: float) -> float:
+    gained, count = 0.0, state.counters[CHANGES]
+    for position in range(count):
+        unit = state.changed[position]
+        is_added = state.owned[unit]
+        for other in state.changed[position + 1 : count]:
+            is_added = is_added != (other == unit)
+        gained += data.linear[unit] - tax if is_added else tax - data.linear[unit]
+        if _is_agents_first(data, state, position):
+            agent, first, last = data.agent[unit], data.graph.horizon, 0
+            for other in state.changed[position:count]:
+                if data.agent[other] == agent:
+                    step = data.step[other]
+                    first = min(first, step)
+                    last = max(last, step if step >= 0 else data.graph.horizon - 1)
+            gained += least_change(data, state, agent, max(first - _NOTICE, 0), last)
+    return gained
+
+
+@lean_kernel
+def _refresh_changed(data: PlanningData, state: PlanningState) -> bool:
+    is_feasible = True
+    for position in range(state.counters[CHANGES]):
+        if _is_agents_first(data, state, position):
+            is_feasible = refresh(data, state, data.agent[state.changed[position]]) and is_feasible
+    return is_feasible
+
+
+@kernel
+def begin(data: PlanningData, state: PlanningState, units: Ints) -> None:
+    for unit in units:
+        flip(data, state, unit)
+    for agent in range(data.graph.agents):
+        refresh(data, state, agent)
+
+
+@kernel
+def metropolis_steps(
+    data: PlanningData, state: PlanningState, moves: int, temperature: float
+) -> None:
+    """Try this many moves at one temperature."""
+    agent = random_below(state.random, data.graph.agents)
+    for move in range(1, moves + 1):
+        if move % _MOVES_IN_A_ROW == 0:
+            agent = random_below(state.random, data.graph.agents)
+        threshold = temperature * np.log(1.0 - random_unit(state.random))
+        # Without a tax, idle units would pile up and keep others out, for no gain but disorder.
+        is_wanted = (
+            make_move(data, state, agent) and _least_gain(data, state, temperature) >= threshold
+        )
+        if is_wanted and _refresh_changed(data, state):
+            continue
+        for position in range(state.counters[CHANGES] - 1, -1, -1):
+            flip(data, state, state.changed[position])
+        if is_wanted:
+            _refresh_changed(data, state)
+
+
+def _started(data: PlanningData, units: Ints, compiled: bool, *seeds: int) -> PlanningState:
+    state = empty_state(data, *seeds)
+    KERNELS.load(begin, compiled)(data, state, units.copy())
+    return state
+
+
+def warm_up() -> None:
+    import modelspec
+
+    model = modelspec.loads(
+        "agents\n| name | start |\n| a | s |\nactions\n| state | action | reward |\n| s | wait | 0 |\n"
+        "horizon 1\nmaximize reward"
+    )
+    assert isinstance(model, PlanningModel)
+    data = annealing_data(model)
+    KERNELS.load(metropolis_steps)(
+        data, _started(data, np.zeros(0, dtype=np.int64), True, 0), 0, 1.0
+    )
+
+
+KERNELS = Kernels(warm_up, begin, metropolis_steps)
+
+
+def can_anneal(model: PlanningModel, run: Run) -> bool:
+    """The moves know linear rows and dependencies. Asking starts the compiler, if it is needed."""
+    if not len(model.graph.need) or any(isinstance(c, Independence) for c in model.constraints):
+        return False
+    if needs_compiling(model):
+        KERNELS.ready(announce=run.announce)
+    return True
+
+
+def anneal(model: PlanningModel, run: Run, heat: float = 1.0) -> None:
+    """Cycles of growing length from the best plan, a chain a thread, until they stop helping.
+
+    At full `heat` a cycle keeps little of the plan that it starts from.
+    """
+    compiled = needs_compiling(model)
+    if (
+        run.plan is None
+        or not can_anneal(model, run)
+        or (compiled and not KERNELS.ready(run.remaining))
+    ):
+        return
+    data = annealing_data(model)
+    needy = data.graph.reward[np.diff(data.graph.first_need) > 0]
+    scale = heat * float(
+        needy[needy > 0].mean() if np.any(needy > 0) else np.abs(data.graph.reward).mean()
+    )
+    moves = (_FIRST_MOVES_AN_AGENT if compiled else _FIRST_PLAIN_MOVES) * model.graph.agents
+    idle = cycles = 0
+    with ThreadPoolExecutor(run.threads) as pool:
+        while (
+            idle < (_MOST_IDLE_CYCLES if compiled else 1)
+            and not is_settled(run)
+            and run.remaining > 0.2
+        ):
+            before, began = run.objectives, time.monotonic()
+            cycle = _CoolingCycle(
+                data,
+                run.plan.units,
+                compiled,
+                moves,
+                scale,
+                cycles,
+                run.within(0.98 * run.remaining),
+            )
+            list(pool.map(cycle.cool, range(run.threads if compiled else 1)))
+            idle, cycles = idle + 1 if run.objectives == before else 0, cycles + 1
+            # The last cycle takes all the time that is left, rather than leave a stub.
+            is_last = 4 * _GROWTH * (time.monotonic() - began) > run.remaining
+            moves *= _GROWTH * (8 if is_last else 1)
+
+
+@dataclass(frozen=True)
+class _CoolingCycle:
+    data: PlanningData
+    units: Ints
+    compiled: bool
+    moves: int
+    scale: float
+    number: int
+    run: Run
+
+    def cool(self, thread: int) -> None:
+        """From hot to cold within the moves or the time, whichever ends first."""
+        run, data = self.run, self.data
+        state = _started(data, self.units, self.compiled, run.seed, self.number, thread)
+        seconds, batch = max(run.remaining, 1e-9), max(1, min(self.moves // 100, 3_000))
+        done, most, best = 0, float(state.gain.sum()), None
+        next_report = time.monotonic() + _REPORT_SECONDS
+        while not run.is_decided:
+            progress = max(
+                done / self.moves, 1 - run.remaining / seconds if seconds < np.inf else 0.0
+            )
+            if progress >= 1:
+                break
+            temperature = _HOTTEST * (_COLDEST / _HOTTEST) ** progress if progress < 0.97 else 1e-6
+            KERNELS.load(metropolis_steps, self.compiled)(
+                data, state, batch, self.scale * temperature
+            )
+            done += batch
+            if state.gain.sum() > most:
+                most, best = float(state.gain.sum()), (state.owned.copy(), state.uses > 0)
+            if best is not None and time.monotonic() >= next_report:
+                self._report(*best)
+                best, next_report = None, time.monotonic() + _REPORT_SECONDS
+        if best is not None:
+            self._report(*best)
+
+    def _report(self, owned: Mask, used: Mask) -> None:
+        """Without its idle units first, so that they stay only if they are worth something."""
+        self.run.propose(indices(owned & used))
+        if np.any(owned & ~used):
+            self.run.propose(indices(owned))

@@ -1,0 +1,1 @@
+"""Greedy construction: agents take their bundles in turn."""

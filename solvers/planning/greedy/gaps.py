@@ -1,0 +1,120 @@
+"""Greedy agent-based prioritized shaping: Algorithm 1 of Agrawal, Varakantham and Yeoh."""
+
+from __future__ import annotations
+
+import heapq
+from dataclasses import replace
+
+import numpy as np
+
+from modelspec.algorithms.planning.backward_induction import (
+    best_policy,
+)
+from modelspec.arrays import Floats, indices
+from modelspec.certify.planning.bound import cost_per_use
+from modelspec.model.planning import PlanningModel
+from modelspec.run.context import Run
+
+from ..pricing.oracle import PricingOracle
+from ..pricing.subproblem import BestResponse, Subproblem, best_responses
+from ..sizes import reward_size
+from .repair import repaired
+from .residual import ResidualCapacity
+
+# So many agents whose responses are out of date are asked again at once.
+_REFRESHED_TOGETHER = 16
+
+
+def propose_first(oracle: PricingOracle, run: Run, rounded: bool = False) -> bool:
+    """Give the run a first plan, and wait for the search. Returns whether there is time to use it."""
+    is_compiled = oracle.ready(run, wait=False)
+    run.propose([])
+    if rounded or not is_compiled:
+        propose_rounded(oracle.model, run)
+    return oracle.ready(run)
+
+
+def propose_rounded(model: PlanningModel, run: Run) -> None:
+    """A plan that needs no compiled code: hand out the units that earn most if all are free."""
+    walk, residual, linear = model.walk, ResidualCapacity(model), model.levels[0].linear
+    fees = np.where(model.must_use, np.inf, cost_per_use(-linear, model.most_uses))
+    gain = model.reward_weights[0] * model.graph.reward - walk.per_choice(fees)
+    flow = walk.forward(best_policy(walk, gain))[1]
+    needy = indices((flow > 0) & walk.is_needy)
+    owned = np.zeros(len(model.options), dtype=np.bool_)
+    for choice in needy[np.argsort(-flow[needy] * gain[needy], kind="stable")].tolist():
+        units = model.graph.need[
+            model.graph.first_need[choice] : model.graph.first_need[choice + 1]
+        ]
+        if run.remaining > 0 and len(units := units[~owned[units]]) and residual.misfit(units) < 0:
+            residual.take(units)
+            owned[units] = True
+    residual.meet_lower_limits()
+    run.propose(residual.units)
+
+
+def solve_gaps(model: PlanningModel, run: Run) -> None:
+    with PricingOracle.opened(model, run) as oracle:
+        if not propose_first(oracle, run):
+            return
+        subproblems = oracle.subproblems(
+            np.zeros(model.rows.count), 1.0, 1e-12 * reward_size(model)
+        )
+        if (responses := oracle.solve(best_responses, subproblems, run)) is None:
+            return
+        residual = ResidualCapacity(model)
+        serve(oracle, subproblems, responses, residual, run)
+        residual.meet_lower_limits()
+        run.propose(residual.units)
+
+
+def serve(
+    oracle: PricingOracle,
+    subproblems: dict[int, Subproblem],
+    responses: dict[int, BestResponse],
+    residual: ResidualCapacity,
+    run: Run,
+) -> list[int]:
+    """Give the agent that gains most its bundle, and so on with what is left. Returns who got none.
+
+    A response can only get worse as units go, so an agent is asked again only when its turn has
+    come and its bundle no longer fits.
+    """
+    responses, unserved = dict(responses), []
+    queue = [(-response.net, agent, False) for agent, response in responses.items()]
+    heapq.heapify(queue)
+
+    def fits(agent: int) -> bool:
+        return residual.misfit(oracle.units(agent, responses[agent])) < 0
+
+    def again(agent: int, room: Floats) -> Subproblem:
+        return replace(subproblems[agent], room=room[oracle.agents[agent].rows], floor=-np.inf)
+
+    while queue:
+        _, agent, is_feasible = heapq.heappop(queue)
+        response = responses[agent]
+        if not fits(agent):
+            stale = [agent]
+            while queue and len(stale) < _REFRESHED_TOGETHER and not fits(queue[0][1]):
+                stale.append(heapq.heappop(queue)[1])
+            retries = {one: again(one, residual.room) for one in stale}
+            fresh = oracle.solve(best_responses, retries, run) if run.remaining > 0 else None
+            for one, answer in (fresh or {}).items():
+                responses[one] = repaired(oracle, one, retries[one], answer, residual, run)
+                heapq.heappush(queue, (-responses[one].net, one, True))
+        elif (
+            not is_feasible
+            and (
+                other := repaired(
+                    oracle, agent, again(agent, residual.room), response, residual, run
+                )
+            )
+            is not response
+        ):
+            responses[agent] = other
+            heapq.heappush(queue, (-other.net, agent, True))
+        elif len(response.units):
+            residual.take(oracle.units(agent, response))
+        else:
+            unserved.append(agent)
+    return unserved

@@ -1,0 +1,67 @@
+"""The residual capacity of the rows, as units are handed out."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from modelspec.arrays import Floats, Ints, indices, members, owners, totals
+from modelspec.model.constraints import Independence
+from modelspec.model.planning import PlanningModel
+
+
+class ResidualCapacity:
+    """A growing set of units that keeps to the upper limits and the independence constraints."""
+
+    def __init__(self, model: PlanningModel) -> None:
+        self._model, self._rows = model, model.rows
+        self._load = np.zeros(model.rows.count)
+        self._sets = [c.family.empty() for c in model.constraints if isinstance(c, Independence)]
+        self.units: list[int] = []
+
+    @property
+    def room(self) -> Floats:
+        return np.asarray(self._rows.ceiling - self._load)
+
+    def _loaded(self, units: Ints) -> Floats:
+        entries = members(self._rows.first_entry, units)[0]
+        return self._load + totals(
+            self._rows.row[entries], self._rows.amount[entries], len(self._load)
+        )
+
+    def misfit(self, units: Ints) -> int:
+        """One of these units that cannot be added along with the others, or -1."""
+        rows, load = self._rows, self._loaded(units)
+        if (over := rows.is_limit & (load > rows.ceiling) & (load > self._load)).any():
+            entries, first = members(rows.first_entry, units)
+            return int(
+                units[owners(first)[over[rows.row[entries]] & (rows.amount[entries] > 0)][-1]]
+            )
+        for held in self._sets:
+            added = [unit for unit in units.tolist() if held.try_add(unit)]
+            for unit in added:
+                held.remove(unit)
+            if len(added) < len(units):
+                return int(np.setdiff1d(units, added)[0])
+        return -1
+
+    def take(self, units: Ints) -> None:
+        self._load = self._loaded(units)
+        self.units += units.tolist()
+        for held in self._sets:
+            for unit in units.tolist():
+                held.add(unit)
+
+    def meet_lower_limits(self) -> None:
+        """Add units, which need not be used, to rows that are short."""
+        rows, model = self._rows, self._model
+        for row in indices(
+            rows.is_limit & ((self._load < rows.floor) | (self._load > rows.ceiling))
+        ).tolist():
+            direction = 1.0 if self._load[row] < rows.floor[row] else -1.0
+            helping = rows.unit[(rows.row == row) & (direction * rows.amount > 0)]
+            helping = np.setdiff1d(helping[~model.must_use[helping]], self.units)
+            for unit in helping[np.argsort(-model.levels[0].linear[helping], kind="stable")]:
+                if rows.floor[row] <= self._load[row] <= rows.ceiling[row]:
+                    break
+                if self.misfit(np.array([unit])) < 0:
+                    self.take(np.array([unit]))

@@ -1,0 +1,1 @@
+"""Lagrangian relaxation of the rows that the agents share."""

@@ -1,0 +1,98 @@
+"""Lagrangian dual decomposition with GAPS: section 4 of Agrawal, Varakantham and Yeoh."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from modelspec.arrays import mask_of
+from modelspec.model.planning import PlanningModel
+from modelspec.run.context import Run
+
+from ...common.subgradient import Subgradient, row_excess
+from ..greedy.gaps import propose_first, serve
+from ..greedy.residual import ResidualCapacity
+from ..pricing.oracle import PricingOracle
+from ..pricing.subproblem import BestResponse, Subproblem, best_responses
+from ..progress import BOUNDED, gain_bound, incumbent_gain, is_settled
+from .dual import BestDual
+
+# The step is halved after so many rounds without a better bound, until it is too small to matter.
+_PATIENCE, _LEAST_FACTOR, _MOST_ROUNDS = 4, 1 / 128, 2_000
+# Together the agents may leave this share of the gap unsearched.
+_SLACK_SHARE = 0.05
+# The part of the time that is kept for checking the last bound.
+_PROVING_SHARE = 0.15
+_FIRST_EFFORT = 1 / 256
+
+
+def solve_ldd(model: PlanningModel, run: Run) -> None:
+    with PricingOracle.opened(model, run) as oracle:
+        if propose_first(oracle, run):
+            duals = BestDual(oracle, run)
+            rounds = _descend(oracle, duals, run.within((1 - _PROVING_SHARE) * run.remaining))
+            duals.prove()
+            run.note(iterations=rounds)
+            run.shared.put(BOUNDED, duals.best is not None)
+
+
+def _descend(oracle: PricingOracle, duals: BestDual, run: Run) -> int:
+    """Polyak steps towards the best plan's gain. Returns how many prices were tried."""
+    model, rows = oracle.model, oracle.model.rows
+    lowest = np.where(np.isfinite(rows.floor) & ~rows.only_packs, -np.inf, 0.0)
+    highest = np.where(np.isfinite(rows.ceiling), np.inf, 0.0)
+    search = Subgradient(
+        np.zeros(rows.count),
+        lambda prices: prices.clip(lowest, highest),
+        patience=_PATIENCE,
+        least_factor=_LEAST_FACTOR,
+    )
+    for prices in search.points(_MOST_ROUNDS, lambda: not is_settled(run)):
+        # Shallow searches will do while the steps are long.
+        effort = min(1.0, _FIRST_EFFORT / search.factor**2)
+        tolerance = (
+            _SLACK_SHARE * _distance(model, gain_bound(model, run), run) / model.graph.agents
+        )
+        subproblems = oracle.subproblems(prices, effort, tolerance)
+        if (responses := oracle.solve(best_responses, subproblems, run)) is None:
+            break
+        dual, was_moving = duals.offer(prices, responses), not search.stalled
+        units = np.concatenate([oracle.units(*answer) for answer in responses.items()])
+        excess = row_excess(
+            rows.loads(mask_of(units, rows.unit_count)), prices, rows.floor, rows.ceiling
+        )
+        if search.record(dual, excess, margin=1e-3 * _distance(model, dual, run)) or was_moving:
+            _extract_plan(oracle, subproblems, responses, run)
+        search.polyak_step(search.factor * _distance(model, dual, run))
+    return search.count
+
+
+def _distance(model: PlanningModel, bound: float, run: Run) -> float:
+    """From the best plan up to a bound; a guess while there is no plan."""
+    gain = incumbent_gain(model, run)
+    return 0.1 * max(1.0, abs(bound)) if gain is None else max(0.0, bound - gain)
+
+
+def _extract_plan(
+    oracle: PricingOracle,
+    subproblems: dict[int, Subproblem],
+    responses: dict[int, BestResponse],
+    run: Run,
+) -> None:
+    """Serve the agents at the prices, and then give what is left to those that got nothing."""
+    residual = ResidualCapacity(oracle.model)
+    unserved = serve(oracle, subproblems, responses, residual, run)
+    cost, room = oracle.costs(np.zeros(oracle.model.rows.count)), residual.room
+    free = {
+        agent: replace(
+            subproblems[agent],
+            cost=cost[oracle.agents[agent].units],
+            room=room[oracle.agents[agent].rows],
+        )
+        for agent in unserved
+    }
+    if (answers := oracle.solve(best_responses, free, run)) is not None:
+        serve(oracle, free, answers, residual, run)
+    residual.meet_lower_limits()
+    run.propose(residual.units)

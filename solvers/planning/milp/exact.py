@@ -1,0 +1,20 @@
+"""Solve a planning model's occupancy MILP."""
+
+from __future__ import annotations
+
+from modelspec.model.planning import PlanningModel
+from modelspec.run.context import Run
+
+from ...common.milp.exact import solve_exactly
+from .formulation import PlanningFormulation
+
+
+def solve_milp(model: PlanningModel, backend: str, run: Run) -> None:
+    is_feasible = run.propose([])
+    if len(model.options):
+        formulation = PlanningFormulation(model, rescaled=True)
+        formulation.drop_forbidden()
+        formulation.allow_for_lost_chances()
+        solve_exactly(formulation, backend, run)
+    elif not is_feasible:
+        run.claim_infeasible()

@@ -1,0 +1,27 @@
+"""Where a run stands on the first level of the objective, in terms of its gain."""
+
+from __future__ import annotations
+
+from modelspec.model.planning import PlanningModel
+from modelspec.run.cache import Key
+from modelspec.run.context import Run
+
+# Whether a solver has seen to the checked bound, so that the prover need not.
+BOUNDED = Key[bool]()
+
+
+def incumbent_gain(model: PlanningModel, run: Run) -> float | None:
+    return model.levels[0].sign * run.objectives[0] if run.objectives else None
+
+
+def gain_bound(model: PlanningModel, run: Run) -> float:
+    """The best bound on the first level's gain that is known, or else the one that needs no prices."""
+    bound = run.bound()
+    bound = run.prove([]) if bound is None else bound
+    assert bound is not None
+    return model.levels[0].sign * bound
+
+
+def is_settled(run: Run) -> bool:
+    """Whether there is no more to be done for the first level."""
+    return run.done or run.level_is_closed(0)
