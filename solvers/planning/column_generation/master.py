@@ -93,10 +93,10 @@ class BundleMaster:
 
     def choose(self, run: Run) -> float:
         """Propose the best plan that these bundles make. Returns a bound on the gain of such plans."""
-
-        def propose(chosen: Ints) -> None:
+        found: list[Ints] = []
+        bound = self._updated().solve_integer(run, max(OPTIMAL_GAP / 10, run.gap / 4), found.append)
+        # Only the last is proposed, since scoring a plan takes a pass over the whole graph.
+        for chosen in found[-1:]:
             run.propose(np.concatenate([chosen[:0], *(self._bundles[k] for k in chosen)]))
-
-        bound = self._updated().solve_integer(run, max(OPTIMAL_GAP / 10, run.gap / 4), propose)
         # Counting from a huge idle gain rounds the differences between bundles away.
         return bound + _SAME_GAIN * float(np.abs(self._idle).sum()) * bool(len(self))
