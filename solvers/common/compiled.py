@@ -32,14 +32,13 @@ import inspect
 import math
 import os
 import shutil
-import sqlite3
 import subprocess
 import sys
 import tempfile
 import threading
 import time
 from collections.abc import Callable, Iterable
-from contextlib import closing, suppress
+from contextlib import suppress
 from functools import cache, cached_property
 from pathlib import Path
 from types import CodeType, FunctionType
@@ -176,10 +175,10 @@ class Kernels:
             )
 
     def _fill_cache(self, folder: Path) -> None:
+        from filelock import FileLock
+
         self._folder, self._is_compiler = folder, True
-        # SQLite's lock works on every platform, and is released when its holder dies.
-        with closing(sqlite3.connect(folder / "lock", timeout=_LOCK_SECONDS)) as lock:
-            lock.execute("BEGIN EXCLUSIVE")
+        with FileLock(folder / "lock", timeout=_LOCK_SECONDS):
             if not self._done.exists():
                 self._warm_up()
                 self._done.touch()
@@ -246,11 +245,9 @@ def _chosen_cache() -> Path:
 
 
 def _user_cache() -> Path:
-    if sys.platform == "win32":
-        return Path(os.environ["LOCALAPPDATA"], "modelspec", "Cache")
-    if sys.platform == "darwin":
-        return Path.home() / "Library" / "Caches" / "modelspec"
-    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "modelspec")
+    from platformdirs import user_cache_path
+
+    return user_cache_path("modelspec", appauthor=False)
 
 
 def _package_cache() -> Path:
