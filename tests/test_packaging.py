@@ -1,3 +1,4 @@
+import re
 import tomllib
 
 import modelspec
@@ -20,4 +21,4 @@ def test_the_public_names_exist_and_are_in_the_manual():
     manual = (ROOT / "docs" / "python.md").read_text("utf-8")
     for name in modelspec.__all__:
         assert getattr(modelspec, name).__name__ == name
-        assert f"`{name}" in manual
+        assert re.search(rf"`{name}[`(]", manual), name
