@@ -9,6 +9,8 @@ import pytest
 import modelspec
 from tests.conformance.cases import case_and_model, families
 
+BOUNDS_TO_COMPARE = 25
+
 
 @cache
 def genuine(family):
@@ -126,23 +128,36 @@ def mutate(document, draw):
         )
 
 
+def compare_bound(found, case, sign, document):
+    """Returns whether there is a checked bound. It must hold, whatever is rejected or unverified."""
+    if found.checked_bound is None:
+        return False
+    assert sign * (found.checked_bound - case.optimum[0]) >= -1e-7, document
+    return True
+
+
 @pytest.mark.parametrize("family", families(), ids=lambda family: family.__name__)
 def test_no_certificate_proves_a_false_bound(family):
     case, model, result = genuine(family)
     draw, sign = random.Random(0), 1 if result["sense"] == "maximize" else -1
-    for _ in range(25):
+    compared = 0
+    # Many forgeries are malformed and give no bound, so go on until enough have given one.
+    for _ in range(500):
         forged = copy.deepcopy(result)
         for _ in range(draw.randint(1, 3)):
             mutate(forged["certificate"], draw)
-        found = modelspec.verify(model, forged)
-        if found.checked_bound is not None and not found.unverified:
-            assert sign * (found.checked_bound - case.optimum[0]) >= -1e-7, forged["certificate"]
+        if forged != result:
+            compared += compare_bound(modelspec.verify(model, forged), case, sign, forged)
+        if compared == BOUNDS_TO_COMPARE:
+            break
+    assert compared == BOUNDS_TO_COMPARE
 
 
 @pytest.mark.parametrize("family", families(), ids=lambda family: family.__name__)
 def test_a_damaged_result_gets_a_verdict_or_a_located_error(family):
     case, model, result = genuine(family)
     draw, sign = random.Random(1), 1 if result["sense"] == "maximize" else -1
+    compared = 0
     for _ in range(40):
         damaged = copy.deepcopy(result)
         mutate(damaged, draw)
@@ -151,8 +166,10 @@ def test_a_damaged_result_gets_a_verdict_or_a_located_error(family):
         except modelspec.ModelError as error:
             assert error.diagnostics
         else:
+            compared += compare_bound(found, case, sign, damaged)
             assert (
                 not found.ok
                 or found.objective is None
                 or sign * (found.objective - case.optimum[0]) <= 1e-6
             )
+    assert compared >= 5

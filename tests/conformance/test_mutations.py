@@ -73,6 +73,7 @@ def check_answer(load, solve_too):
         assert view_of(model).structure(model) is not None
         result = modelspec.solve(model, time_limit=0.5, threads=1) if solve_too else None
     except modelspec.ModelError as error:
+        assert error.diagnostics
         assert all(found.location is not None for found in error.diagnostics), error
         return False
     if result is not None:
@@ -92,6 +93,7 @@ def test_damaged_models(family):
         except Exception as error:
             error.add_note(text)
             raise
+    assert 0 < loaded < TRIES
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -109,3 +111,4 @@ def test_damaged_examples(name, tmp_path):
         except Exception as error:
             error.add_note(f"{victim}\n{text[:3000]}")
             raise
+    assert 0 < loaded < TRIES // 2
