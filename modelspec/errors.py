@@ -3,10 +3,18 @@
 from __future__ import annotations
 
 import difflib
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from typing import TYPE_CHECKING, TypeVar
 
+if TYPE_CHECKING:
+    from modelspec.arrays import Ints
+
+Item = TypeVar("Item")
+Mapped = TypeVar("Mapped")
+
+MOST_REPORTED = 5
 _SHOWN_WIDTH = 160
 
 
@@ -39,6 +47,8 @@ class Location:
 
 @dataclass(frozen=True)
 class Diagnostic:
+    """An error or a warning, with its place."""
+
     message: str
     location: Location | None = None
     severity: str = "error"
@@ -90,9 +100,42 @@ class Problems:
         except ModelError as error:
             self.errors.extend(error.diagnostics)
 
+    @contextmanager
+    def fatal(self) -> Iterator[None]:
+        """Raise all errors after the block, if it adds one."""
+        before = len(self.errors)
+        yield
+        if len(self.errors) > before:
+            self.raise_errors()
+
     def raise_errors(self) -> None:
         if self.errors:
             raise ModelError(dict.fromkeys(self.errors))
+
+
+def map_all(function: Callable[[Item], Mapped], items: Iterable[Item]) -> list[Mapped]:
+    """Like `map`, but it goes on after a ModelError, and raises all of them together."""
+    problems, mapped = Problems(), []
+    for item in items:
+        with problems.collecting():
+            mapped.append(function(item))
+    problems.raise_errors()
+    return mapped
+
+
+def row_errors(
+    rows: Sequence[int] | Ints,
+    why: str | Callable[[int], str],
+    where: Callable[[int], Location | None],
+    rest: str | None = None,
+    most: int = MOST_REPORTED,
+) -> list[Diagnostic]:
+    """An error for each of the first few rows, and with `rest` one that counts the others."""
+    first = map(int, rows[:most])
+    found = [Diagnostic(why if isinstance(why, str) else why(row), where(row)) for row in first]
+    if rest is not None and len(rows) > most:
+        found.append(Diagnostic(f"and {len(rows) - most:,} more {rest}", where(int(rows[most]))))
+    return found
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

@@ -5,29 +5,43 @@ from __future__ import annotations
 import os
 import secrets
 import shutil
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from modelspec.errors import Location, ModelError
+from modelspec.errors import Location, ModelError, quoted
+
+
+def _unwritable(path: Path, why: object) -> ModelError:
+    return ModelError(f"cannot write here: {why}", Location(str(path)))
 
 
 def require_writable(path: Path) -> None:
     """Refuse a path before the work that would fill it is done."""
     try:
-        why = None
         if path.is_dir():
             why = "it is a folder"
         elif not path.parent.is_dir():
             why = f"there is no folder `{path.parent}`"
-        elif not os.access(path.parent, os.W_OK) or (
-            path.exists() and not os.access(path, os.W_OK)
-        ):
+        elif not all(os.access(part, os.W_OK) for part in (path.parent, path) if part.exists()):
             why = "permission denied"
+        else:
+            return
     except (OSError, ValueError) as error:
         why = str(getattr(error, "strerror", error))
-    if why is not None:
-        raise ModelError(f"cannot write here: {why}", Location(str(path)))
+    raise _unwritable(path, why)
+
+
+def require_output(path: Path, suffixes: Sequence[str], inputs: Sequence[Path] = ()) -> str:
+    """The path's ending, once it is known that writing there will work and lose no input."""
+    if path.suffix.casefold() not in suffixes:
+        raise ModelError(
+            f"a file's ending gives its format: {quoted(suffixes)}", Location(str(path))
+        )
+    require_writable(path)
+    if path.exists() and any(source.exists() and path.samefile(source) for source in inputs):
+        raise ModelError("the model reads this file, so it is not overwritten", Location(str(path)))
+    return path.suffix.casefold()
 
 
 @contextmanager
@@ -44,9 +58,7 @@ def replacing(path: Path) -> Iterator[Path]:
             shutil.copymode(target, scratch)
         os.replace(scratch, target)
     except OSError as error:
-        raise ModelError(
-            f"cannot write here: {error.strerror or error}", Location(str(path))
-        ) from None
+        raise _unwritable(path, error.strerror or error) from None
     finally:
         with suppress(OSError):
             scratch.unlink()
@@ -70,9 +82,7 @@ def write_folder(folder: Path, files: Mapping[str, str], overwrite: bool = False
                 )
             require_writable(path)
     except OSError as error:
-        raise ModelError(
-            f"cannot write here: {error.strerror or error}", Location(str(folder))
-        ) from None
+        raise _unwritable(folder, error.strerror or error) from None
     # The model comes last, so that it is never there without its tables.
     for name in sorted(files, key=lambda name: name.endswith(".alloc")):
         write_text(folder / name, files[name])

@@ -15,7 +15,7 @@ def _all_entry_points() -> Any:
 
 
 def entry_points(group: str) -> dict[str, metadata.EntryPoint]:
-    """By name, with this package's own first, so that another cannot take their place."""
+    """A group's entry points by name. This package's own come first, and cannot be replaced."""
     found = _all_entry_points().select(group=f"modelspec.{group}")
     named: dict[str, metadata.EntryPoint] = {}
     for entry in sorted(found, key=lambda entry: not entry.module.startswith("modelspec.")):

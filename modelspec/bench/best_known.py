@@ -7,7 +7,6 @@ from pathlib import Path, PurePath
 
 from modelspec.errors import ModelError, quoted
 from modelspec.model.base import Model
-from modelspec.model.columns import Names
 from modelspec.tables import Column, Table, fold, read_table
 
 _NAME_COLUMNS = ("file", "model", "name", "instance")
@@ -15,13 +14,13 @@ _VALUE_COLUMNS = ("best_known", "best", "optimum", "objective", "value")
 
 
 class BestKnown:
-    """Rows name a model by its file, folder or title. A `sense` column tells two rows apart."""
+    """A table of best known values, by file, folder or title, and perhaps by `sense`."""
 
     def __init__(self, path: Path) -> None:
         self._table = table = read_table(path, expect=_NAME_COLUMNS)
-        self._names = Names(*_first_of(table, _NAME_COLUMNS).names()).to_list()
+        self._names = _first_of(table, _NAME_COLUMNS).texts()
         sense = table.find("sense")
-        self._senses = Names(*sense.names()).to_list() if sense is not None else [None] * len(table)
+        self._senses = sense.texts() if sense is not None else [None] * len(table)
 
     def of(self, model: Model) -> float | None:
         sense = model.senses[0]
@@ -45,7 +44,6 @@ class BestKnown:
 
 
 def _first_of(table: Table, names: tuple[str, ...]) -> Column:
-    for name in names:
-        if (column := table.find(name)) is not None:
-            return column
+    for column in table.find_each(names):
+        return column
     raise ModelError(f"this table needs one of the columns {quoted(names)}", table.where())

@@ -13,7 +13,7 @@ from modelspec.run.executors import open_executor
 
 
 class Campaign:
-    """Rows already in `files` are not run again. Those of other trials are kept there."""
+    """A benchmark's trials. Those with a row in `files` are not run again; other rows are kept."""
 
     def __init__(
         self,
@@ -41,12 +41,13 @@ class Campaign:
             [self._done[key] for key in self._trials if key in self._done], self._best_known
         )
 
-    def run(self, jobs: int, cluster: str | None, on_row: Callable[[Row], None]) -> None:
+    def run(self, jobs: int, cluster: str | None, count: Callable[[int], None]) -> None:
+        """Run the trials that are left. After each, `count` is told how many are done."""
         waiting = [trial for key, trial in self._trials.items() if key not in self._done]
         for row in _outcomes(waiting, jobs, cluster):
             self._done[key_of(row)] = row
             self._save()
-            on_row(row)
+            count(len(self._trials.keys() & self._done.keys()))
         self._save()
 
     def _save(self) -> None:

@@ -10,26 +10,22 @@ from modelspec.model.numbers import meets, relative_gap, show
 from modelspec.model.objective import sign_of
 
 
+def _verified(rows: Sequence[Row], row: Row, name: str) -> list[float]:
+    """The values of a column among the verified runs of this row's model."""
+    rivals = (r for r in rows if r["fingerprint"] == row["fingerprint"] and r["verified"])
+    return [rival[name] for rival in rivals if rival[name] is not None]
+
+
 def compared(rows: Sequence[Row], best_known: Mapping[str, float | None]) -> list[Row]:
     """The rows with their gaps. A gap to the best known value is negative if the plan beats it."""
     finished = []
     for row in rows:
-        sign, known, objective = (
-            sign_of(row["sense"]),
-            best_known.get(row["model"]),
-            row["objective"],
-        )
-        rivals = [
-            other
-            for other in rows
-            if other["fingerprint"] == row["fingerprint"] and other["verified"]
-        ]
-        bounds = [other["bound"] for other in rivals if other["bound"] is not None]
+        sign, objective = sign_of(row["sense"]), row["objective"]
+        known, bounds = best_known.get(row["model"]), _verified(rows, row, "bound")
         row = row | {"best_known": known, "gap_to_best_known": None, "gap_to_best_bound": None}
         if objective is not None and bounds:
-            row["gap_to_best_bound"] = relative_gap(
-                objective, min(bounds, key=lambda bound: sign * bound)
-            )
+            tightest = min(bounds, key=lambda bound: sign * bound)
+            row["gap_to_best_bound"] = relative_gap(objective, tightest)
         if objective is not None and known is not None:
             row["gap_to_best_known"] = sign * (known - objective) / max(abs(known), 1e-9) + 0.0
         finished.append(row)
@@ -41,12 +37,8 @@ def contradictions(rows: Sequence[Row]) -> list[str]:
     found = []
     for row in rows:
         sign, who = sign_of(row["sense"]), f"{row['solver']} on {row['model']}"
-        plans = [
-            other["objective"]
-            for other in rows
-            if other["fingerprint"] == row["fingerprint"] and other["verified"]
-        ]
-        values = [value for value in (*plans, row["best_known"]) if value is not None]
+        values = _verified(rows, row, "objective")
+        values += [] if row["best_known"] is None else [row["best_known"]]
         best = max(values, key=lambda value: sign * value, default=None)
         if row["verified"] is False:
             found.append(f"the result of {who} is rejected: {row['error']}")

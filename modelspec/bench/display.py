@@ -46,9 +46,9 @@ def tables(rows: Sequence[Row]) -> dict[str, Flat]:
     """The runs; and the means by solver, if any solver ran more than once."""
     summary = by_solver(rows)
     shown = {"runs": _table(rows, _RUN_COLUMNS)}
-    return shown | (
-        {"means by solver": _table(summary, list(summary[0]))} if len(summary) < len(rows) else {}
-    )
+    if len(summary) < len(rows):
+        shown["means by solver"] = _table(summary, list(summary[0]))
+    return shown
 
 
 def remarks(rows: Sequence[Row]) -> list[str]:

@@ -14,7 +14,6 @@ from modelspec.certify.plan_rows import unguarded
 from modelspec.certify.submissions import read_json
 from modelspec.errors import Location, ModelError
 from modelspec.files import write_text
-from modelspec.model.columns import Names
 from modelspec.report.spreadsheets import write_csv
 from modelspec.tables import read_table
 
@@ -22,13 +21,14 @@ FORMAT = 1
 RESUMABLE_SUFFIXES = (".json", ".csv")
 
 
-def document(rows: Sequence[Row]) -> dict[str, Json]:
-    return {"format": FORMAT, "runs": list(rows), "solvers": by_solver(rows)}
+def json_text(rows: Sequence[Row]) -> str:
+    document = {"format": FORMAT, "runs": list(rows), "solvers": by_solver(rows)}
+    return json.dumps(document, allow_nan=False)
 
 
 def save(path: Path, rows: Sequence[Row]) -> None:
     if path.suffix.casefold() == ".json":
-        write_text(path, json.dumps(document(rows), allow_nan=False) + "\n")
+        write_text(path, json_text(rows) + "\n")
     else:
         write_csv(path, (list(COLUMNS), [[row[name] for name in COLUMNS] for row in rows]))
 
@@ -38,9 +38,8 @@ def saved_rows(path: Path) -> list[Row]:
         return []
     if path.suffix.casefold() == ".json":
         saved = read_json(path)
-        rows = (
-            saved.get("runs") if isinstance(saved, dict) and saved.get("format") == FORMAT else None
-        )
+        is_ours = isinstance(saved, dict) and saved.get("format") == FORMAT
+        rows = saved.get("runs") if is_ours else None
     else:
         rows = _csv_rows(path)
     if not isinstance(rows, list) or not all(map(_is_row, rows)):
@@ -57,15 +56,13 @@ def _csv_rows(path: Path) -> list[Row] | None:
         return None
     columns: dict[str, list[Json]] = {}
     for name in COLUMNS:
+        column = table.require(name)
         if name in TEXT_COLUMNS:
-            columns[name] = [
-                text and unguarded(text) for text in Names(*table.require(name).names()).to_list()
-            ]
+            columns[name] = [text and unguarded(text) for text in column.texts()]
         else:
             convert = bool if name == "verified" else int if name in ("seed", "threads") else float
             columns[name] = [
-                None if math.isnan(n) else convert(n)
-                for n in table.require(name).numbers().tolist()
+                None if math.isnan(n) else convert(n) for n in column.numbers().tolist()
             ]
     return [
         dict(zip(columns, cells, strict=True)) | {"trace": []}

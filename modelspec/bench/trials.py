@@ -28,7 +28,7 @@ _warmed_up: set[tuple[str, str]] = set()
 
 
 def key_of(row: Row) -> tuple[Json, ...]:
-    """Rows with the same key are runs of the same trial."""
+    """What identifies the trial of which a row is a run."""
     return tuple(
         row[name] for name in ("model", "fingerprint", "solver", "seed", "time_limit", "threads")
     )
@@ -36,6 +36,8 @@ def key_of(row: Row) -> tuple[Json, ...]:
 
 @dataclass(frozen=True)
 class Trial:
+    """One solver on one model, with one seed."""
+
     name: str
     model: Model
     solver: str
@@ -43,22 +45,20 @@ class Trial:
 
     def row(self, **known: Json) -> Row:
         """The trial's row, with None for whatever is not given. `trace` lists [seconds, objective]."""
-        settings = self.settings
         about = {
             "model": self.name,
             "fingerprint": self.model.fingerprint,
             "sense": self.model.senses[0],
-        }
-        asked = {
             "solver": self.solver,
-            "seed": settings.seed,
-            "time_limit": settings.time_limit,
-            "threads": settings.threads,
+            "seed": self.settings.seed,
+            "time_limit": self.settings.time_limit,
+            "threads": self.settings.threads,
+            "trace": [],
         }
-        return dict.fromkeys(COLUMNS) | about | asked | {"trace": []} | known
+        return dict.fromkeys(COLUMNS) | about | known
 
     def __call__(self) -> Row:
-        """Raises KeyboardInterrupt on Ctrl-C, since a run that was cut short compares with nothing."""
+        """Run the trial. Ctrl-C raises, since a run that was cut short compares with nothing."""
         try:
             if (why := refusal(solver_named(self.solver, self.model.kind), self.model)) is not None:
                 return self.row(status="not applicable", error=why)

@@ -1,8 +1,7 @@
-"""`bench`."""
+"""The command `bench`."""
 
 from __future__ import annotations
 
-import json
 import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -54,7 +53,7 @@ def bench(
     from modelspec.bench.campaign import Campaign
     from modelspec.bench.store import RESUMABLE_SUFFIXES
     from modelspec.bench.trials import Trial
-    from modelspec.report.files import require_output
+    from modelspec.files import require_output
     from modelspec.run.supervisor import Settings, available_threads
 
     if threads is None:
@@ -64,12 +63,13 @@ def bench(
         for seed in _seeds(seeds)
     ]
     loaded = {str(path): load_model(path, sets) for path in models}
-    inputs = [path for model in loaded.values() for path in model.heading.inputs] + (
-        [best_known] if best_known else []
-    )
-    suffixes = {
-        path: require_output(path, (*RESUMABLE_SUFFIXES, ".html"), inputs) for path in outputs or ()
-    }
+    inputs = [path for model in loaded.values() for path in model.heading.inputs]
+    inputs += [best_known] if best_known else []
+    pages: list[Path] = []
+    stores: list[Path] = []
+    for path in dict.fromkeys(outputs or ()):
+        suffix = require_output(path, (*RESUMABLE_SUFFIXES, ".html"), inputs)
+        (stores if suffix in RESUMABLE_SUFFIXES else pages).append(path)
     table = BestKnown(best_known) if best_known else None
     known = {name: table.of(model) for name, model in loaded.items()} if table else {}
     for name in (name for name, value in known.items() if value is None):
@@ -80,11 +80,9 @@ def bench(
         for solver in _solver_names(solvers, model)
         for setting in settings
     ]
-    campaign = Campaign(
-        trials, known, [path for path in suffixes if suffixes[path] != ".html"], resume=not force
-    )
+    campaign = Campaign(trials, known, stores, resume=not force)
     finished = _run(campaign, jobs, cluster)
-    code = _report(campaign.rows, [path for path in suffixes if suffixes[path] == ".html"], as_json)
+    code = _report(campaign.rows, pages, as_json)
     raise Exit(code if finished else _INTERRUPTED)
 
 
@@ -117,21 +115,17 @@ def _solver_names(given: str | None, model: Model) -> list[str]:
 
 
 def _run(campaign: Campaign, jobs: int, cluster: str | None) -> bool:
+    """Run the trials. Returns False if Ctrl-C cut them short."""
     from modelspec.cli.progress import StatusLine
 
+    total = campaign.total
     if campaign.rows:
-        tell(
-            f"resuming: {len(campaign.rows)} of {campaign.total} runs are already in the output file"
-        )
+        tell(f"resuming: {len(campaign.rows)} of {total} runs are already in the output file")
     try:
         with StatusLine() as status:
-            campaign.run(
-                jobs,
-                cluster,
-                lambda row: status.show(f"{len(campaign.rows)} of {campaign.total} runs done"),
-            )
+            campaign.run(jobs, cluster, lambda done: status.show(f"{done} of {total} runs done"))
     except KeyboardInterrupt:
-        tell(f"interrupted after {len(campaign.rows)} of {campaign.total} runs")
+        tell(f"interrupted after {len(campaign.rows)} of {total} runs")
         return False
     return True
 
@@ -139,14 +133,14 @@ def _run(campaign: Campaign, jobs: int, cluster: str | None) -> bool:
 def _report(rows: list[Row], pages: list[Path], as_json: bool) -> int:
     from modelspec.bench.comparison import contradictions
     from modelspec.bench.display import bench_page, remarks, tables
-    from modelspec.bench.store import document
+    from modelspec.bench.store import json_text
     from modelspec.files import write_text
     from modelspec.report.terminal import console_for, grid, show_lines
 
     for path in pages:
         write_text(path, bench_page(rows))
     if as_json:
-        print(json.dumps(document(rows), allow_nan=False))
+        print(json_text(rows))
     else:
         console = console_for()
         for header, cells in tables(rows).values():

@@ -1,4 +1,4 @@
-"""`check` and `solvers`."""
+"""The commands `check` and `solvers`."""
 
 from __future__ import annotations
 
@@ -20,16 +20,8 @@ def check(model: ModelPath, sets: Sets = None, as_json: AsJson = False) -> None:
     structure = view_of(loaded).structure(loaded)
     if as_json:
         about = {"title": loaded.title, "kind": loaded.kind, "fingerprint": loaded.fingerprint}
-        diagnostics = [warning.to_dict() for warning in loaded.warnings]
-        print_json(
-            {
-                "ok": True,
-                "diagnostics": diagnostics,
-                **about,
-                "size": loaded.sizes,
-                "structure": structure,
-            }
-        )
+        found = {"ok": True, "diagnostics": [warning.to_dict() for warning in loaded.warnings]}
+        print_json({**found, **about, "size": loaded.sizes, "structure": structure})
         return
     size = ", ".join(counted(count, noun) for noun, count in loaded.sizes.items())
     console = console_for()

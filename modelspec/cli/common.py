@@ -39,6 +39,7 @@ def outputs_option(formats: str) -> Any:
 
 
 def tell(message: str) -> None:
+    """Print a line on standard error."""
     from modelspec.report.terminal import printable
 
     print(printable(message), file=sys.stderr, flush=True)
@@ -58,9 +59,19 @@ def assignments(pairs: list[str] | None) -> dict[str, str]:
 def load_model(path: Path, sets: list[str] | None) -> Model:
     from modelspec.language.load import load
 
-    model = load(
-        path / "model.alloc" if (path / "model.alloc").is_file() else path, assignments(sets)
-    )
+    inside = path / "model.alloc"
+    model = load(inside if inside.is_file() else path, assignments(sets))
     for warning in model.warnings:
         tell(str(warning))
+    return model
+
+
+def load_for_run(path: Path, sets: list[str] | None, outputs: list[Path] | None) -> Model:
+    """Load a model, and refuse before the run any output file that could not be written."""
+    from modelspec.files import require_output
+    from modelspec.report.files import RESULT_SUFFIXES
+
+    model = load_model(path, sets)
+    for output in outputs or ():
+        require_output(output, RESULT_SUFFIXES, model.heading.inputs)
     return model

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Annotated
 
@@ -56,8 +56,7 @@ def import_(
     """Turn a public benchmark file into a model and its tables."""
     from modelspec.run.families import import_file
 
-    given = {"maximize": maximize or None, "problem": problem}
-    options = {name: value for name, value in given.items() if value is not None}
+    options = _given(maximize=maximize or None, problem=problem)
     _write(output, import_file(file, file_format, options), force)
 
 
@@ -76,32 +75,14 @@ def generate(
     force: Force = False,
 ) -> None:
     """Write a seeded random model of any size."""
-    from modelspec.plugins import entry_points
-    from modelspec.report.terminal import console_for, grid
     from modelspec.run import families
 
-    if family is not None:
-        sizes = {
-            name: str(size)
-            for name, size in (("agents", agents), ("tasks", tasks))
-            if size is not None
-        }
-        _write(
-            output or Path(family),
-            families.generate(family, seed, sizes | assignments(sets)),
-            force,
-        )
-        return
-    _require_no_folder(output, "family")
-    rows = [
-        (
-            name,
-            families.generator_summary(name),
-            " ".join(f"{k}={v}" for k, v in families.generator_settings(name).items()),
-        )
-        for name in sorted(entry_points("generators"))
-    ]
-    console_for().print(grid(("family", "", "settings"), rows, most=None))
+    if family is None:
+        _list(output, ("family", "", "settings"), families.generator_summaries())
+    else:
+        sizes = {name: str(size) for name, size in _given(agents=agents, tasks=tasks).items()}
+        files = families.generate(family, seed, sizes | assignments(sets))
+        _write(output or Path(family), files, force)
 
 
 def examples(
@@ -112,16 +93,22 @@ def examples(
     force: Force = False,
 ) -> None:
     """List the shipped models, or copy one out."""
-    from modelspec.report.terminal import console_for, grid
     from modelspec.run.families import example_files, example_summaries
 
-    if name is not None:
+    if name is None:
+        _list(output, ("example", ""), example_summaries().items())
+    else:
         _write(output or Path(name), example_files(name), force)
-        return
-    _require_no_folder(output, "example")
-    console_for().print(grid(("example", ""), example_summaries().items(), most=None))
 
 
-def _require_no_folder(output: Path | None, noun: str) -> None:
+def _given(**options: object) -> dict[str, object]:
+    return {name: value for name, value in options.items() if value is not None}
+
+
+def _list(output: Path | None, header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    """Print what can be written. The first heading is the noun for one of them."""
+    from modelspec.report.terminal import console_for, grid
+
     if output is not None:
-        raise ModelError(f"name the {noun} to write; without -o, this command lists them")
+        raise ModelError(f"name the {header[0]} to write; without -o, this command lists them")
+    console_for().print(grid(header, rows, most=None))

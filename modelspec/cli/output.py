@@ -11,7 +11,7 @@ from modelspec.errors import ModelError
 
 
 class GuardedOutput:
-    """A reader that leaves early, as `head` does, changes nothing. Any other failure is an error."""
+    """A stream that ignores a broken pipe, as from `head`. Any other failure is a ModelError."""
 
     def __init__(self, stream: TextIO) -> None:
         self._stream = stream

@@ -5,7 +5,6 @@ from __future__ import annotations
 import shutil
 import sys
 import time
-from types import TracebackType
 
 from modelspec.cli.common import tell
 from modelspec.model.numbers import relative_gap
@@ -14,7 +13,7 @@ from modelspec.run.supervisor import Progress
 
 
 class StatusLine:
-    """Shows nothing for a run that is short."""
+    """The progress of a run, which stays hidden if the run is short."""
 
     def __init__(self) -> None:
         self._is_terminal = sys.stderr.isatty()
@@ -24,12 +23,7 @@ class StatusLine:
     def __enter__(self) -> StatusLine:
         return self
 
-    def __exit__(
-        self,
-        kind: type[BaseException] | None,
-        error: BaseException | None,
-        trace: TracebackType | None,
-    ) -> None:
+    def __exit__(self, *_: object) -> None:
         self._draw("")
 
     def _draw(self, text: str) -> None:
@@ -43,20 +37,18 @@ class StatusLine:
             (self._draw if self._is_terminal else tell)(text)
             self._next = time.monotonic() + (0.1 if self._is_terminal else 5.0)
 
-    def say(self, message: str) -> None:
-        self._draw("")
-        tell(message)
+    def count_step(self, done: int, total: int) -> None:
+        self.show(f"step {done} of {total}")
 
     def follow(self, progress: Progress) -> None:
         if progress.message is not None:
-            self.say(progress.message)
+            self._draw("")
+            tell(progress.message)
         objective, bound = progress.objective, progress.bound
         parts = [f"{progress.seconds:5.1f} s", progress.phase]
         parts.append("no plan yet" if objective is None else f"best {objective:.8g}")
-        parts += [] if bound is None else [f"bound {bound:.8g}"]
-        parts += (
-            []
-            if objective is None or bound is None
-            else [f"gap {percent(relative_gap(objective, bound))}"]
-        )
+        if bound is not None:
+            parts.append(f"bound {bound:.8g}")
+            if objective is not None:
+                parts.append(f"gap {percent(relative_gap(objective, bound))}")
         self.show("  ".join(parts))

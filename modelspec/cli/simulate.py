@@ -1,10 +1,9 @@
-"""`simulate`."""
+"""The command `simulate`."""
 
 from __future__ import annotations
 
-import json
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Option
 
@@ -16,14 +15,9 @@ from modelspec.cli.common import (
     Seed,
     Sets,
     Threads,
-    load_model,
+    load_for_run,
     outputs_option,
 )
-
-if TYPE_CHECKING:
-    from modelspec.simulation.base import Simulation
-
-_SUFFIXES = (".json", ".csv", ".xlsx", ".html", ".png", ".svg")
 
 
 def simulate(
@@ -40,58 +34,23 @@ def simulate(
     sets: Sets = None,
     cluster: Cluster = None,
     as_json: AsJson = False,
-    outputs: Annotated[list[Path] | None, outputs_option(", ".join(_SUFFIXES))] = None,
+    outputs: Annotated[
+        list[Path] | None, outputs_option(".json, .csv, .xlsx, .html, .png, .svg")
+    ] = None,
 ) -> None:
     """Run a moving fleet or a season, solving again at each step."""
     from modelspec.cli.progress import StatusLine
-    from modelspec.report.files import require_output
     from modelspec.report.terminal import console_for, show_facts
     from modelspec.run.supervisor import Settings
     from modelspec.simulation import base
 
     settings = Settings(time_limit=time_limit, gap=gap, threads=threads, seed=seed, cluster=cluster)
-    loaded = load_model(model, sets)
-    for path in outputs or ():
-        require_output(path, _SUFFIXES, loaded.heading.inputs)
+    loaded = load_for_run(model, sets, outputs)
     with StatusLine() as status:
-        simulation = base.simulate(
-            loaded,
-            solver,
-            settings,
-            steps,
-            lambda done, total: status.show(f"step {done} of {total}"),
-        )
+        simulation = base.simulate(loaded, solver, settings, steps, status.count_step)
     for path in outputs or ():
-        _write(simulation, path, loaded.title or "Simulation")
+        simulation.write(path, loaded.title or "Simulation")
     if as_json:
-        print(json.dumps(simulation.to_dict(), allow_nan=False))
+        print(simulation.to_json())
     else:
         show_facts(console_for(), simulation.facts())
-
-
-def _write(simulation: Simulation, path: Path, title: str) -> None:
-    from modelspec.files import write_text
-    from modelspec.report import page
-    from modelspec.report.files import write_picture
-    from modelspec.report.plan_table import flattened
-    from modelspec.report.spreadsheets import write_csv, write_workbook
-
-    suffix = path.suffix.casefold()
-    if suffix == ".json":
-        write_text(path, json.dumps(simulation.to_dict(), allow_nan=False) + "\n")
-    elif suffix == ".csv":
-        write_csv(path, flattened(simulation.rows()))
-    elif suffix == ".xlsx":
-        write_workbook(path, {"steps": flattened(simulation.rows())})
-    elif suffix == ".html":
-        picture = page.picture_section(simulation.draw, "A picture of the simulation")
-        table = page.table_section("steps", flattened(simulation.rows()), most=2000)
-        write_text(
-            path,
-            page.page(
-                title,
-                [page.facts_section(simulation.facts()), *simulation.sections(), picture, table],
-            ),
-        )
-    else:
-        write_picture(path, simulation.draw)

@@ -1,4 +1,4 @@
-"""`solve` and `verify`."""
+"""The commands `solve` and `verify`."""
 
 from __future__ import annotations
 
@@ -19,6 +19,7 @@ from modelspec.cli.common import (
     Sets,
     Threads,
     TimeLimit,
+    load_for_run,
     load_model,
     outputs_option,
     print_json,
@@ -47,14 +48,12 @@ def solve(
 ) -> None:
     """Find a plan, with a bound and a certificate."""
     from modelspec.cli.progress import StatusLine
-    from modelspec.report.files import RESULT_SUFFIXES, can_hold, require_output
+    from modelspec.report.files import can_hold
     from modelspec.report.terminal import console_for, show_result
     from modelspec.run.supervisor import Settings, Supervisor
 
     settings = Settings(time_limit=time_limit, gap=gap, threads=threads, seed=seed, cluster=cluster)
-    loaded = load_model(model, sets)
-    for path in outputs or ():
-        require_output(path, RESULT_SUFFIXES, loaded.heading.inputs)
+    loaded = load_for_run(model, sets, outputs)
     with StatusLine() as status:
         result = Supervisor(loaded, solver, settings, start, status.follow, context.obj).run_apart()
     for warning in result.warnings:

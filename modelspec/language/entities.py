@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
 from modelspec.arrays import Ints, indices, repeated_rows
-from modelspec.errors import Location, ModelError, Problems, quoted, suggestion
+from modelspec.errors import Location, ModelError, Problems, map_all, quoted, row_errors, suggestion
 from modelspec.language.syntax import Word
 from modelspec.limits import MAX_RANGE, require_at_most
 from modelspec.model.columns import NameIndex, Names
@@ -22,10 +22,12 @@ _MOST_REPORTED = 10
 class Entities:
     """The entities of one role. Undeclared ones are gathered from the tables that mention them."""
 
-    def __init__(self, role: str, declared_at: Location | None = None) -> None:
+    def __init__(
+        self, role: str, declared_at: Location | None = None, names: Iterable[str] = ()
+    ) -> None:
         self.role = role
         self.declared_at = declared_at
-        self.index = NameIndex()
+        self.index = NameIndex(names)
         self.table: Table | None = None
         self.key_column: Column | None = None
 
@@ -61,12 +63,7 @@ class Entities:
         return found
 
     def find_all(self, words: Sequence[Word]) -> list[int]:
-        problems, found = Problems(), []
-        for word in words:
-            with problems.collecting():
-                found.append(self.find(word))
-        problems.raise_errors()
-        return found
+        return map_all(self.find, words)
 
     def read(
         self, column: Column, problems: Problems, *, introduce: bool = False, optional: bool = False
@@ -74,8 +71,10 @@ class Entities:
         """Each row's entity, or -1. Unknown names are errors, and so are empty cells by default."""
         codes, labels = column.names()
         if not optional:
-            for row in indices(codes < 0)[:_MOST_REPORTED].tolist():
-                problems.error(f"the {self.role} is missing", column.where(row))
+            why = f"the {self.role} is missing"
+            problems.errors += row_errors(
+                indices(codes < 0), why, column.where, most=_MOST_REPORTED
+            )
         found = self.read_labels(
             labels, lambda label: column.where(int(np.argmax(codes == label))), problems, introduce
         )
@@ -91,14 +90,10 @@ class Entities:
         if introduce and self.declared_at is None:
             self._introduce(labels, where, problems)
         found = self.index.find_all(labels)
-        unknown = indices(found < 0).tolist()
-        for label in unknown[:_MOST_REPORTED]:
-            problems.error(self.unknown(labels[label]), where(label))
-        if len(unknown) > _MOST_REPORTED:
-            more = len(unknown) - _MOST_REPORTED
-            problems.error(
-                f"and {more:,} more unknown {self.role}s", where(unknown[_MOST_REPORTED])
-            )
+        unknown, rest = indices(found < 0), f"unknown {self.role}s"
+        problems.errors += row_errors(
+            unknown, lambda label: self.unknown(labels[label]), where, rest, _MOST_REPORTED
+        )
         return found
 
     def _introduce(
@@ -138,7 +133,7 @@ def entities_from_list(
 
 
 def _range(first: Word, last: Word) -> list[str]:
-    """`1..20`, or the same after a prefix, as in `t01..t20`."""
+    """The names in a range such as `1..20` or `t01..t20`."""
     low, high = (re.fullmatch(r"([^0-9.]*)([0-9]{1,15})", word.text) for word in (first, last))
     if not low or not high or low[1] != high[1]:
         raise ModelError("a range is like `1..20` or `t1..t20`", first.location)
@@ -155,8 +150,7 @@ def entities_from_table(
 ) -> Entities:
     entities = Entities(role, at)
     if key is None:
-        candidates = (table.find(name) for name in ("name", role, "id"))
-        key = next((column for column in candidates if column is not None), table.columns[0])
+        key = next(table.find_each(("name", role, "id")), table.columns[0])
     entities.table, entities.key_column = table, key
     codes, labels = key.names()
     problems = Problems()

@@ -14,6 +14,7 @@ _ROUNDING = 1e-15
 
 
 def close(left: Floats, right: Floats) -> Mask:
+    """Where two numbers are equal but for rounding error."""
     size = np.maximum(np.abs(left), np.abs(right))
     # Whole numbers are exact up to here, so two that differ really do.
     exact = (left == np.rint(left)) & (right == np.rint(right)) & (size <= 2.0**53)
@@ -21,7 +22,7 @@ def close(left: Floats, right: Floats) -> Mask:
 
 
 class _Numbering:
-    """Numbers names so that those which match get the same number."""
+    """A numbering of names, in which those that match get the same number."""
 
     def __init__(self, *values: Value) -> None:
         found = (value.entities for value in values if isinstance(value, Text))

@@ -5,23 +5,21 @@ A branch that a row does not take is not evaluated for it, so `1 / x if x > 0 el
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable
 from functools import reduce
 
 import numpy as np
 
 from modelspec.arrays import Floats, Ints, Mask, indices
-from modelspec.errors import Diagnostic, ModelError, Problems, suggestion
+from modelspec.errors import ModelError, Problems, row_errors, suggestion
 from modelspec.language.equality import contained, equal
 from modelspec.language.functions import NUMERIC
 from modelspec.language.matrices import Matrix
 from modelspec.language.nodes import OPTION, Frame, Node
-from modelspec.language.values import Cells, Numbers, Patchwork, Value
+from modelspec.language.values import Numbers, Piecewise, TableCells, Value
 from modelspec.limits import MAX_MAGNITUDE
 from modelspec.model.columns import NameIndex
 from modelspec.model.numbers import show
-
-_MOST_REPORTED = 5
 
 
 def evaluate(node: Node, frame: Frame, lenient: bool = False) -> Value:
@@ -30,20 +28,11 @@ def evaluate(node: Node, frame: Frame, lenient: bool = False) -> Value:
         return frame.known[node.identity]
     if node.read is not None:
         return _leaf(node, frame, lenient)
-    if node.op in NUMERIC:
-        return _numeric(node, frame, lenient)
-    if node.op == "if":
-        return _conditional(node, frame, lenient)
-    if node.op in ("and", "or"):
-        return _logical(node, frame, lenient)
-    if node.op == "default":
-        return _default(node, frame, lenient)
-    if node.op == "lookup":
-        return _lookup(node, frame, lenient)
-    return _matching(node, frame, lenient)
+    return _OPERATIONS[node.op](node, frame, lenient)
 
 
 def numbers(node: Node, frame: Frame, lenient: bool = False) -> Floats:
+    """The node's value in each row, as a number within the limit on size."""
     values = _as_numbers(node, frame, lenient)
     huge = np.abs(values) > MAX_MAGNITUDE
     if huge.any():
@@ -81,19 +70,12 @@ def _leaf(node: Node, frame: Frame, lenient: bool) -> Value:
 
 def _empty_cells(node: Node, frame: Frame, value: Value, rows: Ints) -> ModelError:
     fix = f"fill it in, or write `default({node.text}, ...)` on line {node.location.line}"
-    if not isinstance(value, Cells):
+    if not isinstance(value, TableCells):
         return ModelError(
             f"`{node.text}` is empty{frame.describe(int(rows[0]))}; {fix}", node.location
         )
-    cells = np.unique(value.rows[rows]).tolist()
-    found = [
-        Diagnostic(f"this cell is empty; {fix}", value.column.where(c))
-        for c in cells[:_MOST_REPORTED]
-    ]
-    if len(cells) > _MOST_REPORTED:
-        more = f"and {len(cells) - _MOST_REPORTED:,} more empty cells"
-        found.append(Diagnostic(more, value.column.where(cells[_MOST_REPORTED])))
-    return ModelError(found)
+    cells, why = np.unique(value.rows[rows]), f"this cell is empty; {fix}"
+    return ModelError(row_errors(cells, why, value.column.where, "empty cells"))
 
 
 def _as_numbers(node: Node, frame: Frame, lenient: bool) -> Floats:
@@ -110,17 +92,13 @@ def _as_numbers(node: Node, frame: Frame, lenient: bool) -> Floats:
     return value.numbers(node.location)
 
 
-def _operands(nodes: Sequence[Node], frame: Frame, lenient: bool) -> list[Floats]:
-    problems, operands = Problems(), []
-    for node in nodes:
-        with problems.collecting():
-            operands.append(_as_numbers(node, frame, lenient))
-    problems.raise_errors()
-    return operands
-
-
 def _numeric(node: Node, frame: Frame, lenient: bool) -> Value:
-    operands = _operands(node.args, frame, lenient)
+    # Not `map_all`, whose extra calls would overflow the stack at the limit on nesting.
+    problems, operands = Problems(), []
+    for arg in node.args:
+        with problems.collecting():
+            operands.append(_as_numbers(arg, frame, lenient))
+    problems.raise_errors()
     with np.errstate(all="ignore"):
         result = NUMERIC[node.op](*operands)
     broken = ~np.isfinite(result)
@@ -150,7 +128,7 @@ def _conditional(node: Node, frame: Frame, lenient: bool) -> Value:
         evaluate(branch, frame.take(indices(source == k)), lenient)
         for k, branch in enumerate((yes, no))
     ]
-    return Patchwork(source, parts)
+    return Piecewise(source, parts)
 
 
 def _logical(node: Node, frame: Frame, lenient: bool) -> Value:
@@ -164,7 +142,7 @@ def _default(node: Node, frame: Frame, lenient: bool) -> Value:
     value = evaluate(node.args[0], frame, lenient=True)
     missing = value.missing()
     fallback = evaluate(node.args[1], frame.take(indices(missing)), lenient)
-    return Patchwork(missing.astype(np.int64), [value.take(indices(~missing)), fallback])
+    return Piecewise(missing.astype(np.int64), [value.take(indices(~missing)), fallback])
 
 
 def _matching(node: Node, frame: Frame, lenient: bool) -> Value:
@@ -212,3 +190,13 @@ def _positions(
             node.location,
         )
     return positions
+
+
+_OPERATIONS: dict[str, Callable[[Node, Frame, bool], Value]] = {
+    **dict.fromkeys(NUMERIC, _numeric),
+    **dict.fromkeys(("and", "or"), _logical),
+    **dict.fromkeys(("==", "!=", "among", "in"), _matching),
+    "if": _conditional,
+    "default": _default,
+    "lookup": _lookup,
+}

@@ -10,15 +10,16 @@ import numpy as np
 
 from modelspec.arrays import Floats, indices
 from modelspec.language.equality import close
+from modelspec.language.syntax import Expr
 
 
 def _snapped(values: Floats) -> Floats:
-    """Whole where only rounding error says otherwise, so that ceil(2.1 / 0.3) is 7."""
+    """The values, made whole where they are so but for rounding error: ceil(2.1 / 0.3) is 7."""
     return np.where(close(values, np.rint(values)), np.rint(values), values)
 
 
 def _sum(first: Floats, second: Floats) -> Floats:
-    """Without the noise that cancelling digits lay bare, so that 8.3 - 8.1 is 0.2."""
+    """The sum, without the rounding error that cancellation exposes: 8.3 - 8.1 is 0.2."""
     total, size = first + second, np.maximum(np.abs(first), np.abs(second))
     rows = indices((np.abs(total) < size / 2) & (size > 1e-10) & (size < 1e11))
     scale = 10.0 ** (11 - np.floor(np.log10(size[rows])))
@@ -27,6 +28,20 @@ def _sum(first: Floats, second: Floats) -> Floats:
     return total
 
 
+_UNARY: dict[str, Callable[..., Floats]] = {
+    "abs": np.abs,
+    "sqrt": np.sqrt,
+    "exp": np.exp,
+    "log": np.log,
+    "log1p": np.log1p,
+    "ceil": lambda a: np.ceil(_snapped(a)),
+    "floor": lambda a: np.floor(_snapped(a)),
+}
+_VARIADIC: dict[str, Callable[..., Floats]] = {
+    "min": lambda *args: reduce(np.minimum, args),
+    "max": lambda *args: reduce(np.maximum, args),
+    "hypot": lambda *args: reduce(np.hypot, args),
+}
 NUMERIC: dict[str, Callable[..., Floats]] = {
     "+": _sum,
     "-": lambda a, b: _sum(a, -b),
@@ -39,22 +54,23 @@ NUMERIC: dict[str, Callable[..., Floats]] = {
     "<=": lambda a, b: ((a <= b) | close(a, b)) * 1.0,
     ">": lambda a, b: ((a > b) & ~close(a, b)) * 1.0,
     ">=": lambda a, b: ((a >= b) | close(a, b)) * 1.0,
-    "min": lambda *args: reduce(np.minimum, args),
-    "max": lambda *args: reduce(np.maximum, args),
-    "hypot": lambda *args: reduce(np.hypot, args),
-    "abs": np.abs,
-    "sqrt": np.sqrt,
-    "exp": np.exp,
-    "log": np.log,
-    "log1p": np.log1p,
-    "ceil": lambda a: np.ceil(_snapped(a)),
-    "floor": lambda a: np.floor(_snapped(a)),
+    **_UNARY,
+    **_VARIADIC,
 }
 
+# The least and the most arguments of each function.
 ARITIES: dict[str, tuple[int, float]] = {
-    **dict.fromkeys(("abs", "sqrt", "exp", "log", "log1p", "ceil", "floor"), (1, 1)),
-    **dict.fromkeys(("min", "max", "hypot"), (2, math.inf)),
+    **dict.fromkeys(_UNARY, (1, 1)),
+    **dict.fromkeys(_VARIADIC, (2, math.inf)),
     "default": (2, 2),
 }
 
+# Calls that range over chosen options, and so stand only in rules and objectives.
 AGGREGATES = ("sum", "chance", "mms", "late")
+
+
+def is_aggregate(expr: Expr) -> bool:
+    """Whether this is a call over chosen options or groups, and not a function of numbers."""
+    return expr.is_call(*AGGREGATES) or (
+        expr.is_call("min", "max") and (len(expr.args) == 1 or bool(expr.keys))
+    )

@@ -15,7 +15,7 @@ from modelspec.language.options import Ground
 from modelspec.language.syntax import Expr
 from modelspec.language.values import Value, distinct_names
 from modelspec.limits import MAX_GROUPS, require_at_most
-from modelspec.model.columns import Groups, Names
+from modelspec.model.columns import Groups, Names, Options
 from modelspec.model.numbers import show
 
 
@@ -37,7 +37,7 @@ class _Factor:
 
 @dataclass(frozen=True)
 class Grouping:
-    """Groups, with a frame of their members and a frame with a row a group."""
+    """Groups of options, with frames in which to evaluate an expression per member or per group."""
 
     groups: Groups
     member_frame: Frame
@@ -74,25 +74,29 @@ class Grouping:
         return per_group
 
 
+def groups_of(options: Options, role: str, entities: Ints) -> Groups:
+    """A group for each of these entities, which ascend, with all its options."""
+    members = indices(np.isin(options.codes(role), entities))
+    group = np.searchsorted(entities, options.codes(role)[members])
+    return Groups(len(entities), {role: Names(entities, options.entities(role))}, members, group)
+
+
 def group_options(
     ground: Ground, keys: Sequence[Expr], where: Expr | None, keep_empty: bool = True
 ) -> Grouping:
-    """Without `keep_empty`, groups with no option may be left out, which spares huge products."""
+    """The groups of `per KEYS where COND`.
+
+    Without `keep_empty`, groups with no option may be left out, which spares huge products.
+    """
     scope, frame = ground.source.scope, ground.frame
     nodes = list({node.identity: node for node in map(scope.resolve, keys)}.values())
     parts = _and_parts(scope.resolve(where)) if where else []
     factors = _factors(nodes, frame)
     shape = [len(factor.first) for factor in factors]
     coordinates = [np.append(factor.part, -1)[factor.row_of] for factor in factors]
-    keyed = (
-        np.all([codes >= 0 for codes in coordinates], axis=0)
-        if factors
-        else np.ones(frame.size, dtype=np.bool_)
-    )
-
-    flat = np.zeros(frame.size, dtype=np.int64)
+    flat, keyed = np.zeros(frame.size, dtype=np.int64), np.ones(frame.size, dtype=np.bool_)
     for codes, length in zip(coordinates, shape, strict=True):
-        flat = flat * length + codes
+        flat, keyed = flat * length + codes, keyed & (codes >= 0)
     count = float(np.prod(shape, dtype=np.float64))
     if keep_empty or count <= max(frame.size, 1000):
         require_at_most(count, MAX_GROUPS, "groups", nodes[0].location if nodes else None)
@@ -213,7 +217,7 @@ def _describe_groups(
 def _require_keys(
     keys: Sequence[Node], conditions: Sequence[Node], options: Frame, unkeyed: Mask
 ) -> None:
-    """An empty key is an error, unless `where` drops the option or it merely has no device."""
+    """Refuse an option with an empty key, unless `where` drops it or it merely has no device."""
     rows = indices(unkeyed)
     for role in {role for key in keys for role in key.reads} & options.roles.keys():
         rows = rows[options.codes(role)[rows] >= 0]

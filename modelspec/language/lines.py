@@ -24,7 +24,7 @@ _TIE_BREAK = re.compile(r"\s*then\s+m(?:in|ax)imi[sz]e\b", re.IGNORECASE)
 
 @dataclass
 class Chunk:
-    """One statement. `code` has a line for each source line, with every column in its place."""
+    """The text of one statement. `code` drops comments and the label, but moves no column."""
 
     file: str
     first_line: int

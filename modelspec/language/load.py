@@ -7,8 +7,9 @@ import os
 from collections.abc import Mapping
 from pathlib import Path
 
-from modelspec.errors import ModelError, Problems
-from modelspec.language.kinds import kind_of, meaningful
+from modelspec.errors import Diagnostic, Location, ModelError, Problems
+from modelspec.language.keywords import meaningful
+from modelspec.language.kinds import kind_of
 from modelspec.language.parser import parse
 from modelspec.language.source import Source
 from modelspec.model.base import Model
@@ -27,15 +28,8 @@ def load(
     `dynamics` gives client dynamics by name, beside those that are installed.
     """
     file, problems = Path(path), Problems()
-    return _build(
-        read_text(file, problems=problems),
-        str(file),
-        file.parent,
-        params,
-        tables,
-        dynamics,
-        problems,
-    )
+    text = read_text(file, problems=problems)
+    return _build(text, str(file), params, tables, dynamics, problems)
 
 
 def loads(
@@ -48,13 +42,12 @@ def loads(
     """Read a model from text. The files that it names are relative to the working directory."""
     if not isinstance(text, str):
         raise ModelError("`loads` takes the text of a model; for a file, use `load`")
-    return _build(text, "<model>", Path(), params, tables, dynamics, Problems())
+    return _build(text, "<model>", params, tables, dynamics, Problems())
 
 
 def _build(
     text: str,
     file: str,
-    folder: Path,
     params: Mapping[str, object] | None,
     tables: Mapping[str, object] | None,
     dynamics: Mapping[str, object] | None,
@@ -66,21 +59,23 @@ def _build(
     try:
         statements = parse(text, file, problems)
         kind = kind_of(statements)
-        source = Source(meaningful(statements, kind, problems), file, folder, problems)
-        source.dynamics = dynamics or {}
+        source = Source(meaningful(statements, kind, problems), file, problems, dynamics or {})
         source.declare(params or {}, tables or {})
         model: Model = importlib.import_module(f"modelspec.language.{kind}").build(source)
     except ModelError as error:
-        found = dict.fromkeys([*problems.errors, *error.diagnostics])
-        # The model's own lines first and in order, and then each table's.
-        places = {
-            d: (d.location.file != file, d.location.file, d.location.line or 0)
-            for d in found
-            if d.location
-        }
-        errors = sorted(found, key=lambda d: places.get(d, (False, file, 0)))
-        # How a table was read, such as which sheet, is often the cause of an error in it.
-        faulty = {place[1] for place in places.values()} - {file}
-        related = [w for w in problems.warnings if w.location and w.location.file in faulty]
-        raise ModelError([*errors, *dict.fromkeys(related)]) from None
+        raise _in_order(error, problems, file) from None
     return model
+
+
+def _in_order(error: ModelError, problems: Problems, file: str) -> ModelError:
+    """All errors found: the model's own by line, and then each table's."""
+
+    def place(found: Diagnostic) -> tuple[bool, str, int]:
+        at = found.location or Location(file)
+        return at.file != file, at.file, at.line or 0
+
+    errors = sorted(dict.fromkeys([*problems.errors, *error.diagnostics]), key=place)
+    # How a table was read, such as which sheet, is often the cause of an error in it.
+    faulty = {found.location.file for found in errors if found.location} - {file}
+    related = [w for w in problems.warnings if w.location and w.location.file in faulty]
+    return ModelError([*errors, *dict.fromkeys(related)])

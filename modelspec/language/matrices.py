@@ -9,11 +9,14 @@ import numpy as np
 from modelspec.arrays import Floats, Ints, indices
 from modelspec.errors import Location, ModelError, Problems
 from modelspec.language.entities import Entities, entities_from_table
+from modelspec.language.nodes import Frame
 from modelspec.model.columns import NameIndex
 from modelspec.tables import Table, column_key
 
 
 class Matrix:
+    """A table of numbers, with a label for each row and each column."""
+
     def __init__(self, name: str, table: Table, at: Location) -> None:
         if len(table.columns) < 2:
             raise ModelError(f"matrix `{name}` needs a column of labels and one of numbers", at)
@@ -24,13 +27,13 @@ class Matrix:
 
     @property
     def corner_role(self) -> str | None:
-        """What the first header says that the rows are."""
+        """The role that heads the column of row labels, if it is `agent` or `task`."""
         role = column_key(self.table.columns[0].name).removesuffix("s")
         return role if role in ("agent", "task") else None
 
     @cached_property
     def values(self) -> Floats:
-        """NaN where a cell is empty. An extra last row and column of NaN answer to position -1."""
+        """The cells, NaN where empty. An extra last row and column of NaN answer to position -1."""
         values = np.full((len(self.table.columns), len(self.table) + 1), np.nan)
         values[:-1, :-1] = self.table.columns[1].numbers_with(self.table.columns[2:])
         return values.T
@@ -73,10 +76,10 @@ class AgentTaskMatrix:
             places.append(place)
         return places[0], places[1]
 
-    def values(self, agents: Ints, tasks: Ints) -> Floats:
+    def values(self, frame: Frame) -> Floats:
         agent_place, task_place = self.positions()
         values = self.matrix.values.T if self._transposed else self.matrix.values
-        return values[agent_place[agents], task_place[tasks]]
+        return values[agent_place[frame.codes("agent")], task_place[frame.codes("task")]]
 
 
 def _rows_are_tasks(matrix: Matrix, agents: Entities, tasks: Entities, problems: Problems) -> bool:

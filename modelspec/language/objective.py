@@ -8,7 +8,8 @@ from dataclasses import dataclass, replace
 
 from modelspec.errors import Location, ModelError
 from modelspec.language import syntax
-from modelspec.language.functions import AGGREGATES
+from modelspec.language.functions import is_aggregate
+from modelspec.language.kinds import KINDS
 from modelspec.language.source import Source, origin_of
 from modelspec.language.syntax import Expr, expressions_in
 from modelspec.limits import MAX_EXPRESSION_SIZE, MAX_MAGNITUDE, MAX_NESTING, require_at_most
@@ -16,10 +17,12 @@ from modelspec.model.constraints import Origin
 from modelspec.model.objective import sign_of
 from modelspec.tables import column_key
 
+SHARE_FORMS = "`max(sum(E) / mms(E) per agent)` or `min(sum(E) / mms(E) per agent)`"
+
 
 @dataclass(frozen=True)
 class StatedLevel:
-    """objective = constant + Σ coefficient × term, as written."""
+    """One level of the objective as written: constant + Σ coefficient × term."""
 
     sense: str
     origin: Origin
@@ -60,13 +63,6 @@ def read_objective(source: Source, words: tuple[str, ...] = ()) -> list[StatedLe
     return levels
 
 
-def is_aggregate(expr: Expr) -> bool:
-    """Whether this is a call over chosen options or groups, and not a function of numbers."""
-    return expr.is_call(*AGGREGATES) or (
-        expr.is_call("min", "max") and (len(expr.args) == 1 or bool(expr.keys))
-    )
-
-
 def holds_aggregate(expr: Expr, words: tuple[str, ...] = ()) -> bool:
     return any(is_aggregate(part) or part.is_word(*words) for part in expressions_in(expr))
 
@@ -81,6 +77,17 @@ def weight_and_core(expr: Expr, words: tuple[str, ...] = ()) -> tuple[Expr, Expr
     return Expr("number", expr.location, text="1"), expr
 
 
+def without_share(expr: Expr) -> tuple[Expr, Expr | None]:
+    """For a product that is divided by `mms(E)`: the rest of it, and that call."""
+    if expr.op == "/" and expr.args[1].is_call("mms"):
+        return expr.args[0], expr.args[1]
+    for side in {"*": (0, 1), "/": (0,)}.get(expr.op, ()):
+        rest, share = without_share(expr.args[side])
+        if share is not None:
+            return replace(expr, args=(*expr.args[:side], rest, *expr.args[side + 1 :])), share
+    return expr, None
+
+
 def only_argument(call: Expr) -> Expr:
     if len(call.args) != 1:
         raise ModelError(
@@ -90,6 +97,8 @@ def only_argument(call: Expr) -> Expr:
 
 
 class _Splitter:
+    """Expands an expression into pairs of a coefficient and a term, or None for a constant."""
+
     def __init__(self, source: Source, words: tuple[str, ...]) -> None:
         self._source, self._words = source, words
         self._visits = 0
@@ -131,13 +140,12 @@ class _Splitter:
             yield from self._parts(core, coefficient * self._constant(weight))
 
     def _constant(self, expr: Expr) -> float:
-        for word, kind in (
-            ("makespan", "`duration`"),
-            ("profit", "`bids`"),
-            ("reward", "`actions`"),
-        ):
-            if expr.is_word(word) and not self._source.scope.has(word):
-                raise ModelError(f"`{word}` is the objective of a model with {kind}", expr.location)
+        for kind in KINDS.values():
+            if kind.term and expr.is_word(kind.term) and not self._source.scope.has(kind.term):
+                raise ModelError(
+                    f"`{kind.term}` is the objective of a model with `{kind.marks[0]}`",
+                    expr.location,
+                )
         if self._source.scope.resolve(expr).reads:
             raise ModelError(
                 "this differs from option to option; put it inside `sum(...)`", expr.location

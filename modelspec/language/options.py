@@ -23,7 +23,7 @@ from modelspec.tables import Table, column_key
 
 @dataclass(frozen=True)
 class Ground:
-    """The final options, and the same as rows for expressions."""
+    """A model's final options, with their source and the frame in which expressions read them."""
 
     source: Source
     options: Options
@@ -36,27 +36,17 @@ class Ground:
 
 def task_options(source: Source) -> Frame:
     """The options of an allocation or a schedule, before `options where`. Sets the scope's roles."""
-    scope, problems = source.scope, source.problems
+    scope = source.scope
     statement = source.one(syntax.TableStatement, "options")
     listed = _listed_options(source, source.table(statement)) if statement else None
-    before = len(problems.errors)
-    matrices = attribute_matrices(source, listed is None or "agent" in listed.roles)
-    if len(problems.errors) > before:
-        problems.raise_errors()
-    if (
-        listed is None
-        and not len(scope.entities["task"])
-        and not scope.entities["task"].declared_at
-    ):
+    with source.problems.fatal():
+        matrices = _attribute_matrices(source, listed is None or "agent" in listed.roles)
+    present = [e for e in map(scope.entities.__getitem__, PLAN_ROLES) if len(e) or e.declared_at]
+    if listed is None and scope.entities["task"] not in present:
         raise ModelError(
             "the model has no tasks; declare `tasks`, or give an `options` table",
             Location(source.file),
         )
-    present = [
-        scope.entities[r]
-        for r in PLAN_ROLES
-        if len(scope.entities[r]) or scope.entities[r].declared_at
-    ]
     frame = every_combination(present, Location(source.file)) if listed is None else listed
     scope.roles = {role: entities for role, (entities, _) in frame.roles.items()}
     for entities in present:
@@ -71,6 +61,7 @@ def task_options(source: Source) -> Frame:
 
 
 def every_combination(entities: Sequence[Entities], at: Location | None) -> Frame:
+    """The Cartesian product of the entities."""
     shape = [len(one) for one in entities]
     size = math.prod(shape)
     require_at_most(
@@ -123,15 +114,13 @@ def _warn_of_hidden_columns(source: Source, table: Table) -> None:
             source.problems.warn(f"this hides the options' column `{name.text}`", name.location)
 
 
-def attribute_matrices(source: Source, has_agents: bool) -> list[AgentTaskMatrix]:
+def _attribute_matrices(source: Source, has_agents: bool) -> list[AgentTaskMatrix]:
     """Make attributes of the matrices that are used by name alone, or named after a resource.
 
     Returns those of the first sort, whose empty cells remove options.
     """
     scope = source.scope
-    words = (expr for expr in syntax.expressions_in(tuple(source.statements)) if expr.op == "word")
-    bare = {column_key(word.text) for word in words}
-    bare.update(column_key(dimension.name.text) for dimension in source.all(syntax.Dimension))
+    bare = source.names_read()
     resources = set(map(column_key, scope.entities["resource"].names))
     removing: list[AgentTaskMatrix] = []
     uses: list[AgentTaskMatrix] = []
@@ -143,19 +132,11 @@ def attribute_matrices(source: Source, has_agents: bool) -> list[AgentTaskMatrix
             attribute = AgentTaskMatrix(
                 matrix, scope.entities["agent"], scope.entities["task"], source.problems
             )
-            _define(source, key, attribute)
+            scope.define(key, ("agent", "task"), attribute.values)
             (removing if key in bare else uses).append(attribute)
     for attribute in uses:
         _warn_of_absent(source, attribute, "whose options use none")
     return removing
-
-
-def _define(source: Source, key: str, matrix: AgentTaskMatrix) -> None:
-    source.scope.define(
-        key,
-        ("agent", "task"),
-        lambda frame: matrix.values(frame.codes("agent"), frame.codes("task")),
-    )
 
 
 def _warn_of_absent(source: Source, matrix: AgentTaskMatrix, consequence: str) -> None:
@@ -172,4 +153,4 @@ def _warn_of_absent(source: Source, matrix: AgentTaskMatrix, consequence: str) -
 
 def _without_empty_cells(source: Source, frame: Frame, matrix: AgentTaskMatrix) -> Frame:
     _warn_of_absent(source, matrix, "whose options are removed")
-    return frame.take(indices(~np.isnan(matrix.values(frame.codes("agent"), frame.codes("task")))))
+    return frame.take(indices(~np.isnan(matrix.values(frame))))

@@ -11,15 +11,13 @@ from lark import Lark, Token, Tree
 from lark.exceptions import UnexpectedInput, UnexpectedToken, VisitError
 
 from modelspec.errors import Location, ModelError, Problems, suggestion
-from modelspec.language.kinds import FIRST_WORDS
+from modelspec.language.keywords import FIRST_WORDS
 from modelspec.language.lines import Chunk, split_statements
 from modelspec.language.syntax import Statement
 from modelspec.language.tree_builder import TreeBuilder
 from modelspec.limits import MAX_NESTING, MAX_STATEMENT_CHARACTERS, require_at_most
 
 _MOST_SYNTAX_ERRORS = 50
-_ONLY_USE_NAMES = {"at most", "at least", "exactly", "sum", "independent", "acyclic", "model"}
-_ONLY_USE_NAMES |= {"minimize", "maximize", "together", "apart", "release", "deadline", "travel"}
 _OPERATORS = {"ADD", "MULTIPLY", "POWER", "COMPARE", "AND", "OR", "NOT", "IN", "_IF"}
 _DESCRIPTIONS = {
     "$END": "the end of the line",
@@ -47,8 +45,10 @@ def _parser() -> Lark:
 
 
 def parse(text: str, file: str, problems: Problems) -> list[Statement]:
-    """The statements that parse. If one that may declare a name does not, the errors are raised,
-    since checking the rest would report that name as unknown wherever it is used.
+    """The statements that parse. The syntax errors of the others go to `problems`.
+
+    They are raised at once if such a statement may declare a name, since checking the rest would
+    report that name as unknown wherever it is used.
     """
     statements: list[Statement] = []
     lost_declaration = False
@@ -67,9 +67,10 @@ def parse(text: str, file: str, problems: Problems) -> list[Statement]:
 
 
 def _may_declare(chunk: Chunk) -> bool:
+    """Whether a statement that does not parse may have been meant to declare a name."""
     first = re.match(r"\w*", chunk.text.casefold())
     nearest = difflib.get_close_matches(first[0] if first else "", FIRST_WORDS, n=1)
-    declares = bool(nearest) and nearest[0] not in _ONLY_USE_NAMES and not chunk.is_relation
+    declares = bool(nearest) and FIRST_WORDS[nearest[0]].declares and not chunk.is_relation
     # An unclosed bracket swallows the lines after it, whatever they declare.
     swallowed = len(chunk.code_lines) > 1 and _unclosed_bracket(chunk) is not None
     return declares or swallowed or bool(chunk.rows)
@@ -142,6 +143,7 @@ def _advice(found: str, expected: set[str], chunk: Chunk) -> str:
 
 
 def _keywords(terminal: str) -> list[str]:
+    """The words that a terminal of the grammar matches, if it is a keyword."""
     if terminal == "$END":
         return []
     pattern = _parser().get_terminal(terminal).pattern.value

@@ -9,21 +9,23 @@ from itertools import pairwise, product
 
 import numpy as np
 
-from modelspec.arrays import Floats, Ints, Mask, indices
+from modelspec.arrays import Floats, Ints, Mask, indices, repeated_rows
 from modelspec.errors import Location, ModelError, Problems
 from modelspec.language import syntax
 from modelspec.language.entities import Entities
+from modelspec.language.grouping import groups_of
 from modelspec.language.options import Ground
+from modelspec.language.rules import upper_limit
 from modelspec.language.source import Source, origin_of
 from modelspec.limits import MAX_PRECEDENCES, require_at_most
 from modelspec.model.columns import Groups, Names, groups_by_role
-from modelspec.model.constraints import Constraint, Independence, Limit, Needs, Origin
+from modelspec.model.constraints import Constraint, Independence, Needs, Origin
 from modelspec.model.digest import digest, rows_digest
 from modelspec.model.matroids import ListedSets
 
 
 @dataclass(frozen=True)
-class Arcs:
+class Precedences:
     """The precedences of one statement, between entities."""
 
     statement: syntax.Statement
@@ -32,12 +34,12 @@ class Arcs:
     lag: Floats
 
 
-def read_precedences(source: Source, nodes: Entities) -> list[Arcs]:
+def read_precedences(source: Source, nodes: Entities) -> list[Precedences]:
     """Every `before` and `precedences` statement, over these entities. A cycle is an error."""
     found = []
     for statement in source.all(syntax.Statement, "before", "precedences"):
         with source.problems.collecting():
-            if isinstance(statement, syntax.Chain):
+            if isinstance(statement, syntax.PrecedenceChain):
                 found.append(_chain_arcs(statement, nodes))
             elif isinstance(statement, syntax.TableStatement):
                 found.append(_table_arcs(source, statement, nodes))
@@ -46,7 +48,7 @@ def read_precedences(source: Source, nodes: Entities) -> list[Arcs]:
     return found
 
 
-def _chain_arcs(chain: syntax.Chain, nodes: Entities) -> Arcs:
+def _chain_arcs(chain: syntax.PrecedenceChain, nodes: Entities) -> Precedences:
     found = iter(nodes.find_all([word for stage in chain.stages for word in stage]))
     stages = [[next(found) for _ in stage] for stage in chain.stages]
     count = sum(len(one) * len(other) for one, other in pairwise(stages))
@@ -54,19 +56,19 @@ def _chain_arcs(chain: syntax.Chain, nodes: Entities) -> Arcs:
     before, after = np.array(
         [pair for one, other in pairwise(stages) for pair in product(one, other)]
     ).T
-    return Arcs(chain, before, after, np.zeros(len(before)))
+    return Precedences(chain, before, after, np.zeros(len(before)))
 
 
-def _table_arcs(source: Source, statement: syntax.TableStatement, nodes: Entities) -> Arcs:
+def _table_arcs(source: Source, statement: syntax.TableStatement, nodes: Entities) -> Precedences:
     table, problems = source.table(statement), Problems()
     before, after = (nodes.read(table.require(name), problems) for name in ("before", "after"))
     problems.raise_errors()
     column = table.find("lag")
     lag = np.zeros(len(table)) if column is None else np.nan_to_num(column.numbers())
-    return Arcs(statement, before, after, lag)
+    return Precedences(statement, before, after, lag)
 
 
-def _refuse_cycle(found: Sequence[Arcs], nodes: Entities) -> None:
+def _refuse_cycle(found: Sequence[Precedences], nodes: Entities) -> None:
     sorter: TopologicalSorter[int] = TopologicalSorter()
     stated: dict[tuple[int, int], Location] = {}
     for arcs in found:
@@ -83,38 +85,35 @@ def _refuse_cycle(found: Sequence[Arcs], nodes: Entities) -> None:
 
 
 def precedence_constraint(ground: Ground, origin: Origin, before: Ints, after: Ints) -> Needs:
-    """A later task is chosen only if the earlier one is."""
+    """The constraint that a later task is chosen only if the earlier one is."""
     options = ground.options
     arcs = np.unique(np.column_stack([before, after]), axis=0)
     tasks, ends = np.unique(arcs, return_inverse=True)
     ends = ends.reshape(arcs.shape)
-    members = indices(np.isin(options.codes("task"), tasks))
-    group = np.searchsorted(tasks, options.codes("task")[members])
-    groups = Groups(len(tasks), {"task": Names(tasks, options.entities("task"))}, members, group)
+    groups = groups_of(options, "task", tasks)
     return Needs(
         origin=origin, options=options, groups=groups, needer=ends[:, 1], needed=ends[:, 0]
     )
 
 
 def _task_role(ground: Ground) -> str:
-    """In planning, the options are units of resources, and a task is a resource."""
+    """The role that holds the tasks. In planning they are resources, whose units are the options."""
     return "task" if "task" in ground.options.columns else "resource"
 
 
-def ground_task_set(ground: Ground, statement: syntax.TaskSet) -> Constraint:
-    tasks = ground.source.scope.roles[_task_role(ground)].find_all(statement.names)
-    for position, task in enumerate(tasks):
-        if task in tasks[:position]:
-            word = statement.names[position]
-            raise ModelError(f"`{word.text}` is listed twice", word.location)
-    build = _together if statement.keyword == "together" else _apart
-    return build(ground, origin_of(statement), np.array(tasks))
+def listed_tasks(ground: Ground, statement: syntax.TaskSet) -> Ints:
+    """The tasks of `together` or `apart`. One that is listed twice is an error."""
+    tasks = np.array(ground.source.scope.roles[_task_role(ground)].find_all(statement.names))
+    if repeats := repeated_rows(tasks):
+        word = statement.names[repeats[0][0]]
+        raise ModelError(f"`{word.text}` is listed twice", word.location)
+    return tasks
 
 
-def _together(ground: Ground, origin: Origin, tasks: Ints) -> Needs:
-    """Each task needs the next, round a ring, for each agent."""
-    options, count = ground.options, len(tasks)
-    tasks = np.array(sorted(tasks, key=options.entities("task").__getitem__))
+def ground_together(ground: Ground, statement: syntax.TaskSet) -> Needs:
+    """The constraint that an agent takes all the tasks or none: round a ring, each needs the next."""
+    options, tasks = ground.options, listed_tasks(ground, statement)
+    tasks, count = np.array(sorted(tasks, key=options.entities("task").__getitem__)), len(tasks)
     place = np.full(len(options.entities("task")), -1, dtype=np.int64)
     place[tasks] = np.arange(count)
     members = indices(place[options.codes("task")] >= 0)
@@ -126,30 +125,26 @@ def _together(ground: Ground, origin: Origin, tasks: Ints) -> Needs:
         len(cells), columns, members, agents.group * count + place[options.codes("task")[members]]
     )
     following = cells - cells % count + (cells + 1) % count
-    return Needs(origin=origin, options=options, groups=groups, needer=cells, needed=following)
+    return Needs(
+        origin=origin_of(statement), options=options, groups=groups, needer=cells, needed=following
+    )
 
 
-def _apart(ground: Ground, origin: Origin, tasks: Ints) -> Constraint:
-    options, role = ground.options, _task_role(ground)
+def ground_apart(ground: Ground, statement: syntax.TaskSet) -> Constraint:
+    """The constraint that each agent takes at most one of the tasks."""
+    options, role, tasks = ground.options, _task_role(ground), listed_tasks(ground, statement)
     members = indices(np.isin(options.codes(role), tasks))
     agents = groups_by_role(options, ["agent"], members)
     if len(groups_by_role(options, ["agent", role], members)) == len(members):
-        limits = np.ones(len(agents))
-        return Limit(
-            origin=origin,
-            options=options,
-            groups=agents,
-            amounts=np.ones(len(members)),
-            lower=-np.inf * limits,
-            upper=limits,
-        )
+        return upper_limit(origin_of(statement), options, agents)
     # An agent may do one of the tasks in several ways at once, so a count would be too strict.
     own = (members[positions] for positions in agents.positions)
     families = [[mine[options.codes(role)[mine] == task] for task in tasks] for mine in own]
-    return _listed(ground, origin, agents, families, "has two tasks that must be apart", False)
+    return _listed(ground, statement, agents, families, "has two tasks that must be apart")
 
 
 def ground_combines(ground: Ground, statement: syntax.Combines) -> Constraint:
+    """The constraint that each of the agents takes only tasks that share a listed set."""
     entities, options = ground.source.scope.entities, ground.options
     named = entities["agent"].find_all(statement.agents)
     agents = groups_by_role(options, ["agent"], indices(np.isin(options.codes("agent"), named)))
@@ -163,14 +158,8 @@ def ground_combines(ground: Ground, statement: syntax.Combines) -> Constraint:
         for family, positions in zip(families, agents.positions, strict=True):
             family.append(agents.members[positions[inside[positions]]])
     problems.raise_errors()
-    return _listed(
-        ground,
-        origin_of(statement),
-        agents,
-        families,
-        "lies in none of the listed sets",
-        statement.at_a_time,
-    )
+    flaw = "lies in none of the listed sets"
+    return _listed(ground, statement, agents, families, flaw, statement.at_a_time)
 
 
 def _item_members(
@@ -189,19 +178,20 @@ def _item_members(
 
 def _listed(
     ground: Ground,
-    origin: Origin,
+    statement: syntax.Statement,
     agents: Groups,
     families: list[list[Ints]],
     flaw: str,
-    at_a_time: bool,
+    at_a_time: bool = False,
 ) -> Independence:
+    """The constraint that each agent's options lie within one set of its family."""
     options = ground.options
     system = ListedSets(
         agents.spread(len(options)), [[s.tolist() for s in family] for family in families]
     )
     sets = sorted(rows_digest(options.ids[list(s)]) for family in system.families for s in family)
     return Independence(
-        origin=origin,
+        origin=origin_of(statement),
         options=options,
         groups=agents,
         at_a_time=at_a_time,

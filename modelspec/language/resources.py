@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from modelspec.arrays import Floats, Mask, indices
-from modelspec.errors import ModelError, suggestion
+from modelspec.arrays import Floats, Ints, Mask, indices
+from modelspec.errors import ModelError, row_errors, suggestion
 from modelspec.language.entities import Entities
 from modelspec.language.evaluate import numbers, require
 from modelspec.language.options import Ground
+from modelspec.language.rules import upper_limit
 from modelspec.language.source import Source
 from modelspec.language.syntax import Expr
 from modelspec.model.columns import Groups, Names
@@ -23,7 +24,7 @@ _KINDS = ("consumed", "held")
 
 @dataclass(frozen=True)
 class Supplies:
-    """For each resource: its supply (inf if it has none), and whether it is held."""
+    """The resources, each with its supply (inf if it has none) and whether it is held."""
 
     resources: Entities
     supply: Floats
@@ -37,6 +38,11 @@ class Supplies:
             in_model.line if in_model else None, name, f"supply {show(self.supply[resource])}"
         )
 
+    def group(self, resource: int, members: Ints) -> Groups:
+        """These options as one group, named after the resource."""
+        name = Names(np.zeros(1, dtype=np.int64), (self.resources.index.names[resource],))
+        return Groups(1, {"resource": name}, members, np.zeros_like(members))
+
 
 def read_supplies(source: Source) -> Supplies:
     resources = source.scope.entities["resource"]
@@ -44,10 +50,10 @@ def read_supplies(source: Source) -> Supplies:
     if (column := resources.column("supply")) is not None:
         with source.problems.collecting():
             supply = np.where(column.empty, np.inf, column.numbers())
-        for row in indices(supply < 0)[:5].tolist():
-            source.problems.error("a supply cannot be negative", column.where(row))
+        why = "a supply cannot be negative"
+        source.problems.errors += row_errors(indices(supply < 0), why, column.where)
     if (column := resources.column("kind")) is not None:
-        for row, kind in enumerate(Names(*column.names()).to_list()):
+        for row, kind in enumerate(column.texts()):
             if kind is not None and kind.casefold() not in _KINDS:
                 source.problems.error(
                     f"no kind of resource `{kind}`{suggestion(kind, _KINDS)}", column.where(row)
@@ -70,20 +76,9 @@ def resource_limits(ground: Ground, held_at_a_time: bool) -> list[Limit]:
             at_a_time = held_at_a_time and bool(supplies.held[resource])
             use = _use(ground, resources, resource, at_a_time)
             members = indices(use != 0)
-            names = {
-                "resource": Names(np.zeros(1, dtype=np.int64), (resources.index.names[resource],))
-            }
-            limits.append(
-                Limit(
-                    origin=supplies.origin(resource),
-                    options=ground.options,
-                    groups=Groups(1, names, members, np.zeros(len(members), dtype=np.int64)),
-                    at_a_time=at_a_time,
-                    amounts=use[members],
-                    lower=np.array([-np.inf]),
-                    upper=supplies.supply[[resource]],
-                )
-            )
+            origin, groups = supplies.origin(resource), supplies.group(resource, members)
+            limit = upper_limit(origin, ground.options, groups, supplies.supply[resource])
+            limits.append(replace(limit, amounts=use[members], at_a_time=at_a_time))
     return limits
 
 
@@ -107,11 +102,6 @@ def _use(ground: Ground, resources: Entities, resource: int, at_a_time: bool) ->
         )
     use = np.nan_to_num(numbers(node, ground.frame, lenient=not node.args))
     if at_a_time:
-        require(
-            use >= 0,
-            use,
-            f"the use of the held resource `{name}` cannot be negative",
-            node,
-            ground.frame,
-        )
+        what = f"the use of the held resource `{name}` cannot be negative"
+        require(use >= 0, use, what, node, ground.frame)
     return use

@@ -6,48 +6,52 @@ from typing import Any
 
 import numpy as np
 
-from modelspec.arrays import first_seen_codes
-from modelspec.errors import ModelError, Problems
-from modelspec.language.evaluate import evaluate, numbers, require
+from modelspec.arrays import Floats, first_seen_codes
+from modelspec.errors import ModelError, map_all
+from modelspec.language.evaluate import evaluate, numbers
 from modelspec.language.grouping import Grouping, group_options
 from modelspec.language.nodes import Frame
 from modelspec.language.options import Ground
 from modelspec.language.source import origin_of
 from modelspec.language.syntax import Rule
-from modelspec.language.values import Patchwork, Text, Value, distinct_names, merged_names
-from modelspec.model.columns import Names
-from modelspec.model.constraints import Constraint, Independence, Limit
+from modelspec.language.values import Piecewise, Text, Value, distinct_names, merged_names
+from modelspec.model.columns import Groups, Names, Options
+from modelspec.model.constraints import Independence, Limit, Origin
 from modelspec.model.digest import rows_digest
 from modelspec.model.matroids import Graphic, Linear
 
 
-def ground_rule(ground: Ground, rule: Rule) -> Constraint:
+def upper_limit(
+    origin: Origin, options: Options, groups: Groups, most: Floats | float = 1.0
+) -> Limit:
+    """The limit that at most so many options are chosen in each group."""
+    return Limit(
+        origin=origin,
+        options=options,
+        groups=groups,
+        amounts=np.ones(len(groups.members)),
+        lower=np.full(len(groups), -np.inf),
+        upper=np.full(len(groups), most),
+    )
+
+
+def _grouped(ground: Ground, rule: Rule) -> tuple[Grouping, dict[str, Any]]:
+    """The first step for any rule: its groups, and the fields that every constraint has."""
     if rule.at_a_time and rule.comparison in (">=", "=="):
         raise ModelError("`at a time` applies only to an upper limit", rule.location)
-    _resolve_names(ground, rule)
+    # Unknown names in all parts of the rule are reported together.
+    map_all(
+        ground.source.scope.resolve, filter(None, (*rule.args, rule.limit, *rule.keys, rule.where))
+    )
     grouping = group_options(ground, rule.keys, rule.where, _empty_groups_matter(ground, rule))
     if not len(grouping.groups.members) and len(ground.options):
         ground.source.problems.warn("this constraint covers no option", rule.location)
-    common: dict[str, Any] = {
+    return grouping, {
         "origin": origin_of(rule),
         "options": ground.options,
         "groups": grouping.groups,
         "at_a_time": rule.at_a_time,
     }
-    if rule.form == "independent":
-        return _independent(grouping, rule, common)
-    if rule.form == "acyclic":
-        return _acyclic(grouping, rule, common)
-    return _limit(grouping, rule, common)
-
-
-def _resolve_names(ground: Ground, rule: Rule) -> None:
-    """Report the unknown names of all parts of the rule together."""
-    problems = Problems()
-    for expr in filter(None, (*rule.args, rule.limit, *rule.keys, rule.where)):
-        with problems.collecting():
-            ground.source.scope.resolve(expr)
-    problems.raise_errors()
 
 
 def _empty_groups_matter(ground: Ground, rule: Rule) -> bool:
@@ -57,27 +61,28 @@ def _empty_groups_matter(ground: Ground, rule: Rule) -> bool:
     return rule.comparison != "<=" or bool(limit.reads) or numbers(limit, Frame(1))[0] < 0
 
 
-def _limit(grouping: Grouping, rule: Rule, common: dict[str, Any]) -> Limit:
+def ground_limit(ground: Ground, rule: Rule) -> Limit:
+    """A count or a sum, with its limit in each group."""
     assert rule.limit is not None
-    members = len(grouping.groups.members)
-    amounts = grouping.member_numbers(rule.args[0]) if rule.args else np.ones(members)
-    if rule.at_a_time and rule.args:
-        node = grouping.ground.source.scope.resolve(rule.args[0])
-        require(
-            amounts >= 0,
-            amounts,
-            "a use `at a time` cannot be negative",
-            node,
-            grouping.member_frame,
+    grouping, common = _grouped(ground, rule)
+    if not rule.args:
+        amounts = np.ones(len(grouping.groups.members))
+    elif rule.at_a_time:
+        amounts = ground.source.not_negative(
+            rule.args[0], grouping.member_frame, "a use `at a time`"
         )
+    else:
+        amounts = grouping.member_numbers(rule.args[0])
     limit = grouping.group_numbers(rule.limit)
     lower = limit if rule.comparison != "<=" else np.full(len(limit), -np.inf)
     upper = limit if rule.comparison != ">=" else np.full(len(limit), np.inf)
     return Limit(**common, amounts=amounts, lower=lower, upper=upper)
 
 
-def _independent(grouping: Grouping, rule: Rule, common: dict[str, Any]) -> Independence:
-    options, members = grouping.ground.options, grouping.groups.members
+def ground_independent(ground: Ground, rule: Rule) -> Independence:
+    """A linear matroid in each group."""
+    grouping, common = _grouped(ground, rule)
+    options, members = ground.options, grouping.groups.members
     entries = [grouping.member_numbers(entry) for entry in rule.args]
     vectors = np.zeros((len(options), len(entries)))
     vectors[members] = np.column_stack(entries)
@@ -89,11 +94,13 @@ def _independent(grouping: Grouping, rule: Rule, common: dict[str, Any]) -> Inde
     )
 
 
-def _acyclic(grouping: Grouping, rule: Rule, common: dict[str, Any]) -> Independence:
-    options, groups = grouping.ground.options, grouping.groups
-    scope, count = grouping.ground.source.scope, len(groups.members)
+def ground_acyclic(ground: Ground, rule: Rule) -> Independence:
+    """A graphic matroid in each group."""
+    grouping, common = _grouped(ground, rule)
+    options, groups = ground.options, grouping.groups
+    scope, count = ground.source.scope, len(groups.members)
     ends = [evaluate(scope.resolve(end), grouping.member_frame) for end in rule.args]
-    both = Patchwork(np.repeat([0, 1], count), ends)
+    both = Piecewise(np.repeat([0, 1], count), ends)
     are_entities = any(isinstance(end, Text) and end.entities for end in ends)
     names = _as_entities(both, ends) if are_entities else distinct_names(both)
     # Each group is a graph of its own.
@@ -109,7 +116,7 @@ def _acyclic(grouping: Grouping, rule: Rule, common: dict[str, Any]) -> Independ
     )
 
 
-def _as_entities(both: Patchwork, ends: list[Value]) -> Names:
+def _as_entities(both: Piecewise, ends: list[Value]) -> Names:
     """The names, with those that match an entity in that entity's spelling."""
     index = next(end.entities for end in ends if isinstance(end, Text) and end.entities)
     names = both.names()

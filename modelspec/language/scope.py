@@ -5,21 +5,22 @@ from __future__ import annotations
 import copy
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from modelspec.arrays import Floats
-from modelspec.errors import Location, ModelError, Problems, quoted, suggestion
+from modelspec.errors import Location, ModelError, Problems, map_all, quoted, suggestion
 from modelspec.language.entities import ROLES, Entities
-from modelspec.language.functions import AGGREGATES, ARITIES
+from modelspec.language.functions import AGGREGATES, ARITIES, is_aggregate
 from modelspec.language.matrices import Matrix
 from modelspec.language.nodes import OPTION, Frame, Node
 from modelspec.language.syntax import Expr, expressions_in
 from modelspec.language.values import (
-    Cells,
     Numbers,
-    Patchwork,
+    Piecewise,
     Spelling,
+    TableCells,
     Text,
     Value,
     is_identifier,
@@ -75,6 +76,7 @@ class Scope:
             self.with_role("previous", self.entities["task"]).resolve(expr)
 
     def resolve(self, expr: Expr) -> Node:
+        """The expression with each name bound to what it stands for."""
         self._nesting += 1
         try:
             require_at_most(self._nesting, 2 * MAX_NESTING, "nested operations", expr.location)
@@ -122,33 +124,18 @@ class Scope:
     def _operation(
         self, op: str, expr: Expr, operands: Iterable[Expr], subject: object = None
     ) -> Node:
-        problems, args = Problems(), []
-        for operand in operands:
-            with problems.collecting():
-                args.append(self.resolve(operand))
-        problems.raise_errors()
+        args = map_all(self.resolve, operands)
         depth, size = 1 + max(a.depth for a in args), 1 + sum(a.size for a in args)
         require_at_most(depth, 2 * MAX_NESTING, "nested operations", expr.location)
         require_at_most(size, MAX_EXPRESSION_SIZE, "operations in one expression", expr.location)
         if op in ("==", "!=", "among"):
-            self._warn_of_strangers(args)
+            self._warn_of_unknown_entities(args)
         identity = self._identity(op, subject, *(arg.identity for arg in args))
         reads = frozenset[str]().union(*(arg.reads for arg in args))
-        return Node(
-            op,
-            expr.text or op,
-            expr.location,
-            identity,
-            reads,
-            tuple(args),
-            None,
-            subject,
-            None,
-            depth,
-            size,
-        )
+        node = Node(op, expr.text or op, expr.location, identity, reads, tuple(args))
+        return replace(node, subject=subject, depth=depth, size=size)
 
-    def _warn_of_strangers(self, compared: list[Node]) -> None:
+    def _warn_of_unknown_entities(self, compared: list[Node]) -> None:
         role = next((node.role for node in compared if node.role), None)
         for node in compared:
             if role and node.op == "constant" and node.text == node.subject and node.text:
@@ -168,7 +155,7 @@ class Scope:
         return self._leaf("constant", expr.text, expr.location, value, (), read)
 
     def _list_item(self, item: Expr) -> Expr:
-        """A bare word in a list is a name, even if a column has it too; or else a param or a role."""
+        """The item as a string if it is a bare word, unless that is a param or role and no entity."""
         if item.op != "word" or item.is_word("true", "false"):
             return item
         is_entity = any(entities.index.find(item.text) >= 0 for entities in self.roles.values())
@@ -269,27 +256,14 @@ class Scope:
         ):
             return self._entity_name(role, expr.location)
         if column is None:
-            columns = (
-                [column.key for column in entities.table.columns]
-                if entities.table is not None
-                else []
-            )
-            hint = (
-                suggestion(expr.text, columns)
-                if columns
-                else f"; declare the {entities.role}s in a table"
-            )
+            hint = f"; declare the {entities.role}s in a table"
+            if entities.table is not None and entities.table.columns:
+                hint = suggestion(expr.text, [column.key for column in entities.table.columns])
             raise ModelError(
                 f"the {entities.role}s have no column `{expr.text}`{hint}", expr.location
             )
-        return self._leaf(
-            "column",
-            text,
-            expr.location,
-            column,
-            [role],
-            lambda f: self._entity_cells(f, role, column),
-        )
+        read = partial(self._entity_cells, role=role, column=column)
+        return self._leaf("column", text, expr.location, column, [role], read)
 
     def _lookup(self, expr: Expr) -> Node:
         matrix = self.matrices.get(column_key(expr.text))
@@ -303,17 +277,17 @@ class Scope:
 
     def _option_cells(self, frame: Frame, column: Column) -> Value:
         assert frame.option_rows is not None
-        return Cells(column, frame.option_rows, self.spelled)
+        return TableCells(column, frame.option_rows, self.spelled)
 
     def _entity_cells(self, frame: Frame, role: str, column: Column) -> Value:
         codes = frame.codes(role)
-        cells = Cells(column, codes[codes >= 0], self.spelled)
-        return cells if np.all(codes >= 0) else Patchwork(np.where(codes >= 0, 0, -1), [cells])
+        cells = TableCells(column, codes[codes >= 0], self.spelled)
+        return cells if np.all(codes >= 0) else Piecewise(np.where(codes >= 0, 0, -1), [cells])
 
 
 def _function_name(call: Expr) -> str:
     name = call.text.casefold()
-    if name in AGGREGATES or (name in ("min", "max") and (call.keys or len(call.args) == 1)):
+    if is_aggregate(call):
         raise ModelError(
             f"`{name}(...)` over chosen options cannot stand inside this expression", call.location
         )

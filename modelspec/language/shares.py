@@ -1,16 +1,13 @@
-"""`sum(E) / mms(E)`: the ratio of an agent's bundle to its share."""
+"""`sum(E) / mms(E)`: the ratio of an agent's bundle to its maximin share."""
 
 from __future__ import annotations
-
-from dataclasses import replace
 
 import numpy as np
 
 from modelspec.arrays import Floats, Ints, Mask, indices
 from modelspec.errors import Location, ModelError
-from modelspec.language.evaluate import numbers, require
 from modelspec.language.grouping import Grouping
-from modelspec.language.objective import StatedLevel, only_argument
+from modelspec.language.objective import SHARE_FORMS, StatedLevel, only_argument, without_share
 from modelspec.language.options import Ground
 from modelspec.language.syntax import Expr
 from modelspec.limits import MAX_MAGNITUDE
@@ -18,31 +15,16 @@ from modelspec.model.allocation.fair.division import option_table
 from modelspec.model.allocation.fair.shares import ShareRatio, obvious_shares
 from modelspec.model.columns import Groups
 
-SHARE_FORMS = "`max(sum(E) / mms(E) per agent)` or `min(sum(E) / mms(E) per agent)`"
-
-
-def without_share(expr: Expr) -> tuple[Expr, Expr | None]:
-    """For a product that is divided by `mms(E)`: the rest of it, and that call."""
-    if expr.op == "/" and expr.args[1].is_call("mms"):
-        return expr.args[0], expr.args[1]
-    for side in {"*": (0, 1), "/": (0,)}.get(expr.op, ()):
-        rest, share = without_share(expr.args[side])
-        if share is not None:
-            return replace(expr, args=(*expr.args[:side], rest, *expr.args[side + 1 :])), share
-    return expr, None
-
 
 def share_ratio(
     grouping: Grouping, call: Expr, summed: Expr, share: Expr, factors: Floats
 ) -> ShareRatio:
-    """`call` is the `max` or `min` around `summed` / `share`."""
+    """The worst ratio of a bundle to its maximin share. `call` holds `summed` / `share`."""
     ground, chores = grouping.ground, call.is_call("max")
     if "task" not in ground.source.scope.roles:
         raise ModelError("`mms` shares out tasks, and this model has none", share.location)
     _require_form(ground, call, summed, share)
-    node = ground.source.scope.resolve(share.args[0])
-    values = numbers(node, ground.frame)
-    require(values >= 0, values, "a value in `mms` cannot be negative", node, ground.frame)
+    values = ground.source.not_negative(share.args[0], ground.frame, "a value in `mms`")
     table = values[_complete_table(ground, share.location)]
     shares, agents = obvious_shares(table, chores), grouping.group_frame.codes("agent")
     smallest = np.maximum(table.max(axis=1, initial=0.0), 1.0) / MAX_MAGNITUDE
@@ -71,7 +53,7 @@ def share_ratio(
 
 
 def require_ranked_objective(ground: Ground, levels: list[StatedLevel], at: Location) -> None:
-    """With `ranks only`, this is the one objective about which anything can be said."""
+    """Refuse any objective but the worst ratio to a share, of which alone ranks say anything."""
     level = levels[0]
     if len(levels) == len(level.terms) == 1 and level.sense == "minimize" and not level.constant:
         coefficient, call = level.terms[0]

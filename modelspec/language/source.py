@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from numbers import Real
+from os.path import exists
 from pathlib import Path
 from typing import TypeVar
 
@@ -14,7 +15,7 @@ from modelspec.arrays import Floats
 from modelspec.errors import Location, ModelError, Problems, suggestion
 from modelspec.language import syntax
 from modelspec.language.entities import ROLES, entities_from_list, entities_from_table
-from modelspec.language.evaluate import evaluate, numbers
+from modelspec.language.evaluate import evaluate, numbers, require
 from modelspec.language.matrices import Matrix
 from modelspec.language.nodes import Frame
 from modelspec.language.scope import Scope
@@ -24,20 +25,11 @@ from modelspec.model.base import Heading, ParamValue
 from modelspec.model.constraints import Origin
 from modelspec.model.numbers import show
 from modelspec.tables import Table, column_key, read_table, table_from_lines, table_from_python
+from modelspec.tables.files import similar_file
 
 S = TypeVar("S", bound=Statement)
 
 _PARAM_TYPES: dict[type, str] = {bool: "true or false", float: "a number", str: "a string"}
-_LIKELY_COLUMNS = {
-    "options": ("task",),
-    "precedences": ("before", "after"),
-    "unavailable": ("agent", "start", "end"),
-    "communicate": ("agent", "neighbour"),
-    "bids": ("client",),
-    "actions": ("state", "action"),
-    "transitions": ("state", "action", "next"),
-    "starts": ("agent", "state"),
-} | {f"{role}s": ("name", role, "id") for role in ROLES}
 
 
 def origin_of(statement: Statement) -> Origin:
@@ -45,15 +37,22 @@ def origin_of(statement: Statement) -> Origin:
 
 
 class Source:
-    """`incomplete` says that some statement did not parse, so nothing is reported as missing."""
+    """A model's statements, tables and names, with the problems found so far.
+
+    It is `incomplete` if some statement did not parse; then nothing is reported as missing.
+    """
 
     def __init__(
-        self, statements: Sequence[Statement], file: str, folder: Path, problems: Problems
+        self,
+        statements: Sequence[Statement],
+        file: str,
+        problems: Problems,
+        dynamics: Mapping[str, object],
     ) -> None:
-        self.statements, self.file, self.folder, self.problems = statements, file, folder, problems
+        self.statements, self.file, self.problems = statements, file, problems
+        self.dynamics = dynamics
         self.incomplete = bool(problems.errors)
         self.scope = Scope(problems)
-        self.dynamics: Mapping[str, object] = {}
         self.inputs = [Path(file)]
         self._tables: dict[int, Table] = {}
         self._params: dict[str, ParamValue] = {}
@@ -83,6 +82,13 @@ class Source:
     def numbers(self, expr: Expr, frame: Frame) -> Floats:
         return numbers(self.scope.resolve(expr), frame)
 
+    def not_negative(self, expr: Expr, frame: Frame, what: str) -> Floats:
+        """The expression's numbers. A negative one is an error, in which `what` names them."""
+        node = self.scope.resolve(expr)
+        values = numbers(node, frame)
+        require(values >= 0, values, f"{what} cannot be negative", node, frame)
+        return values
+
     def constant(self, expr: Expr) -> float:
         """The value of an expression that reads only params."""
         return float(self.numbers(expr, Frame(1))[0])
@@ -106,7 +112,7 @@ class Source:
         return Frame(len(entities), {role: (entities, np.arange(len(entities)))})
 
     def heading(self) -> Heading:
-        """Raises the errors found so far; so call it last, when the model is put together."""
+        """The title, params, warnings and inputs. Call it last: it raises the errors found so far."""
         title = self.one(syntax.Title)
         self._check_unused_lets()
         self.problems.raise_errors()
@@ -117,22 +123,18 @@ class Source:
 
     def declare(self, params: Mapping[str, object], tables: Mapping[str, object]) -> None:
         """Read the params, tables, entities and matrices. Nothing else can be checked without them."""
-        before = len(self.problems.errors)
-        self._declare_names()
-        self._override(params)
-        self._read_tables(tables)
-        for role in ROLES:
-            with self.problems.collecting():
-                self._declare_entities(role)
-        for matrix in self.all(syntax.MatrixStatement):
-            if id(matrix) in self._tables:
+        with self.problems.fatal():
+            self._declare_names()
+            self._override(params)
+            self._read_tables(tables)
+            for role in ROLES:
                 with self.problems.collecting():
-                    name = matrix.name.text
-                    self.scope.matrices[column_key(name)] = Matrix(
-                        name, self.table(matrix), matrix.location
-                    )
-        if len(self.problems.errors) > before:
-            self.problems.raise_errors()
+                    self._declare_entities(role)
+            for matrix in self.all(syntax.MatrixStatement):
+                if id(matrix) in self._tables:
+                    with self.problems.collecting():
+                        name, table = matrix.name.text, self.table(matrix)
+                        self.scope.matrices[column_key(name)] = Matrix(name, table, matrix.location)
 
     def _declare_names(self) -> None:
         lines: dict[str, int | None] = {}
@@ -195,12 +197,12 @@ class Source:
 
     def find_file(self, path: str, at: Location) -> Path:
         """A file that the model names, which from now on counts as one of its inputs."""
-        file = self.folder / path
-        if not _exists(file) and _exists(portable := self.folder / path.replace("\\", "/")):
+        folder = Path(self.file).parent
+        file = folder / path
+        if not exists(file) and exists(portable := folder / path.replace("\\", "/")):
             file = portable
-        if not _exists(file):
-            close = suggestion(file.name, _names_in(file.parent))
-            hint = close if "did you mean" in close else "; a path is relative to the model"
+        if not exists(file):
+            hint = similar_file(file) or "; a path is relative to the model"
             raise ModelError(f"no file `{file}`{hint}", at)
         self.inputs.append(file)
         return file
@@ -208,9 +210,10 @@ class Source:
     def _read_file(self, statement: TableStatement, path: str) -> Table:
         file = self.find_file(path, statement.source.location)
         reading = {keyword: self._setting(word) for keyword, word in statement.source.reading}
-        return read_table(file, expect=_LIKELY_COLUMNS.get(statement.keyword, ()), **reading)
+        return read_table(file, expect=statement.likely_columns, **reading)
 
     def _setting(self, word: Word, must_be_param: bool = False) -> str:
+        """The text that a quoted string or a param's name stands for."""
         value = word.text if word.quoted else self.scope.params.get(column_key(word.text))
         if value is None and must_be_param:
             raise ModelError(
@@ -229,30 +232,19 @@ class Source:
                 role, self.table(statement), statement.location
             )
 
+    def names_read(self) -> set[str]:
+        """The keys of the names that stand alone in an expression, or name a dimension."""
+        words = (e for e in syntax.expressions_in(tuple(self.statements)) if e.op == "word")
+        dimensions = (dimension.name for dimension in self.all(syntax.Dimension))
+        return {column_key(w.text) for w in words} | {column_key(d.text) for d in dimensions}
+
     def _check_unused_lets(self) -> None:
-        read = [expr for expr in syntax.expressions_in(tuple(self.statements)) if expr.op == "word"]
-        used = {column_key(expr.text) for expr in read}
-        used.update(map(column_key, self.scope.entities["resource"].names))
-        used.update(column_key(dimension.name.text) for dimension in self.all(syntax.Dimension))
+        used = self.names_read().union(map(column_key, self.scope.entities["resource"].names))
         for let in self.all(syntax.Let):
             if column_key(let.name.text) not in used:
                 self.problems.warn(f"`{let.name.text}` is never used", let.name.location)
                 with self.problems.collecting():
                     self.scope.check(let.value)
-
-
-def _exists(path: Path) -> bool:
-    try:
-        return path.exists()
-    except (OSError, ValueError):
-        return False
-
-
-def _names_in(folder: Path) -> list[str]:
-    try:
-        return [entry.name for entry in folder.iterdir()]
-    except (OSError, ValueError):
-        return []
 
 
 def _like(default: ParamValue, given: object) -> ParamValue | None:

@@ -19,8 +19,9 @@ class Word:
 
 @dataclass(frozen=True)
 class Expr:
-    """`op` is an operator (`neg` for unary minus, `if` with arguments yes, condition, no) or:
+    """An expression as typed.
 
+    `op` is an operator (`neg` for unary minus, `if` with arguments yes, condition, no) or one of:
     number, string, word (`text`); attribute (`owner`.`text`); list (`args`);
     lookup (`text`[`args`]); call (`text`(`args` per `keys` where `where`)).
     """
@@ -52,6 +53,8 @@ class TableSource:
 
 @dataclass(frozen=True, kw_only=True)
 class Statement:
+    """One statement of a model. `keyword` says what it is, and is a key of `KEYWORDS`."""
+
     keyword: str
     location: Location
     text: str
@@ -77,7 +80,7 @@ class Let(Statement):
 
 @dataclass(frozen=True, kw_only=True)
 class EntityList(Statement):
-    """Each item is a name, or the two ends of a range."""
+    """Entities listed in the model. Each item is a name, or the two ends of a range."""
 
     names: tuple[Word | tuple[Word, Word], ...]
 
@@ -87,6 +90,7 @@ class TableStatement(Statement):
     """Entities, `options`, `precedences`, `communicate`, `bids` and the like, from a table."""
 
     source: TableSource
+    likely_columns: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -118,7 +122,7 @@ class Dimension(Statement):
 
 @dataclass(frozen=True, kw_only=True)
 class Clock(Statement):
-    """The clock time that is time 0, and the unit of time."""
+    """`clock`: the clock time that is time 0, and the unit of time."""
 
     origin: Expr
     unit: Word
@@ -133,20 +137,19 @@ class Offer(Statement):
 
 @dataclass(frozen=True, kw_only=True)
 class Rule(Statement):
-    """`form` is count, sum, independent or acyclic; the first two have a comparison and a limit."""
+    """A constraint on each group of options. Counts and sums have a comparison and a limit."""
 
-    form: str
-    args: tuple[Expr, ...]
-    comparison: str | None
-    limit: Expr | None
-    keys: tuple[Expr, ...]
-    where: Expr | None
-    at_a_time: bool
+    args: tuple[Expr, ...] = ()
+    comparison: str | None = None
+    limit: Expr | None = None
+    keys: tuple[Expr, ...] = ()
+    where: Expr | None = None
+    at_a_time: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
 class Combines(Statement):
-    """Each item of a set is a device (or None, for any) and a task."""
+    """The sets of tasks that some agents can combine. An item is a device (or None) and a task."""
 
     agents: tuple[Word, ...]
     sets: tuple[tuple[tuple[Word | None, Word], ...], ...]
@@ -154,7 +157,9 @@ class Combines(Statement):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Chain(Statement):
+class PrecedenceChain(Statement):
+    """`a, b before c before d`: each task of a stage precedes each of the next."""
+
     stages: tuple[tuple[Word, ...], ...]
 
 

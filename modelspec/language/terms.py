@@ -1,7 +1,8 @@
-"""Give the terms of an allocation's objective their meaning."""
+"""Ground the terms of an objective that depend only on which options are chosen."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -11,13 +12,14 @@ from modelspec.errors import ModelError
 from modelspec.language.evaluate import require
 from modelspec.language.grouping import Grouping, group_options
 from modelspec.language.objective import (
+    SHARE_FORMS,
     StatedLevel,
     holds_aggregate,
     only_argument,
     weight_and_core,
+    without_share,
 )
 from modelspec.language.options import Ground
-from modelspec.language.shares import SHARE_FORMS, share_ratio, without_share
 from modelspec.language.syntax import Expr, expressions_in
 from modelspec.model.objective import Level, Term, sign_of
 from modelspec.model.terms import BestOfGroup, Curve, WorstGroup
@@ -30,6 +32,7 @@ _FORMS = (
 
 
 def ground_level(ground: Ground, stated: StatedLevel) -> Level:
+    """A level with its linear terms added up, and each of the others grounded."""
     sign = sign_of(stated.sense)
     linear, terms = np.zeros(len(ground.options)), []
     for coefficient, call in stated.terms:
@@ -37,7 +40,7 @@ def ground_level(ground: Ground, stated: StatedLevel) -> Level:
             if is_linear(call):
                 linear += sign * coefficient * linear_values(ground, call)
             else:
-                terms.append(_term(ground, stated, coefficient, call))
+                terms.append(_ground_term(_GroupTerm(ground, stated, coefficient, call)))
     return Level(
         sense=stated.sense,
         origin=stated.origin,
@@ -75,89 +78,122 @@ def _is_plain_sum(expr: Expr) -> bool:
     return expr.is_call("sum") and not expr.keys and not holds_aggregate(only_argument(expr))
 
 
-def _term(ground: Ground, stated: StatedLevel, coefficient: float, call: Expr) -> Term:
-    inner, share = without_share(only_argument(call))
-    weight, core = weight_and_core(inner)
-    is_extreme = call.is_call("min", "max") and bool(call.keys) and _is_plain_sum(core)
-    if not is_extreme and any(part.is_call("mms") for part in expressions_in(call)):
+class _GroupTerm:
+    """A term that is not linear, taken apart as `OUTER(weight * core / share per KEY)`."""
+
+    def __init__(self, ground: Ground, stated: StatedLevel, coefficient: float, call: Expr) -> None:
+        self.ground, self.call, self._stated, self._coefficient = ground, call, stated, coefficient
+        inner, self.share = without_share(only_argument(call))
+        self._weight, self.core = weight_and_core(inner)
+        self.is_extreme = (
+            call.is_call("min", "max") and bool(call.keys) and _is_plain_sum(self.core)
+        )
+
+    def unknown(self) -> ModelError:
+        return ModelError(f"this is no term that can be optimized; {_FORMS}", self.call.location)
+
+    def grouped(self, sense: str) -> tuple[Grouping, dict[str, Any]]:
+        """The groups, and the fields that every term has. It can be optimized only in `sense`."""
+        ground, call = self.ground, self.call
+        grouping = group_options(ground, call.keys, call.where, keep_empty=self.is_extreme)
+        weights = _not_negative_per_group(grouping, self._weight, "a weight")
+        what = (
+            f"`{call.text}(... per ...)`"
+            if self.is_extreme
+            else f"a sum of `{self.core.text}(...)`"
+        )
+        weights = weights * self._stated.require_direction(self._coefficient, call, sense, what)
+        return grouping, {"options": ground.options, "groups": grouping.groups, "weights": weights}
+
+
+def _worst_group(term: _GroupTerm) -> Term:
+    """`max(W * sum(E) per KEY)` or the same with `min`, perhaps over `mms(E)`."""
+    if not term.is_extreme:
+        raise term.unknown()
+    call, heaviest = term.call, term.call.is_call("max")
+    grouping, common = term.grouped("minimize" if heaviest else "maximize")
+    if not len(grouping.groups):
+        raise ModelError(f"there is no group to take the `{call.text}` over", call.location)
+    if term.share is None:
+        return WorstGroup(**common, values=_summed(grouping, term.core), heaviest=heaviest)
+    from modelspec.language.shares import share_ratio
+
+    return share_ratio(grouping, call, term.core, term.share, common["weights"])
+
+
+def _best_of_group(term: _GroupTerm) -> Term:
+    """`sum(W * max(E) per KEY)`."""
+    if len(term.core.args) != 1 or term.core.keys or holds_aggregate(term.core.args[0]):
+        raise term.unknown()
+    grouping, common = term.grouped("maximize")
+    return BestOfGroup(**common, values=_not_negative(grouping, term.core))
+
+
+def _chance(term: _GroupTerm) -> Term:
+    """`sum(W * chance(P) per KEY)`."""
+    if term.core.keys:
+        raise term.unknown()
+    grouping, common = term.grouped("maximize")
+    values = _not_negative(grouping, term.core)
+    node = term.ground.source.scope.resolve(term.core.args[0])
+    require(values <= 1, values, "a chance is at most 1", node, grouping.member_frame)
+    return Curve(**common, values=values, shape="chance", caps=None)
+
+
+def _concave(term: _GroupTerm) -> Term:
+    """`sum(W * sqrt(sum(E)) per KEY)`, or the same with `log1p`."""
+    core = term.core
+    if core.keys or core.where or not _is_plain_sum(only_argument(core)):
+        raise term.unknown()
+    grouping, common = term.grouped("maximize")
+    values = _not_negative(grouping, core.args[0])
+    return Curve(**common, values=values, shape=core.text.casefold(), caps=None)
+
+
+def _capped(term: _GroupTerm) -> Term:
+    """`sum(W * min(sum(E), CAP) per KEY)`, with the sum and the cap in either order."""
+    core = term.core
+    if not (core.keys or core.where) and len(core.args) == 2:
+        for summed, cap in (core.args, core.args[::-1]):
+            if _is_plain_sum(summed) and not holds_aggregate(cap):
+                grouping, common = term.grouped("maximize")
+                values = _not_negative(grouping, summed)
+                caps = _not_negative_per_group(grouping, cap, "a cap")
+                return Curve(**common, values=values, shape="cap", caps=caps)
+    raise term.unknown()
+
+
+# By the outer function, and the function or operator at the top of the core.
+_TERMS: dict[tuple[str, str], Callable[[_GroupTerm], Term]] = {
+    ("max", "sum"): _worst_group,
+    ("min", "sum"): _worst_group,
+    ("sum", "max"): _best_of_group,
+    ("sum", "chance"): _chance,
+    ("sum", "sqrt"): _concave,
+    ("sum", "log1p"): _concave,
+    ("sum", "min"): _capped,
+}
+
+
+def _ground_term(term: _GroupTerm) -> Term:
+    call, core = term.call, term.core
+    if not term.is_extreme and any(part.is_call("mms") for part in expressions_in(call)):
         raise ModelError(f"`mms` can stand only in {SHARE_FORMS}", call.location)
     if call.is_call("sum") and not holds_aggregate(core):
         raise ModelError(
             "with `per`, the outer `sum` runs over groups; write `sum(sum(...) per ...)` or drop the `per`",
             call.location,
         )
-    if not is_extreme and not (call.is_call("sum") and (_curve_parts(core) or _is_best(core))):
-        raise ModelError(f"this is no term that can be optimized; {_FORMS}", call.location)
-    grouping = group_options(ground, call.keys, call.where, keep_empty=is_extreme)
-    weights = grouping.group_numbers(weight)
-    require(
-        weights >= 0,
-        weights,
-        "a weight cannot be negative",
-        ground.source.scope.resolve(weight),
-        grouping.group_frame,
-    )
-    sense = "minimize" if call.is_call("max") else "maximize"
-    what = f"`{call.text}(... per ...)`" if is_extreme else f"a sum of `{core.text}(...)`"
-    common: dict[str, Any] = {
-        "options": ground.options,
-        "groups": grouping.groups,
-        "weights": weights * stated.require_direction(coefficient, call, sense, what),
-    }
-    if is_extreme:
-        if not len(grouping.groups):
-            raise ModelError(f"there is no group to take the `{call.text}` over", call.location)
-        if share is not None:
-            return share_ratio(grouping, call, core, share, common["weights"])
-        return WorstGroup(**common, values=_summed(grouping, core), heaviest=call.is_call("max"))
-    if _is_best(core):
-        return BestOfGroup(**common, values=_not_negative(grouping, core))
-    return _curve(grouping, core, common)
+    key = call.text.casefold(), core.text.casefold() if core.op == "call" else core.op
+    if key not in _TERMS:
+        raise term.unknown()
+    return _TERMS[key](term)
 
 
-def _is_best(core: Expr) -> bool:
-    return (
-        core.is_call("max")
-        and len(core.args) == 1
-        and not core.keys
-        and not holds_aggregate(core.args[0])
-    )
-
-
-def _curve_parts(core: Expr) -> tuple[str, Expr, Expr | None] | None:
-    """The shape, the call that holds each option's value, and the cap."""
-    if core.keys or (core.where and not core.is_call("chance")):
-        return None
-    if core.is_call("chance"):
-        return "chance", core, None
-    if core.is_call("sqrt", "log1p") and _is_plain_sum(only_argument(core)):
-        return core.text.casefold(), core.args[0], None
-    if core.is_call("min") and len(core.args) == 2:
-        for summed, cap in (core.args, core.args[::-1]):
-            if _is_plain_sum(summed) and not holds_aggregate(cap):
-                return "cap", summed, cap
-    return None
-
-
-def _curve(grouping: Grouping, core: Expr, common: dict[str, Any]) -> Curve:
-    parts, scope = _curve_parts(core), grouping.ground.source.scope
-    assert parts is not None
-    shape, inner, cap = parts
-    values, caps = _not_negative(grouping, inner), None
-    if shape == "chance":
-        require(
-            values <= 1,
-            values,
-            "a chance is at most 1",
-            scope.resolve(inner.args[0]),
-            grouping.member_frame,
-        )
-    if cap is not None:
-        caps = grouping.group_numbers(cap)
-        require(
-            caps >= 0, caps, "a cap cannot be negative", scope.resolve(cap), grouping.group_frame
-        )
-    return Curve(**common, values=values, shape=shape, caps=caps)
+def _not_negative_per_group(grouping: Grouping, expr: Expr, what: str) -> Floats:
+    values, node = grouping.group_numbers(expr), grouping.ground.source.scope.resolve(expr)
+    require(values >= 0, values, f"{what} cannot be negative", node, grouping.group_frame)
+    return values
 
 
 def _summed(grouping: Grouping, call: Expr) -> Floats:

@@ -1,4 +1,4 @@
-"""Turn Lark's parse tree of one statement into syntax objects. A method a grammar rule."""
+"""Turn Lark's parse tree of one statement into syntax objects."""
 
 from __future__ import annotations
 
@@ -11,21 +11,21 @@ from lark import Token, Transformer, Tree, v_args
 
 from modelspec.errors import Location, ModelError
 from modelspec.language import syntax
+from modelspec.language.keywords import KEYWORDS
 from modelspec.language.lines import Chunk, unquoted
-from modelspec.language.syntax import Expr, Statement, TableSource, Word
+from modelspec.language.syntax import Expr, Rule, Statement, TableSource, Word
 from modelspec.language.values import is_identifier
 from modelspec.limits import require_at_most
 
 _PLAIN_SIGNS = {"≤": "<=", "≥": ">=", "≠": "!="}
-_LABELLED = {"constraint", "combines", "before", "precedences", "together", "apart"}
-_LABELLED |= {"unavailable", "release", "deadline", "travel"}
 
 Exprs = tuple[Expr, ...]
-RuleParts = tuple[str, Exprs, str | None, Expr | None]
 
 
 @v_args(inline=True)
 class TreeBuilder(Transformer[Token, Any]):
+    """A Lark transformer, with a method for each rule of the grammar."""
+
     def __init__(self, chunk: Chunk) -> None:
         super().__init__(visit_tokens=False)
         self._chunk = chunk
@@ -36,7 +36,7 @@ class TreeBuilder(Transformer[Token, Any]):
         statements: list[Statement] = built if isinstance(built, list) else [built]
         if self._chunk.rows and not self._rows_taken:
             raise ModelError("the statement above takes no table of rows", self._chunk.rows[0])
-        if self._chunk.label is not None and statements[0].keyword not in _LABELLED:
+        if self._chunk.label is not None and not KEYWORDS[statements[0].keyword].labelled:
             raise ModelError("only a constraint can have a label", self._chunk.at(1, 1))
         return statements
 
@@ -103,9 +103,8 @@ class TreeBuilder(Transformer[Token, Any]):
         return TableSource(self._at(path), self._word(path), reading)
 
     def table(self, keyword: str, source: TableSource | None) -> Statement:
-        return syntax.TableStatement(**self._head(keyword), source=self._table(source))
-
-    entity_table = table
+        table, likely = self._table(source), KEYWORDS[keyword.casefold()].columns
+        return syntax.TableStatement(**self._head(keyword), source=table, likely_columns=likely)
 
     def name_range(self, first: Token, last: Token) -> tuple[Word, Word]:
         return self._word(first), self._word(last)
@@ -140,9 +139,6 @@ class TreeBuilder(Transformer[Token, Any]):
         arguments = tuple(filter(None, given))
         return syntax.Plugin(**self._head(keyword), name=self._word(name), arguments=arguments)
 
-    def span(self, low: Expr, high: Expr) -> tuple[Expr, Expr]:
-        return low, high
-
     def dimension(
         self, name: Token, weight: Expr | None, ratio: tuple[Expr, Expr] | None
     ) -> Statement:
@@ -164,38 +160,33 @@ class TreeBuilder(Transformer[Token, Any]):
 
     # Constraints and objectives
 
-    def at_most(self, limit: Expr) -> RuleParts:
-        return "count", (), "<=", limit
+    def at_most(self, limit: Expr) -> Rule:
+        return Rule(**self._head("count"), comparison="<=", limit=limit)
 
-    def at_least(self, limit: Expr) -> RuleParts:
-        return "count", (), ">=", limit
+    def at_least(self, limit: Expr) -> Rule:
+        return Rule(**self._head("count"), comparison=">=", limit=limit)
 
-    def exactly(self, limit: Expr) -> RuleParts:
-        return "count", (), "==", limit
+    def exactly(self, limit: Expr) -> Rule:
+        return Rule(**self._head("count"), comparison="==", limit=limit)
 
-    def sum_rule(self, summed: Expr, sign: Token, limit: Expr) -> RuleParts:
+    def sum_rule(self, summed: Expr, sign: Token, limit: Expr) -> Rule:
         comparison = _PLAIN_SIGNS.get(sign, str(sign))
         if comparison not in ("<=", ">=", "=="):
             raise ModelError(f"a limit is written `<=`, `>=` or `==`, not `{sign}`", self._at(sign))
-        return "sum", (summed,), comparison, limit
+        return Rule(**self._head("sum"), args=(summed,), comparison=comparison, limit=limit)
 
-    def matroid_rule(self, form: Token, args: Exprs) -> RuleParts:
+    def matroid_rule(self, form: Token, args: Exprs) -> Rule:
         if form.casefold() == "acyclic" and len(args) != 2:
             raise ModelError("`acyclic` takes the two ends of an edge", self._at(form))
-        return form.casefold(), args, None, None
+        return Rule(**self._head(form), args=args)
 
     def at_a_time(self) -> bool:
         return True
 
     def constraint(
-        self, rule: RuleParts, keys: Exprs | None, where: Expr | None, timed: bool | None
-    ) -> Statement:
-        parts: dict[str, Any] = dict(
-            zip(("form", "args", "comparison", "limit"), rule, strict=True)
-        )
-        return syntax.Rule(
-            **self._head("constraint"), **parts, keys=keys or (), where=where, at_a_time=bool(timed)
-        )
+        self, rule: Rule, keys: Exprs | None, where: Expr | None, timed: bool | None
+    ) -> Rule:
+        return replace(rule, keys=keys or (), where=where, at_a_time=bool(timed))
 
     def names(self, *tokens: Token) -> tuple[Word, ...]:
         return tuple(map(self._word, tokens))
@@ -206,7 +197,7 @@ class TreeBuilder(Transformer[Token, Any]):
         return syntax.TaskSet(**self._head(keyword), names=names)
 
     def chain(self, *stages: tuple[Word, ...]) -> Statement:
-        return syntax.Chain(**self._head("before"), stages=stages)
+        return syntax.PrecedenceChain(**self._head("before"), stages=stages)
 
     def item(self, first: Token, second: Token | None) -> tuple[Word | None, Word]:
         return (self._word(first), self._word(second)) if second else (None, self._word(first))
@@ -230,8 +221,7 @@ class TreeBuilder(Transformer[Token, Any]):
     def exprs(self, *items: Expr) -> Exprs:
         return items
 
-    def keys(self, items: Exprs) -> Exprs:
-        return items
+    span = exprs
 
     def conditional(self, yes: Expr, condition: Expr, no: Expr) -> Expr:
         return Expr("if", condition.location, (yes, condition, no))

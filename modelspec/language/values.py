@@ -23,7 +23,7 @@ Spelling = Callable[[str], float | None]
 
 
 class Value(ABC):
-    """One entry a row. An entry is missing (NaN, or code -1) only inside `default`."""
+    """An entry for each row of a frame. One is missing (NaN, or code -1) only inside `default`."""
 
     @abstractmethod
     def numbers(self, at: Location) -> Floats:
@@ -97,7 +97,9 @@ class Text(Value):
 
 
 @dataclass(frozen=True, eq=False)
-class Cells(Value):
+class TableCells(Value):
+    """Some rows of a table's column."""
+
     column: Column
     rows: Ints
     spelled: Spelling | None = None
@@ -118,12 +120,15 @@ class Cells(Value):
         return self.column.empty[self.rows]
 
     def take(self, rows: Ints) -> Value:
-        return Cells(self.column, self.rows[rows], self.spelled)
+        return TableCells(self.column, self.rows[rows], self.spelled)
 
 
 @dataclass(frozen=True, eq=False)
-class Patchwork(Value):
-    """Row r is the next entry of `parts[source[r]]`, or missing where the source is -1."""
+class Piecewise(Value):
+    """A value whose rows come from several parts, as from the branches of an `if`.
+
+    Row r is the next entry of `parts[source[r]]`, or missing where the source is -1.
+    """
 
     source: Ints
     parts: Sequence[Value]
@@ -158,7 +163,7 @@ class Patchwork(Value):
         for number, part in enumerate(self.parts):
             place = np.cumsum(self.source == number) - 1
             parts.append(part.take(place[rows[self.source[rows] == number]]))
-        return Patchwork(self.source[rows], parts)
+        return Piecewise(self.source[rows], parts)
 
 
 def cell_numbers(column: Column, rows: Ints, spelled: Spelling | None) -> Floats:

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from pathlib import Path
 
 from modelspec.certify.result import ResultDocument
 from modelspec.certify.submissions import beside_path
-from modelspec.errors import Location, ModelError, quoted
-from modelspec.files import replacing, require_writable, write_text
+from modelspec.errors import Location, ModelError
+from modelspec.files import replacing, require_output, write_text
 from modelspec.report.page import result_page
 from modelspec.report.pictures import PICTURE_SUFFIXES, Drawing, render
 from modelspec.report.plan_table import plan_tables
@@ -18,18 +17,6 @@ from modelspec.report.views import view_of
 
 RESULT_SUFFIXES = (".json", ".csv", ".xlsx", ".html", *PICTURE_SUFFIXES)
 _ONLY_A_PLAN = (".csv", ".xlsx", *PICTURE_SUFFIXES)
-
-
-def require_output(path: Path, suffixes: Sequence[str], inputs: Sequence[Path] = ()) -> str:
-    """The path's ending, once it is known that writing there will work and lose no input."""
-    if path.suffix.casefold() not in suffixes:
-        raise ModelError(
-            f"a file's ending gives its format: {quoted(suffixes)}", Location(str(path))
-        )
-    require_writable(path)
-    if path.exists() and any(source.exists() and path.samefile(source) for source in inputs):
-        raise ModelError("the model reads this file, so it is not overwritten", Location(str(path)))
-    return path.suffix.casefold()
 
 
 def can_hold(path: Path, result: ResultDocument) -> bool:

@@ -15,7 +15,8 @@ from modelspec.errors import quoted
 from modelspec.model.numbers import counted
 from modelspec.model.planning import PlanningModel
 from modelspec.report.structure import constraint_lines
-from modelspec.report.terminal import grid, plain, rows_grid
+from modelspec.report.summary import percent
+from modelspec.report.terminal import grid, plain
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -41,8 +42,8 @@ def structure(model: PlanningModel) -> list[str]:
     return lines + constraint_lines(model)
 
 
-def _flow(model: PlanningModel, result: ResultDocument) -> Floats:
-    """The chance of each choice under the result's policies."""
+def _occupancy(model: PlanningModel, result: ResultDocument) -> Floats:
+    """The occupancy measure: the chance of each choice under the result's policies."""
     rows = result.policies
     choices = model.choices.find(
         [[r["agent"], str(r["step"]), r["state"], r["action"]] for r in rows]
@@ -60,18 +61,14 @@ def _units_text(rows: Rows) -> str:
     return "; ".join(f"{name} at {', '.join(own)}" if own else name for name, own in steps.items())
 
 
-def _percent(chance: float) -> str:
-    return f"{100 * chance:.3g}%"
-
-
-def policy_rows(model: PlanningModel, flow: Floats, agent: int) -> list[tuple[str, str]]:
+def _policy_rows(model: PlanningModel, flow: Floats, agent: int) -> list[tuple[str, str]]:
     """For each run of steps that look alike: the likeliest states, and what is done in them."""
     walk, by_step = model.walk, defaultdict(list)
     own = np.flatnonzero((walk.choice_agent == agent) & (flow > 0))
     for choice in own[np.argsort(-flow[own], kind="stable")].tolist():
         node = walk.choice_node[choice]
         by_step[int(walk.node_step[node])].append(
-            f"{model.state[node]}: {model.action[choice]} ({_percent(flow[choice])})"
+            f"{model.state[node]}: {model.action[choice]} ({percent(flow[choice])})"
         )
     rows = []
     for said, alike in groupby(sorted(by_step), by_step.__getitem__):
@@ -84,44 +81,31 @@ def policy_rows(model: PlanningModel, flow: Floats, agent: int) -> list[tuple[st
 
 
 def terminal(model: PlanningModel, result: ResultDocument) -> list[RenderableType]:
-    flow, names = _flow(model, result), model.options.entities("agent")
+    flow, names = _occupancy(model, result), model.options.entities("agent")
     reward = totals(model.walk.choice_agent, flow * model.graph.reward, len(names))
     units = defaultdict(list)
     for row in result.plan or ():
         units[row["agent"]].append(row)
-    order = (
-        list(range(len(names)))
-        if len(names) <= _MOST_POLICIES
-        else np.argsort(-reward, kind="stable").tolist()
-    )
+    few = len(names) <= _MOST_POLICIES
+    order = list(range(len(names))) if few else np.argsort(-reward, kind="stable").tolist()
     rows = [
         (names[a], round(float(reward[a]), 4), _units_text(units[names[a]]) or "none")
         for a in order
     ]
     parts: list[RenderableType] = [grid(("agent", "expected reward", "units"), rows, _MOST_AGENTS)]
-    shown = order if len(order) <= _MOST_POLICIES else order[:1]
-    for agent in shown:
-        parts.append(
-            grid(
-                ("step", f"policy of {names[agent]} (state: action, and the chance of both)"),
-                policy_rows(model, flow, agent),
-            )
-        )
-    if len(shown) < len(order):
+    for agent in order if few else order[:1]:
+        heading = f"policy of {names[agent]} (state: action, and the chance of both)"
+        parts.append(grid(("step", heading), _policy_rows(model, flow, agent)))
+    if not few:
         parts.append(plain("-o FILE saves every agent's policy.", "dim"))
-    if skipped := [
-        row for row in (result.analysis or {}).get("out_of_order", ()) if row["agent"] is not None
-    ]:
+    skipped = [
+        (row["agent"], row["before"], row["after"], percent(row["chance"]))
+        for row in (result.analysis or {}).get("out_of_order", ())
+        if row["agent"] is not None
+    ]
+    if skipped:
         heading = "chance of the later without the earlier"
-        parts.append(
-            rows_grid(
-                [
-                    {key: row[key] for key in ("agent", "before", "after")}
-                    | {heading: _percent(row["chance"])}
-                    for row in skipped
-                ]
-            )
-        )
+        parts.append(grid(("agent", "before", "after", heading), skipped))
     return parts
 
 
@@ -129,7 +113,7 @@ def draw(model: PlanningModel, result: ResultDocument, figure: Figure) -> None:
     """When each agent earns its reward, and how many units of each resource are handed out."""
     walk, graph, names = model.walk, model.graph, model.options.entities("agent")
     cell = (walk.node_agent * graph.horizon + walk.node_step)[walk.choice_node]
-    earned = totals(cell, _flow(model, result) * graph.reward, len(names) * graph.horizon)
+    earned = totals(cell, _occupancy(model, result) * graph.reward, len(names) * graph.horizon)
     counts = Counter(row["resource"] for row in result.plan or ())
     with_bars = len(counts) <= _MOST_NAMED and max(counts.values(), default=0) > 1
     axes, limit = figure.add_subplot(1, 1 + with_bars, 1), float(np.abs(earned).max()) or 1.0

@@ -11,19 +11,13 @@ from modelspec.certify.checker import Json
 from modelspec.certify.plan_rows import guarded
 from modelspec.files import replacing, write_text
 from modelspec.report.plan_table import Flat
-from modelspec.report.summary import cell_text
+from modelspec.report.summary import cell_text, int_if_whole
 
 _WIDEST_COLUMN = 60
 
 
 def _cell(value: Json) -> Json:
-    if isinstance(value, list | dict):
-        return cell_text(value)
-    return (
-        int(value)
-        if isinstance(value, float) and value.is_integer() and abs(value) < 1e15
-        else value
-    )
+    return cell_text(value) if isinstance(value, list | dict) else int_if_whole(value)
 
 
 def write_csv(path: Path, table: Flat) -> None:

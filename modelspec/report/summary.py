@@ -25,11 +25,17 @@ def percent(fraction: float) -> str:
 
 
 def rounded_up(value: float) -> str:
-    """To four digits, and never down by more than the noise of a bound."""
+    """The value rounded up to four digits, unless it is above them only by a bound's noise."""
     if value < 1e-7:
         return "0"
     unit = 10.0 ** (math.floor(math.log10(value)) - 3)
     return show(math.ceil(value / unit - 1e-3) * unit)
+
+
+def int_if_whole(value: Json) -> Json:
+    """The value, with a whole float as an int, so that it is written as 3 and not as 3.0."""
+    is_whole = isinstance(value, float) and value.is_integer() and abs(value) < 1e15
+    return int(value) if is_whole else value
 
 
 def cell_text(value: Json) -> str:
@@ -47,13 +53,6 @@ def entry_text(entry: dict[str, Json]) -> str:
     """A violation: its line, its group and what is wrong."""
     origin = Origin(entry["line"], entry["label"], entry["text"]) if entry["text"] else None
     return ": ".join(str(part) for part in (origin, entry["group"], entry.get("message")) if part)
-
-
-def _by_statement(entries: Rows) -> list[tuple[Origin, Rows]]:
-    grouped: dict[Origin, Rows] = {}
-    for entry in entries:
-        grouped.setdefault(Origin(entry["line"], entry["label"], entry["text"]), []).append(entry)
-    return list(grouped.items())
 
 
 def _some(texts: list[str]) -> str:
@@ -77,10 +76,13 @@ def explanations(result: ResultDocument) -> dict[str, list[str]]:
     """Under each heading, its lines: what binds a plan, or what clashes and what would mend it."""
 
     def lines(entries: Rows | None, say: Callable[[dict[str, Json]], str]) -> list[str]:
-        said = (
-            (origin, [*filter(None, map(say, own))]) for origin, own in _by_statement(entries or [])
-        )
-        return [f"{origin}: {_some(texts)}" if texts else str(origin) for origin, texts in said]
+        said: dict[Origin, list[str]] = {}
+        for entry in entries or ():
+            texts = said.setdefault(Origin(entry["line"], entry["label"], entry["text"]), [])
+            texts += filter(None, [say(entry)])
+        return [
+            f"{origin}: {_some(texts)}" if texts else str(origin) for origin, texts in said.items()
+        ]
 
     return {
         "Limits that bind": lines(result.binding, _binding_text),
@@ -101,13 +103,11 @@ def result_facts(result: ResultDocument) -> Facts:
         )
         facts.append(("objective", ", then ".join(levels)))
     if result.bound is not None:
-        source = (
-            "checked by the certificate"
-            if result.bound_source == "checked"
-            else "on the solver's word"
-        )
-        if result.bound_source == "solver" and result.checked_bound is not None:
-            source += f"; the certificate proves {show(result.checked_bound)}"
+        source = "checked by the certificate"
+        if result.bound_source != "checked":
+            source = "on the solver's word"
+            if result.checked_bound is not None:
+                source += f"; the certificate proves {show(result.checked_bound)}"
         facts.append(("bound", f"{show(result.bound)}, {source}"))
     if result.gap is not None:
         facts.append(("gap", percent(result.gap)))
@@ -116,18 +116,12 @@ def result_facts(result: ResultDocument) -> Facts:
             ("guarantee", f"{result.guarantee['ratio']:.4g}: {result.guarantee['reason']}")
         )
     facts.append(("solver", _solver(result.solver)))
-    phases = [
-        f"{phase} {spent:.2f}"
-        for phase, spent in result.seconds.items()
-        if phase != "total" and spent >= 0.005
-    ]
-    facts.append(
-        (
-            "seconds",
-            f"{result.seconds['total']:.2f}" + (f" ({', '.join(phases)})" if phases else ""),
-        )
-    )
-    return facts
+    return [*facts, ("seconds", _seconds(result.seconds))]
+
+
+def _seconds(seconds: dict[str, float]) -> str:
+    phases = [f"{name} {s:.2f}" for name, s in seconds.items() if name != "total" and s >= 0.005]
+    return f"{seconds['total']:.2f}" + (f" ({', '.join(phases)})" if phases else "")
 
 
 def _status(result: ResultDocument) -> str:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import re
 import sys
 from collections.abc import Iterable, Sequence
-from typing import TextIO
 
 from rich import box
 from rich.console import Console, RenderableType
@@ -30,10 +29,9 @@ _STYLES = {
 }
 
 
-def console_for(stream: TextIO | None = None) -> Console:
-    stream = stream or sys.stdout
-    width = None if stream.isatty() else _PIPE_WIDTH
-    return Console(file=stream, width=width, markup=False, emoji=False, highlight=False)
+def console_for() -> Console:
+    width = None if sys.stdout.isatty() else _PIPE_WIDTH
+    return Console(file=sys.stdout, width=width, markup=False, emoji=False, highlight=False)
 
 
 def printable(text: str) -> str:
@@ -120,12 +118,7 @@ def show_verification(console: Console, found: Verification, strict: bool) -> No
     if found.checked_bound is not None:
         facts.append(("checked bound", show(found.checked_bound)))
     show_facts(console, facts)
-    show_lines(
-        console,
-        "\nBroken:",
-        [entry_text(entry) for entry in found.violations],
-        "bold red",
-        4 * MOST_ROWS,
-    )
+    violations = [entry_text(entry) for entry in found.violations]
+    show_lines(console, "\nBroken:", violations, "bold red", 4 * MOST_ROWS)
     show_lines(console, "\nContradicted:", found.contradictions, "bold red")
     show_lines(console, "\nUnverified:", found.unverified, "bold yellow")

@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 
 
 class View(Protocol):
+    """The functions of a kind's module."""
+
     def structure(self, model: Any) -> list[str]:
         """Sentences for `check`, on what the constraints amount to and what can be guaranteed."""
 

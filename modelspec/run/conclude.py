@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import asdict
 
 from modelspec.certify.checker import Json, Rows
 from modelspec.certify.result import OUTWARD_ROUNDING, tidied
-from modelspec.model.base import EMPTY_PLAN_WARNING, ParamValue
+from modelspec.model.base import EMPTY_PLAN_WARNING
 from modelspec.model.numbers import meets, relative_gap
 from modelspec.model.objective import sign_of
+from modelspec.report.summary import int_if_whole
 from modelspec.run.ledger import Ledger
 from modelspec.run.result import Result
 
@@ -44,21 +44,17 @@ def conclude(ledger: Ledger, solver: str, stopped: str, seconds: dict[str, float
         "infeasible": findings.refutation,
         "guarantee": findings.theorem if guarantee else None,
     }
+    witness = next(iter(certificate["bounds"]), None)
+    unproved = "unknown" if plan is None else "feasible"
     return Result(
         model={
             "title": model.title,
             "kind": model.kind,
-            "params": _params(model.params),
+            "params": {name: int_if_whole(value) for name, value in model.params.items()},
             "fingerprint": model.fingerprint,
         },
         solver={"name": solver, **findings.notes},
-        status="infeasible"
-        if infeasible
-        else "optimal"
-        if optimal
-        else "unknown"
-        if plan is None
-        else "feasible",
+        status="infeasible" if infeasible else "optimal" if optimal else unproved,
         stopped=stopped,
         sense=model.senses[0],
         objective=objective,
@@ -71,9 +67,7 @@ def conclude(ledger: Ledger, solver: str, stopped: str, seconds: dict[str, float
         guarantee=asdict(guarantee) if guarantee else None,
         plan=tables.pop("plan"),
         analysis=(None if plan is None else checker.analyse(model, plan)) or None,
-        binding=None
-        if plan is None
-        else checker.binding(model, plan, next(iter(certificate["bounds"]), None)),
+        binding=None if plan is None else checker.binding(model, plan, witness),
         conflict=findings.conflict,
         remedies=findings.remedies,
         warnings=warnings,
@@ -97,24 +91,14 @@ def _checked_bound(ledger: Ledger, level: int) -> float | None:
 
 
 def _best_bound(ledger: Ledger, level: int, checked: float | None) -> float | None:
-    """A solver's word is used only where it adds to what was checked."""
+    """The checked bound, or a solver's own where that is tighter."""
     objectives, sign = ledger.findings.objectives, sign_of(ledger.model.senses[level])
     claim = ledger.standing(ledger.findings.claimed, level)
     if claim is None or (checked is not None and objectives and meets(objectives[level], checked)):
         return checked
     if objectives:
-        claim = tidied(
-            sign * max(sign * claim, sign * objectives[level]),
-            objectives[level],
-            ledger.model.senses[level],
-        )
+        reached, sense = objectives[level], ledger.model.senses[level]
+        claim = tidied(sign * max(sign * claim, sign * reached), reached, sense)
         assert claim is not None
     adds = checked is None or sign * (checked - claim) > OUTWARD_ROUNDING * abs(checked)
     return claim if adds else checked
-
-
-def _params(params: Mapping[str, ParamValue]) -> dict[str, Json]:
-    def is_whole(value: ParamValue) -> bool:
-        return isinstance(value, float) and value.is_integer() and abs(value) < 1e15
-
-    return {name: int(value) if is_whole(value) else value for name, value in params.items()}

@@ -6,8 +6,8 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from modelspec.errors import Location, ModelError, quoted
-from modelspec.files import replacing, require_writable
+from modelspec.errors import ModelError
+from modelspec.files import replacing, require_output
 from modelspec.model.base import Model
 from modelspec.plugins import entry_points
 
@@ -15,7 +15,7 @@ _MILP_SUFFIXES = (".lp", ".mps")
 
 
 def _exporter(model: Model) -> Any:
-    """A module with `to_pyomo(model, static)`, and perhaps `WRITERS`: suffix to model-to-text."""
+    """The kind's module with `to_pyomo(model, static)`, and perhaps text `WRITERS` by suffix."""
     if not isinstance(model, Model):
         raise ModelError("this takes a model; get one from `modelspec.load`")
     return entry_points("exporters")[model.kind].load()
@@ -28,14 +28,9 @@ def to_pyomo(model: Model) -> Any:
 
 def export(model: Model, path: Path, static: bool = False) -> list[str]:
     """Write the file, and return warnings about what it leaves out."""
-    exporter, suffix = _exporter(model), path.suffix.casefold()
+    exporter = _exporter(model)
     writers = getattr(exporter, "WRITERS", {})
-    if suffix not in (*_MILP_SUFFIXES, *writers):
-        raise ModelError(
-            f"a file's ending gives its format: {quoted([*_MILP_SUFFIXES, *writers])}",
-            Location(str(path)),
-        )
-    require_writable(path)
+    suffix = require_output(path, (*_MILP_SUFFIXES, *writers))
     if suffix in writers:
         with replacing(path) as scratch:
             scratch.write_text(writers[suffix](model), "utf-8")

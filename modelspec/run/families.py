@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import inspect
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from importlib import resources
 from importlib.resources.abc import Traversable
 from pathlib import Path
@@ -25,25 +25,30 @@ def _named(group: str, name: str, noun: str) -> Callable[..., Files]:
 
 
 def import_file(path: Path, file_format: str, options: Mapping[str, Any]) -> Files:
-    """An importer takes a path and keyword options, and returns the text of each file."""
+    """Run an importer: a function of a path and keyword options, which returns each file's text."""
     importer = _named("importers", file_format, "format")
     for option in options.keys() - inspect.signature(importer).parameters.keys():
         raise ModelError(f"--{option} does not apply to the format `{file_format}`")
     return importer(path, **options)
 
 
-def generator_settings(family: str) -> dict[str, Any]:
-    """A generator takes a seed and keyword settings, whose defaults give their types."""
-    parameters = inspect.signature(_named("generators", family, "family")).parameters
+def _defaults(generator: Callable[..., Files]) -> dict[str, Any]:
+    parameters = inspect.signature(generator).parameters
     return {name: parameter.default for name, parameter in parameters.items() if name != "seed"}
 
 
-def generator_summary(family: str) -> str:
-    return (inspect.getdoc(_named("generators", family, "family")) or "").partition("\n")[0]
+def generator_summaries() -> Iterator[tuple[str, str, str]]:
+    """Each family, the first line of its docstring, and its default settings."""
+    for family, entry in sorted(entry_points("generators").items()):
+        generator = entry.load()
+        settings = " ".join(f"{name}={value}" for name, value in _defaults(generator).items())
+        yield family, (inspect.getdoc(generator) or "").partition("\n")[0], settings
 
 
 def generate(family: str, seed: int, given: Mapping[str, str]) -> Files:
-    defaults, settings = generator_settings(family), {}
+    """Run a generator: a function of a seed and keyword settings, typed by their defaults."""
+    generator = _named("generators", family, "family")
+    defaults, settings = _defaults(generator), {}
     for name, text in given.items():
         if name not in defaults:
             raise ModelError(
@@ -52,18 +57,15 @@ def generate(family: str, seed: int, given: Mapping[str, str]) -> Files:
         settings[name] = _converted(name, text, defaults[name])
     if seed < 0:
         raise ModelError(f"the seed cannot be negative, but it is {seed}")
-    return _named("generators", family, "family")(seed=seed, **settings)
+    return generator(seed=seed, **settings)
 
 
 def _converted(name: str, text: str, default: Any) -> Any:
     if isinstance(default, str):
         return text
     try:
-        value = (
-            {"true": True, "false": False}[text.casefold()]
-            if isinstance(default, bool)
-            else type(default)(text)
-        )
+        truths = {"true": True, "false": False}
+        value = truths[text.casefold()] if isinstance(default, bool) else type(default)(text)
         if math.isfinite(value):
             return value
     except (KeyError, ValueError, OverflowError):
@@ -74,20 +76,16 @@ def _converted(name: str, text: str, default: Any) -> Any:
 
 def _example_folders() -> dict[str, Traversable]:
     folders = resources.files("modelspec.problems").joinpath("examples").iterdir()
-    return {
-        f.name: f
-        for f in sorted(folders, key=lambda f: f.name)
-        if f.joinpath("model.alloc").is_file()
-    }
+    by_name = {folder.name: folder for folder in folders if (folder / "model.alloc").is_file()}
+    return dict(sorted(by_name.items()))
 
 
 def example_summaries() -> dict[str, str]:
     """Each example, with the comment on the first line of its model."""
-    texts = {
-        name: folder.joinpath("model.alloc").read_text("utf-8")
+    return {
+        name: (folder / "model.alloc").read_text("utf-8").partition("\n")[0].lstrip("# ")
         for name, folder in _example_folders().items()
     }
-    return {name: text.partition("\n")[0].lstrip("# ") for name, text in texts.items()}
 
 
 def example_files(name: str) -> Files:

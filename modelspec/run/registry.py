@@ -17,6 +17,7 @@ def all_solvers() -> list[Solver]:
 
 
 def refusal(solver: Solver, model: Model) -> str | None:
+    """Why the solver cannot take the model, or None if it can."""
     if solver.kind != model.kind:
         kinds = dict.fromkeys(
             [solver.kind, *(s.kind for s in all_solvers() if s.name == solver.name)]

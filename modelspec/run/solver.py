@@ -9,7 +9,7 @@ from modelspec.run.context import Run
 
 
 class Solver(ABC):
-    """Subclass this, and name the class in the entry point group `modelspec.solvers`.
+    """A solution method. Subclass it, and name the class in the entry points `modelspec.solvers`.
 
     `exact` says that, given time, it proves its plan optimal or the model infeasible. A solver
     that is not `quick` may use all the time there is, so the checked bound is found before it.

@@ -22,7 +22,7 @@ _MOST_EXPLAINING_SECONDS = 15.0
 
 @dataclass(frozen=True)
 class Steps:
-    """With no solver, only what is missing of the certificate is worked on."""
+    """A run's work, as a worker's job. With no solver, it only completes the certificate."""
 
     ledger: Ledger
     solver: Solver | None
@@ -78,12 +78,6 @@ class Steps:
             ending = ("refused", error)
         except BaseException as error:
             ending = ("failed", f"{type(error).__name__}: {error}")
-        tell(
-            "imported",
-            [
-                name
-                for name in list(sys.modules)
-                if name.startswith("modelspec.") and name not in imported
-            ],
-        )
+        ours = [name for name in list(sys.modules) if name.startswith("modelspec.")]
+        tell("imported", [name for name in ours if name not in imported])
         tell(*ending)

@@ -46,6 +46,8 @@ def available_threads() -> int:
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
+    """The options of a run, checked when they are given."""
+
     time_limit: float | None = 60.0
     gap: float | None = None
     threads: int | None = None
@@ -88,7 +90,7 @@ def solve(
 
 
 class Supervisor:
-    """One run. `began` is when its time limit started, if that was before the model was loaded."""
+    """Starts one run and gathers its findings. Its time limit counts from `began`, or from now."""
 
     def __init__(
         self,
@@ -131,6 +133,7 @@ class Supervisor:
         return self._conclude("finished")
 
     def run_apart(self) -> Result:
+        """Run in a worker process, which is killed at the time limit."""
         try:
             while _worth_importing:
                 with contextlib.suppress(ImportError):
@@ -159,7 +162,7 @@ class Supervisor:
         return None if broken else plan
 
     def _watch(self, steps: Steps) -> str:
-        """Returns how the worker ended: finished, failed or killed."""
+        """Take the steps in a worker. Returns how it ended: finished, failed or killed."""
         # The promise is 10% + 1 s, and the rest of that is for concluding and writing.
         kill_time = max(steps.deadline, time.monotonic()) + 0.04 * self._limit + 0.4
         worker = Worker(steps, kill_time - time.monotonic())
@@ -173,11 +176,8 @@ class Supervisor:
             return "killed"
         except WorkerEndedError:
             code = worker.stop()
-            self._handle(
-                "failed",
-                f"killed by signal {-code}" if code < 0 else f"exit code {code}",
-                time.monotonic(),
-            )
+            why = f"killed by signal {-code}" if code < 0 else f"exit code {code}"
+            self._handle("failed", why, time.monotonic())
             return "failed"
         finally:
             worker.stop()
@@ -252,8 +252,5 @@ class Supervisor:
         if self._ledger.is_decided(gap=self._steps.gap):
             return "gap"
         left = self._left_after_solver
-        return (
-            "time_limit"
-            if left is None or left < min(0.03 * self._limit + 0.02, 2.0)
-            else "finished"
-        )
+        used_up = left is None or left < min(0.03 * self._limit + 0.02, 2.0)
+        return "time_limit" if used_up else "finished"

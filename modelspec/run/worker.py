@@ -32,7 +32,7 @@ class WorkerEndedError(Exception):
 
 
 class Worker:
-    """Starts the job at once. Should the caller die, it ends itself by `lifetime` at the latest."""
+    """A process that starts the job at once. If the caller dies, it ends within `lifetime`."""
 
     def __init__(self, job: Job, lifetime: float) -> None:
         self._messages: queue.SimpleQueue[Any] = queue.SimpleQueue()

@@ -32,6 +32,8 @@ class Fault:
 
 
 class Cells(ABC):
+    """The storage of a column: Python values, an array of numbers, or spans of a file."""
+
     @abstractmethod
     def value(self, row: int) -> object: ...
 

@@ -15,7 +15,7 @@ from modelspec.tables.names import canonical_name, tidy
 from modelspec.tables.numerals import Notation
 from modelspec.tables.spans import Buffer, Offsets, SpanCells
 from modelspec.tables.table import Table, grid_locator, refusal
-from modelspec.tables.tokenizer import Split, split_cells
+from modelspec.tables.tokenizer import CellSpans, split_cells
 
 # The first cells of a row are enough to tell a title from a header.
 _HEAD_COLUMNS = 64
@@ -52,7 +52,7 @@ def read_delimited(
     return Table(source, names, cells, locate, notation, problems.warnings)
 
 
-def _row(buffer: Buffer, split: Split, row: int, most_cells: int) -> Row:
+def _row(buffer: Buffer, split: CellSpans, row: int, most_cells: int) -> Row:
     first = int(split.first_cells[row])
     cells = slice(first, first + min(int(split.widths[row]), most_cells))
     texts = buffer.texts(split.starts[cells], split.ends[cells])
@@ -60,9 +60,9 @@ def _row(buffer: Buffer, split: Split, row: int, most_cells: int) -> Row:
 
 
 def _check_long_rows(
-    split: Split, rows: Ints, width: int, separator: str, source: str, problems: Problems
+    split: CellSpans, rows: Ints, width: int, separator: str, source: str, problems: Problems
 ) -> None:
-    """Cells beyond the header may only be empty, as after a separator that ends each line."""
+    """Refuse cells beyond the header, unless they are empty, as after a trailing separator."""
     long = rows[split.widths[rows] > width]
     if not len(long):
         return
@@ -89,7 +89,7 @@ def _check_long_rows(
 
 
 def _check_short_rows(
-    split: Split, rows: Ints, names: list[str], source: str, problems: Problems
+    split: CellSpans, rows: Ints, names: list[str], source: str, problems: Problems
 ) -> None:
     width = max((position + 1 for position, name in enumerate(names) if name), default=0)
     short = rows[split.widths[rows] < width]
@@ -102,7 +102,7 @@ def _check_short_rows(
         )
 
 
-def _rectangle(split: Split, rows: Ints, width: int) -> tuple[Offsets, Offsets]:
+def _rectangle(split: CellSpans, rows: Ints, width: int) -> tuple[Offsets, Offsets]:
     """Where the cells of these rows start and end, with short rows filled up."""
     first_cells, widths = split.first_cells[rows], split.widths[rows]
     if len(rows) and rows[-1] - rows[0] + 1 == len(rows) and (widths == width).all():

@@ -57,7 +57,7 @@ def decode(data: bytes, source: str, encoding: str | None, problems: Problems) -
         if known:
             message = f"byte 0x{data[error.start]:02X} is not valid in {known}; {_ADVICE}"
             raise ModelError(message, location) from None
-        text = _western(data, error.start, location, problems)
+        text = _as_windows_1252(data, error.start, location, problems)
     _refuse_binary(text, source)
     # DOS programs end a file with Ctrl-Z.
     return _unix_lines(text.lstrip("\ufeff").removesuffix("\x1a"))
@@ -79,7 +79,7 @@ def _checked(encoding: str, source: str) -> str:
 
 
 def _unmarked_utf16(data: bytes) -> str | None:
-    """Separators, digits and line ends leave zero bytes on one side of each pair."""
+    """The UTF-16 codec, if zero bytes fall on one side of each pair, as in digits and commas."""
     head = data[:4096]
     even, odd = head[0::2].count(0), head[1::2].count(0)
     if len(data) % 2 or max(even, odd) * 10 <= len(head) or min(even, odd) * 4 > max(even, odd):
@@ -92,7 +92,7 @@ def _refuse_binary(text: str, source: str) -> None:
         raise ModelError("this is not a text file: it holds binary data", Location(source))
 
 
-def _western(data: bytes, first_bad: int, location: Location, problems: Problems) -> str:
+def _as_windows_1252(data: bytes, first_bad: int, location: Location, problems: Problems) -> str:
     text = data.decode("cp1252", "replace")
     before = re.split(r"[\s,;|\"]", text[max(0, first_bad - 20) : first_bad])[-1]
     word = before + re.split(r"[\s,;|\"]", text[first_bad : first_bad + 20])[0]

@@ -28,7 +28,7 @@ def read_bytes(path: Path) -> bytes:
     except ModelError:
         raise
     except (FileNotFoundError, NotADirectoryError):
-        raise ModelError(f"there is no such file{_similar_file(path)}", location) from None
+        raise ModelError(f"there is no such file{similar_file(path)}", location) from None
     except PermissionError:
         message = "no permission to read the file; if another program has it open, close it there"
         raise ModelError(message, location) from None
@@ -37,10 +37,11 @@ def read_bytes(path: Path) -> bytes:
         raise ModelError(f"cannot read the file: {reason}", location) from None
 
 
-def _similar_file(path: Path) -> str:
+def similar_file(path: Path) -> str:
+    """A clause that suggests a file of a similar name, or nothing."""
     try:
         names = sorted(entry.name for entry in path.parent.iterdir() if entry.name != path.name)
-    except OSError:
+    except (OSError, ValueError):
         return ""
     hint = suggestion(path.name, names)
     # A list of unrelated files would not help.

@@ -111,7 +111,7 @@ class Notation:
         self, values: Floats, forms: Forms, forms_in_table: Callable[[], Set[int]]
     ) -> tuple[Floats, Mask]:
         """A column's final values, and which of its cells cannot be read."""
-        refused, grouped = self._verdict(forms_among(forms), forms_in_table)
+        refused, grouped = self._readings_for(forms_among(forms), forms_in_table)
         is_refused = np.zeros(FORM_COUNT, dtype=np.bool_)
         is_refused[[*refused, OTHER_CURRENCY, UNREADABLE]] = True
         unreadable = is_refused[forms]
@@ -122,7 +122,7 @@ class Notation:
             values[thousands] = np.round(values[thousands] * 1000, 2)
         return values, unreadable
 
-    def _verdict(
+    def _readings_for(
         self, seen: Set[int], forms_in_table: Callable[[], Set[int]]
     ) -> tuple[list[int], int | None]:
         """The forms to refuse, and the form whose mark separates thousands."""

@@ -6,7 +6,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from modelspec.errors import Location, ModelError, Problems
+from modelspec.errors import Location, ModelError, Problems, map_all
 from modelspec.tables.cells import ValueCells
 from modelspec.tables.limits import check_shape
 from modelspec.tables.names import BLANKS, canonical_name, tidy
@@ -31,14 +31,8 @@ class _Line:
 
 def table_from_lines(lines: Sequence[Location]) -> Table:
     """Read a pipe table. Each location's `text` is a whole line of the model."""
-    problems = Problems()
-    rows = []
-    for position, line in enumerate(lines):
-        if not _is_rule(line.text or "", position):
-            with problems.collecting():
-                rows.append(_split(line))
-    problems.raise_errors()
-    rows = [row for row in rows if any(row.cells)]
+    texts = (line for position, line in enumerate(lines) if not _is_rule(line.text or "", position))
+    problems, rows = Problems(), [row for row in map_all(_split, texts) if any(row.cells)]
     if not rows:
         raise ModelError("the table needs a header that names its columns", next(iter(lines), None))
     header, *body = rows
@@ -92,7 +86,7 @@ def _split(line: Location) -> _Line:
 
 
 def _is_comment(text: str, at: int) -> bool:
-    """A `#` after the last `|` starts a comment, as does `# this | that` at the end of a row."""
+    """Whether a comment starts here: a `#` after the last `|`, or a closing `# this | that`."""
     if text[at] != "#":
         return False
     if text.find("|", at) < 0:

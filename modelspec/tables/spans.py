@@ -147,7 +147,7 @@ def _first_equal_row(words: list[Words]) -> Ints:
 
 
 def _plain_numerals(buffer: Buffer, starts: Ints, lengths: Ints) -> tuple[Floats, Forms]:
-    """`read_numeral` for cells like -12.5 and 3,25. All others come back as unreadable."""
+    """A vectorized `read_numeral` for cells like -12.5 and 3,25. Others come back unreadable."""
     width = max(1, min(int(lengths.max()), _LONGEST_NUMBER))
     places = np.arange(width)[:, None]
     letters = buffer.bytes[starts + places] * (places < lengths)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence, Set
+from collections.abc import Callable, Iterable, Iterator, Sequence, Set
 from functools import cache, cached_property
 from typing import Any, TypeAlias, TypeVar
 
@@ -10,7 +10,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from modelspec.arrays import Floats, Ints, Mask, indices
-from modelspec.errors import Diagnostic, Location, ModelError, Problems, quoted, suggestion
+from modelspec.errors import (
+    MOST_REPORTED,
+    Diagnostic,
+    Location,
+    ModelError,
+    Problems,
+    quoted,
+    row_errors,
+    suggestion,
+)
 from modelspec.tables.cells import Cells, Fault
 from modelspec.tables.names import canonical_name, column_key, tidy, underscored
 from modelspec.tables.numerals import Notation, forms_among, shortened
@@ -19,12 +28,11 @@ from modelspec.tables.numerals import Notation, forms_among, shortened
 Locator: TypeAlias = Callable[[int | None, int | None], Location]
 Array = TypeVar("Array", bound=NDArray[Any])
 
-_SHOWN_CELLS = 5
 _TOTALS = {"total", "totals", "grand_total", "sum", "summe", "gesamt", "totaal", "totale", "合计"}
 
 
 class Column:
-    """The arrays that a column caches are shared between its readers, and so are read-only."""
+    """A column, to be read as names or as numbers. Its cached arrays are shared, so read-only."""
 
     def __init__(
         self,
@@ -59,6 +67,11 @@ class Column:
         """Each row's code (-1 if empty), and the canonical labels in order of first appearance."""
         return self._names
 
+    def texts(self) -> list[str | None]:
+        """Each row's canonical name, or None if its cell is empty."""
+        codes, labels = self._names
+        return [labels[code] if code >= 0 else None for code in codes.tolist()]
+
     def parsed(self) -> tuple[Floats, Mask]:
         """The values, NaN for empty or unreadable cells, and the mask of the unreadable ones."""
         return self._parsed
@@ -81,7 +94,7 @@ class Column:
                 return values.reshape(1 + len(others), len(self))
         problems, rows = Problems(), []
         for column in (self, *others):
-            if len(problems.errors) < 2 * _SHOWN_CELLS:
+            if len(problems.errors) < 2 * MOST_REPORTED:
                 with problems.collecting():
                     rows.append(column.numbers())
         problems.raise_errors()
@@ -115,6 +128,8 @@ class Column:
 
 
 class Table:
+    """Named columns. `header` holds canonical names; columns with no name or value are dropped."""
+
     def __init__(
         self,
         source: str,
@@ -124,7 +139,6 @@ class Table:
         notation: Notation,
         warnings: Sequence[Diagnostic] = (),
     ) -> None:
-        """Takes canonical header names. Columns with neither a name nor a value are left out."""
         self.source = source
         self.warnings = tuple(warnings)
         self._locate = locate
@@ -161,6 +175,10 @@ class Table:
             alike = [column for column in alike if underscored(column.name) == underscored(name)]
         return alike[0] if alike else None
 
+    def find_each(self, names: Iterable[str]) -> Iterator[Column]:
+        """The columns of those of these names that the table has."""
+        return (column for column in map(self.find, names) if column is not None)
+
     def require(self, name: str) -> Column:
         column = self.find(name)
         if column is not None:
@@ -196,7 +214,7 @@ class Table:
                 problems.append(Diagnostic(message, column.where()))
             seen.add(spelling)
         if problems:
-            raise ModelError(list(dict.fromkeys(problems))[:_SHOWN_CELLS])
+            raise ModelError(list(dict.fromkeys(problems))[:MOST_REPORTED])
 
 
 def grid_locator(
@@ -215,13 +233,9 @@ def refusal(
     rows: Ints, reason: Callable[[int], str], where: Callable[[int], Location], rest: str
 ) -> ModelError:
     """An error that explains the first few rows and counts the others."""
-    found = [Diagnostic(reason(row), where(row)) for row in rows[:_SHOWN_CELLS].tolist()]
-    if len(rows) > _SHOWN_CELLS:
-        message = (
-            f"and {len(rows) - _SHOWN_CELLS:,} more from here on: in all, {len(rows):,} {rest}"
-        )
-        found.append(Diagnostic(message, where(int(rows[_SHOWN_CELLS]))))
-    return ModelError(found)
+    return ModelError(
+        row_errors(rows, reason, where, f"from here on: in all, {len(rows):,} {rest}")
+    )
 
 
 def _letters(position: int) -> str:

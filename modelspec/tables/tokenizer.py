@@ -1,4 +1,4 @@
-"""Cutting delimited text into cells, with array operations over its bytes."""
+"""Cut delimited text into cells, with array operations over its bytes."""
 
 from __future__ import annotations
 
@@ -20,8 +20,8 @@ _WIDEST_PADDING = 100
 
 
 @dataclass(frozen=True)
-class Split:
-    """All cells in file order, and for each row its first cell, its width and its line."""
+class CellSpans:
+    """Where each cell starts and ends, and each row's first cell, width and line."""
 
     starts: Offsets
     ends: Offsets
@@ -30,7 +30,7 @@ class Split:
     lines: Ints
 
 
-def split_cells(buffer: Buffer, separator: str, source: str) -> Split:
+def split_cells(buffer: Buffer, separator: str, source: str) -> CellSpans:
     is_end = buffer.bytes == _LINE_END
     line_count = int(np.count_nonzero(is_end))
     is_end |= buffer.bytes == ord(separator)
@@ -57,7 +57,7 @@ def split_cells(buffer: Buffer, separator: str, source: str) -> Split:
         ends -= quoted
         _trim(buffer, starts, ends)
     _clear_blanks(buffer, starts, ends)
-    return Split(starts, ends, first_cells, widths, lines)
+    return CellSpans(starts, ends, first_cells, widths, lines)
 
 
 def _inside_quotes(buffer: Buffer, separator: str, source: str) -> Mask:

@@ -33,7 +33,7 @@ _TO_GRAIN = np.array([0, 0, 0, 0, 0, 0, 0.98, 1, 1])
 
 
 class _Soil(NamedTuple):
-    """The deepest that roots go, and water contents in m³/m³."""
+    """A type of soil: the greatest rooting depth, and water contents in m³/m³."""
 
     depth: Any
     air_dry: Any
@@ -51,7 +51,7 @@ _SOILS = {
 
 
 class _Sky(NamedTuple):
-    """What follows from a day's weather alone."""
+    """The driving variables that follow from a day's weather alone."""
 
     rain: Floats
     radiation: Floats
@@ -62,7 +62,7 @@ class _Sky(NamedTuple):
 
 
 class _Balance(NamedTuple):
-    """The water content, the share of its thirst that the crop meets, and the day's net inflow."""
+    """A day's water balance: water content, actual over potential transpiration, net inflow."""
 
     content: Floats
     comfort: Floats
@@ -70,7 +70,9 @@ class _Balance(NamedTuple):
 
 
 class Lintul2(Dynamics):
-    """`start` and `emergence` are days of the year. With noise, each field's rain on each day is
+    """A field of spring wheat for each client, which takes water and yields grain.
+
+    `start` and `emergence` are days of the year. With noise, each field's rain on each day is
     off by `rain_bias` plus `rain_noise` times a standard normal number, and is never negative.
     """
 

@@ -11,7 +11,6 @@ import numpy as np
 
 from modelspec.arrays import Floats, indices
 from modelspec.errors import Location, ModelError, quoted
-from modelspec.model.columns import Names
 from modelspec.model.numbers import show
 from modelspec.tables import Column, Table, read_table, read_text, sheet_names
 
@@ -23,7 +22,7 @@ _FLAGS_STATION = -999.0
 
 @dataclass(frozen=True)
 class _Variable:
-    """`columns` are its names in a table, each with the factor that brings it to `unit`."""
+    """A weather variable. `columns` are its names in a table, each with its factor to `unit`."""
 
     unit: str
     least: float
@@ -48,7 +47,7 @@ _CABO_COLUMNS = 3 + len(_VARIABLES)
 
 @dataclass(frozen=True)
 class Weather:
-    """`values[variable, day of the year]`, NaN where missing. `places` locates each day given."""
+    """A year's readings as `values[variable, day]`, NaN where missing, with each day's place."""
 
     file: str
     values: Floats
@@ -103,7 +102,7 @@ def _require_plausible(day: int, readings: list[float], place: Location) -> None
 
 
 def _cabo_days(file: str, lines: list[str]) -> list[tuple[float, list[float], Location]]:
-    """After comments and a line for the site: station, year, day and the readings."""
+    """The days of a CABO file. After its site, each line has station, year, day and readings."""
     days, is_first = [], True
     for number, line in enumerate(lines, 1):
         place, text = Location(file, number, text=line), line.strip(" \t\x1a")
@@ -138,14 +137,13 @@ def _table_days(path: Path) -> list[tuple[float, list[float], Location]]:
 
 
 def _first_column(table: Table, names: tuple[str, ...]) -> Column:
-    found = (table.find(name) for name in names)
-    column = next((column for column in found if column is not None), None)
+    column = next(table.find_each(names), None)
     return table.require(names[0]) if column is None else column
 
 
 def _readings(table: Table, variable: _Variable) -> Floats:
     column = _first_column(table, tuple(variable.columns))
-    cells = Names(*column.names()).to_list()
+    cells = column.texts()
     given = indices(np.array([(cell or "-").casefold() not in _NO_VALUE for cell in cells]))
     values = np.full(len(cells), np.nan)
     values[given] = column.numbers(given)
@@ -160,9 +158,9 @@ def _readings(table: Table, variable: _Variable) -> Floats:
 
 
 def _days_of_year(column: Column) -> list[float]:
-    """From numbers, or from dates such as 1991-03-01 or 19910301."""
+    """The days of the year, from numbers or from dates such as 1991-03-01 or 19910301."""
     numbers, days, years = column.parsed()[0].tolist(), [], set()
-    for row, cell in enumerate(Names(*column.names()).to_list()):
+    for row, cell in enumerate(column.texts()):
         if numbers[row] < 1e7:
             days.append(numbers[row])
             continue

@@ -4,22 +4,15 @@ from __future__ import annotations
 
 import numpy as np
 
-from modelspec.limits import MAX_OPTIONS, require_at_most
-
-from ..common import csv_text, numbered, require_between
+from ..common import csv_text, numbered, require_between, require_sizes
 from ..importers.gap import gap_files
-
-
-def _require_sizes(agents: int, tasks: int) -> None:
-    require_between(1, MAX_OPTIONS, agents=agents, tasks=tasks)
-    require_at_most(agents * tasks, MAX_OPTIONS, "options", None)
 
 
 def assignment(
     seed: int, agents: int = 20, tasks: int = 20, highest_cost: int = 1000
 ) -> dict[str, str]:
     """Give each task to an agent at least cost, with the tasks spread evenly."""
-    _require_sizes(agents, tasks)
+    require_sizes(agents, tasks)
     require_between(1, 10**12, highest_cost=highest_cost)
     costs = np.random.default_rng(seed).integers(1, highest_cost + 1, (agents, tasks)).tolist()
     task_names = numbered("t", tasks)
@@ -39,7 +32,7 @@ def gap(
     seed: int, agents: int = 5, tasks: int = 50, tightness: float = 0.8, correlated: bool = False
 ) -> dict[str, str]:
     """Generalized assignment: agents have capacities. Chu and Beasley's type C, or D if correlated."""
-    _require_sizes(agents, tasks)
+    require_sizes(agents, tasks)
     require_between(0, 100, tightness=tightness)
     draw, shape = np.random.default_rng(seed), (agents, tasks)
     uses = draw.integers(1, 101, shape) if correlated else draw.integers(5, 26, shape)
@@ -62,7 +55,7 @@ def gap(
 
 def network(seed: int, agents: int = 4, tasks: int = 60) -> dict[str, str]:
     """Crews build links between sites, with no loop: a graphic and a partition matroid."""
-    _require_sizes(agents, tasks)
+    require_sizes(agents, tasks)
     draw, sites = np.random.default_rng(seed), max(3, tasks // 3)
     tails = draw.integers(0, sites, tasks)
     heads = (tails + draw.integers(1, sites, tasks)) % sites

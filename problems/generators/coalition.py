@@ -4,9 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from modelspec.limits import MAX_OPTIONS, require_at_most
-
-from ..common import csv_text, numbered, require_between
+from ..common import csv_text, numbered, require_between, require_sizes
 
 _HORIZON = 10.0
 
@@ -15,8 +13,7 @@ def coalition(
     seed: int, agents: int = 10, tasks: int = 10, loitering: float = 0.5, radio_range: float = 10.0
 ) -> dict[str, str]:
     """Moving agents team up on tasks in the unit square; a share of the tasks are laps to fly."""
-    require_between(1, MAX_OPTIONS, agents=agents, tasks=tasks)
-    require_at_most(agents * tasks, MAX_OPTIONS, "options", None)
+    require_sizes(agents, tasks)
     require_between(0, 1, loitering=loitering)
     require_between(0, 100, radio_range=radio_range)
     draw = np.random.default_rng(seed)

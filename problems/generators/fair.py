@@ -5,9 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from modelspec.arrays import Floats
-from modelspec.limits import MAX_OPTIONS, require_at_most
 
-from ..common import csv_text, numbered, require_between
+from ..common import csv_text, numbered, require_between, require_sizes
 
 _DIMENSIONS = ("time", "energy", "wear")
 _MODEL = """\
@@ -30,8 +29,7 @@ def fair(
     seed: int, agents: int = 5, tasks: int = 30, spraying: float = 0.5, ranks: bool = False
 ) -> dict[str, str]:
     """Drones share fields fairly. `spraying` is the part of the time that is the same for all."""
-    require_between(1, MAX_OPTIONS, agents=agents, tasks=tasks)
-    require_at_most(agents * tasks, MAX_OPTIONS, "options", None)
+    require_sizes(agents, tasks)
     require_between(0, 1, spraying=spraying)
     draw, shape = np.random.default_rng(seed), (agents, tasks)
     bases, fields = (draw.random(count) + 1j * draw.random(count) for count in shape)
@@ -55,5 +53,5 @@ def fair(
 
 
 def _ranked(table: Floats) -> Floats:
-    """Equal costs share a rank."""
+    """Each row's ranks, from 1. Equal costs share a rank."""
     return np.array([1.0 + np.searchsorted(np.sort(row), row) for row in table])

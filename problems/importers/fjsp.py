@@ -21,7 +21,7 @@ minimize makespan
 
 
 def import_fjsp(path: Path) -> dict[str, str]:
-    """Machine 2 becomes agent `m2`, and operation 3 of job 1 becomes task `j1_3`."""
+    """Import a shop. Machine 2 becomes agent `m2`, and operation 3 of job 1 task `j1_3`."""
     head, *lines = read_lines(path)
     jobs, machines = head.whole("the number of jobs", 1), head.whole("the number of machines", 1)
     if len(head) > 2:

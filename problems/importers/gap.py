@@ -26,7 +26,7 @@ _NUMBER = re.compile(r"[-+]?[0-9]+(\.[0-9]*)?([eE][-+]?[0-9]+)?")
 def gap_files(
     title: str, costs: list[str], uses: list[str], capacities: list[str], maximize: bool = False
 ) -> dict[str, str]:
-    """Costs and uses run agent by agent."""
+    """The files of a generalized assignment model. Costs and uses run agent by agent."""
     agents, column = numbered("a", len(capacities)), "profit" if maximize else "cost"
     pairs = [(agent, task) for agent in agents for task in numbered("t", len(costs) // len(agents))]
     rows = ((*pair, cost, use) for pair, cost, use in zip(pairs, costs, uses, strict=True))
@@ -39,7 +39,7 @@ def gap_files(
 
 
 def import_gap(path: Path, maximize: bool = False, problem: int | None = None) -> dict[str, str]:
-    """A file holds one problem, or a count and then that many."""
+    """Import one problem. A file holds one, or a count and then that many."""
     numbers = _Numbers(path)
     starts = numbers.problem_starts()
     if problem is None and len(starts) > 1:
@@ -62,6 +62,8 @@ def import_gap(path: Path, maximize: bool = False, problem: int | None = None) -
 
 
 class _Numbers:
+    """The numbers of a file, whose line breaks mean nothing."""
+
     def __init__(self, path: Path) -> None:
         self._file, self._text = str(path), read_text(path)
         self.words = self._text.split()

@@ -12,7 +12,7 @@ _NUMBER = re.compile(r"[0-9]{1,15}(\.[0-9]*)?")
 
 
 class Line:
-    """Its words are taken from left to right."""
+    """A line of a file, whose words are taken from left to right."""
 
     def __init__(self, file: str, number: int, text: str) -> None:
         self._file, self._number, self.text = file, number, text

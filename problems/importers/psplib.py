@@ -17,7 +17,7 @@ _RESOURCE_KINDS = {"R": "held", "N": "consumed", "D": "held"}
 
 
 def import_psplib(path: Path) -> dict[str, str]:
-    """Job 2 becomes task `j2` and, if any job has several modes, mode 3 becomes device `mode3`."""
+    """Import a project. Job 2 becomes task `j2` and, if there are modes, mode 3 device `mode3`."""
     sections = _Sections(path)
     modes, precedences = _read_precedences(sections.table("PRECEDENCE RELATIONS")[1])
     requests_head, requests = sections.table("REQUESTS/DURATIONS")
@@ -47,6 +47,8 @@ def import_psplib(path: Path) -> dict[str, str]:
 
 
 class _Sections:
+    """The titled sections of a PSPLIB file."""
+
     def __init__(self, path: Path) -> None:
         self._file, self._lines = str(path), read_lines(path)
 

@@ -3,6 +3,8 @@
 import pytest
 
 import modelspec
+from modelspec.language import parser
+from modelspec.language.keywords import FIRST_WORDS, KEYWORDS
 from tests.support import errors_of, model_of, pairs, solved
 
 SMALL = """agents ann, bob
@@ -160,3 +162,15 @@ def test_a_model_needs_tasks_and_an_objective():
     assert "no objective" in str(errors_of("tasks a"))
     assert "follows no statement" in str(errors_of("| a |\n| 1 |"))
     assert "takes no table" in str(errors_of(SMALL + "| a |"))
+
+
+def test_the_table_of_keywords_starts_the_statements_that_the_grammar_does():
+    terminals = parser._parser().parse_interactive("", "statement").accepts()
+    words = {word for terminal in terminals for word in parser._keywords(terminal)}
+    assert words == {first.split()[0] for first in FIRST_WORDS}
+
+
+def test_a_statement_that_the_table_lacks_is_never_skipped(monkeypatch):
+    monkeypatch.delitem(KEYWORDS, "apart")
+    with pytest.raises(KeyError, match="apart"):
+        model_of("tasks a, b\napart a, b\nminimize 0")

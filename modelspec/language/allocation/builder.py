@@ -12,7 +12,6 @@ from modelspec.language.objective import read_objective
 from modelspec.language.options import Ground, ground, task_options
 from modelspec.language.relations import precedence_constraint, read_precedences
 from modelspec.language.resources import resource_limits
-from modelspec.language.shares import require_ranked_objective
 from modelspec.language.source import Source, origin_of
 from modelspec.language.terms import ground_level
 from modelspec.model.allocation import AllocationModel, Feature
@@ -65,10 +64,12 @@ def build(source: Source) -> AllocationModel:
 
 
 def _levels(ground: Ground) -> list[Level]:
-    """There are none if only ranks are known."""
+    """The objective's levels. There are none if only ranks are known."""
     source = ground.source
     stated = read_objective(source)
     if stated and source.all(syntax.Statement, "ranks only"):
+        from modelspec.language.shares import require_ranked_objective
+
         with source.problems.collecting():
             require_ranked_objective(ground, stated, source.all(syntax.Objective)[0].location)
         return []

@@ -1,11 +1,11 @@
-"""`dimension` and `ranks only`."""
+"""Read `dimension` and `ranks only`: costs in several dimensions, or only their order."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from modelspec.arrays import Floats
-from modelspec.errors import ModelError, Problems
+from modelspec.errors import ModelError, map_all
 from modelspec.language import syntax
 from modelspec.language.evaluate import numbers, require
 from modelspec.language.nodes import Frame, Node
@@ -23,11 +23,7 @@ def define(source: Source) -> None:
     if ranks is not None and not stated:
         raise ModelError("name the columns that hold ranks, as in `dimension time`", ranks.location)
     _require_distinct(source, stated)
-    problems, parts = Problems(), []
-    for dimension in stated:
-        with problems.collecting():
-            parts.append((source.scope.resolve(_weight(dimension)), _amount(source, dimension)))
-    problems.raise_errors()
+    parts = map_all(lambda d: (source.scope.resolve(_weight(d)), _amount(source, d)), stated)
 
     def cost(frame: Frame) -> Floats:
         if ranks is not None:
@@ -46,16 +42,13 @@ def feature(ground: Ground) -> Dimensions:
     source = ground.source
     stated, ranks = source.all(syntax.Dimension), source.all(syntax.Statement, "ranks only")
     agents = source.entity_frame("agent") if "agent" in source.scope.roles else Frame(1)
-    problems, rows = Problems(), []
-    for dimension in stated:
-        with problems.collecting():
-            weights = _not_negative(source, _weight(dimension), agents, "a weight")
-            values = _values(ground, dimension, are_ranks=bool(ranks))
-            rows.append(
-                (values, weights, *_range(source, dimension, agents, dimension is stated[0]))
-            )
-    problems.raise_errors()
-    values, weights, least, most = map(np.array, zip(*rows, strict=True))
+
+    def read(dimension: syntax.Dimension) -> tuple[Floats, ...]:
+        weights = source.not_negative(_weight(dimension), agents, "a weight")
+        values = _values(ground, dimension, are_ranks=bool(ranks))
+        return values, weights, *_range(source, dimension, agents, dimension is stated[0])
+
+    values, weights, least, most = map(np.array, zip(*map_all(read, stated), strict=True))
     found = Dimensions(
         options=ground.options,
         names=tuple(dimension.name.text for dimension in stated),
@@ -97,13 +90,6 @@ def _amount(source: Source, dimension: syntax.Dimension) -> Node:
     return source.scope.resolve(Expr("word", dimension.name.location, text=dimension.name.text))
 
 
-def _not_negative(source: Source, expr: Expr, frame: Frame, what: str) -> Floats:
-    node = source.scope.resolve(expr)
-    values = numbers(node, frame)
-    require(values >= 0, values, f"{what} cannot be negative", node, frame)
-    return values
-
-
 def _values(ground: Ground, dimension: syntax.Dimension, are_ranks: bool) -> Floats:
     node = _amount(ground.source, dimension)
     values = numbers(node, ground.frame)
@@ -126,7 +112,7 @@ def _range(
     if dimension.ratio is None:
         least, most = (1.0, 1.0) if is_first else (0.0, np.inf)
         return np.full(agents.size, least), np.full(agents.size, most)
-    low, high = (_not_negative(source, end, agents, "a ratio") for end in dimension.ratio)
+    low, high = (source.not_negative(end, agents, "a ratio") for end in dimension.ratio)
     at = dimension.ratio[0].location
     if np.any(low > high):
         row = int(np.argmax(low > high))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from modelspec.arrays import Floats, Ints, indices
-from modelspec.errors import ModelError, suggestion
+from modelspec.errors import MOST_REPORTED, ModelError, suggestion
 from modelspec.language.bidding.goods import LATER, numbers_in
 from modelspec.language.entities import Entities
 from modelspec.language.source import Source, origin_of
@@ -13,41 +13,31 @@ from modelspec.language.syntax import TableStatement
 from modelspec.model.bidding import Bids, PriceList
 from modelspec.tables import Table, column_key
 
-_MOST_REPORTED = 5
+_NO_RESOURCES = ("client", "cost", "value")
 
 
 def introduce_resources(source: Source, table: Table, agents: Entities) -> None:
-    """With no `resources` statement, they are the columns that the bids share with the agents."""
+    """Unless resources are declared, make one of each column that the bids and agents share."""
     resources = source.scope.entities["resource"]
     for column in table.columns if resources.declared_at is None else ():
         shared = agents.column(column.name)
-        if shared not in (None, agents.key_column) and column.key not in (
-            "client",
-            "cost",
-            "value",
-        ):
+        if shared not in (None, agents.key_column) and column.key not in _NO_RESOURCES:
             resources.index.add(column.name)
 
 
 def read_bidders(source: Source, statement: TableStatement) -> Ints:
     """The client of each row."""
-    table, clients, problems = (
-        source.table(statement),
-        source.scope.entities["client"],
-        source.problems,
-    )
+    table, clients = source.table(statement), source.scope.entities["client"]
     if not len(table):
         raise ModelError("there are no bids in this table", statement.location)
-    before = len(problems.errors)
-    bidders = clients.read(table.require("client"), problems, introduce=True)
-    silent = indices(np.bincount(bidders[bidders >= 0], minlength=len(clients)) == 0)
-    for client in silent[:_MOST_REPORTED].tolist():
-        problems.error(
-            f"client `{clients.names[client]}` has no bid; a row with only its name asks for nothing",
-            clients.where(client),
-        )
-    if len(problems.errors) > before:
-        problems.raise_errors()
+    with source.problems.fatal():
+        bidders = clients.read(table.require("client"), source.problems, introduce=True)
+        silent = indices(np.bincount(bidders[bidders >= 0], minlength=len(clients)) == 0)
+        for client in silent[:MOST_REPORTED].tolist():
+            source.problems.error(
+                f"client `{clients.names[client]}` has no bid; a row with only its name asks for nothing",
+                clients.where(client),
+            )
     return bidders
 
 

@@ -10,11 +10,12 @@ from modelspec.algorithms.bidding.rollout import FleetCapacity, RolloutBidder
 from modelspec.arrays import Floats, indices
 from modelspec.errors import Location, ModelError, quoted
 from modelspec.language import syntax
-from modelspec.language.bidding import bid_table, goods, season
+from modelspec.language.bidding import bid_table, goods
 from modelspec.language.constraints import in_file_order, stated_constraints
-from modelspec.language.entities import Entities, entities_from_list
+from modelspec.language.entities import Entities
 from modelspec.language.objective import read_objective
 from modelspec.language.options import Ground, every_combination, ground
+from modelspec.language.rules import upper_limit
 from modelspec.language.source import Source, origin_of
 from modelspec.language.terms import ground_level
 from modelspec.model.bidding import BiddingModel, Bids
@@ -27,15 +28,16 @@ _MOST_NAMED = 5
 
 
 def build(source: Source) -> BiddingModel:
-    table, plugin, at = _bid_statements(source)
+    statement, at = _bid_statement(source)
     agents = _declared(source, "agent", at)
-    if table is not None:
-        bid_table.introduce_resources(source, source.table(table), agents)
-        bidders = bid_table.read_bidders(source, table)
+    if isinstance(statement, syntax.TableStatement):
+        bid_table.introduce_resources(source, source.table(statement), agents)
+        bidders = bid_table.read_bidders(source, statement)
     else:
-        assert plugin is not None
+        from modelspec.language.bidding import season
+
         _declared(source, "client", at)
-        dynamics = season.find_dynamics(source, plugin)
+        dynamics = season.find_dynamics(source, statement)
     goods.require_distinct_names(source)
     slots, slots_origin = _read_slots(source, at)
     source.scope.roles = {"slot": slots, "agent": agents, "client": source.scope.entities["client"]}
@@ -44,11 +46,10 @@ def build(source: Source) -> BiddingModel:
     supply, constraints = goods.read_supply(source), stated_constraints(grounded)
     levels, weights = _read_levels(grounded, prices.visits)
     rolled, scarcity = None, None
-    if table is not None:
-        bids = bid_table.read_bids(source, table, bidders, prices)
+    if isinstance(statement, syntax.TableStatement):
+        bids = bid_table.read_bids(source, statement, bidders, prices)
     else:
-        assert plugin is not None
-        rolled = season.read_season(source, plugin, dynamics)
+        rolled = season.read_season(source, statement, dynamics)
         source.problems.raise_errors()
         bidder = RolloutBidder(
             rolled, prices, FleetCapacity.of(capacity, prices.visits, len(slots))
@@ -72,9 +73,7 @@ def build(source: Source) -> BiddingModel:
     )
 
 
-def _bid_statements(
-    source: Source,
-) -> tuple[syntax.TableStatement | None, syntax.Plugin | None, Location]:
+def _bid_statement(source: Source) -> tuple[syntax.TableStatement | syntax.Plugin, Location]:
     """`bids` or `dynamics`, whichever gives the bids, and the place of `bids` or `offer`."""
     table = source.one(syntax.TableStatement, "bids")
     if table is not None:
@@ -84,14 +83,14 @@ def _bid_statements(
                 f"but line {table.location.line} lists them",
                 other.location,
             )
-        return table, None, table.location
+        return table, table.location
     plugin, at = source.one(syntax.Plugin, "dynamics"), source.all(syntax.Offer)[0].location
     if plugin is None:
         source.problems.raise_errors()
         raise ModelError(
             'an offer needs dynamics, such as `dynamics lintul2(weather = "w.csv")`', at
         )
-    return None, plugin, at
+    return plugin, at
 
 
 def _declared(source: Source, role: str, at: Location) -> Entities:
@@ -108,20 +107,13 @@ def _read_slots(source: Source, at: Location) -> tuple[Entities, Origin]:
     if statement is not None:
         origin = origin_of(statement)
         count = source.whole_number(statement.value, 1, MAX_SLOTS)
-    span = syntax.Word("1", at), syntax.Word(str(count), at)
-    return entities_from_list("slot", [span], at, source.problems), origin
+    return Entities("slot", at, map(str, range(1, count + 1))), origin
 
 
 def _once_a_slot(grounded: Ground, role: str, origin: Origin) -> Limit:
     options = grounded.options
-    groups = groups_by_role(options, ("slot", role), np.arange(len(options)))
-    return Limit(
-        origin=origin,
-        options=options,
-        groups=groups,
-        amounts=np.ones(len(options)),
-        lower=np.full(len(groups), -np.inf),
-        upper=np.ones(len(groups)),
+    return upper_limit(
+        origin, options, groups_by_role(options, ("slot", role), np.arange(len(options)))
     )
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from modelspec.arrays import Floats, indices
-from modelspec.errors import ModelError
+from modelspec.errors import MOST_REPORTED, ModelError
 from modelspec.language.entities import Entities
 from modelspec.language.resources import read_supplies
 from modelspec.language.source import Source
@@ -17,7 +17,6 @@ LATER = "later_"
 # The columns that mean something else in the agents, the bids or a plan.
 _TAKEN = ("slot", "agent", "client", "cost", "value", "name")
 _LARGEST = 1e30
-_MOST_REPORTED = 5
 
 
 def numbers_in(source: Source, column: Column | None, count: int, signed: bool = True) -> Floats:
@@ -27,7 +26,7 @@ def numbers_in(source: Source, column: Column | None, count: int, signed: bool =
         with source.problems.collecting():
             values = np.where(column.empty, 0.0, column.numbers())
         wrong = ~(np.abs(values) <= _LARGEST) | ((values < 0) & (not signed))
-        for row in indices(wrong)[:_MOST_REPORTED].tolist():
+        for row in indices(wrong)[:MOST_REPORTED].tolist():
             why = "negative" if -_LARGEST <= values[row] < 0 else f"beyond {_LARGEST:g}"
             source.problems.error(
                 f"this cannot be {why}, but it is {show(values[row])}", column.where(row)
@@ -37,7 +36,7 @@ def numbers_in(source: Source, column: Column | None, count: int, signed: bool =
 
 
 def require_distinct_names(source: Source) -> None:
-    """Each resource and product names a column of the bids, so no two may look alike."""
+    """Refuse a resource or product whose column in the bids would clash with another."""
     meanings = dict.fromkeys(_TAKEN, "has a meaning of its own in a bidding model")
     for role in ("resource", "product"):
         entities = source.scope.entities[role]

@@ -14,7 +14,7 @@ from modelspec.errors import ModelError, suggestion
 from modelspec.language import syntax
 from modelspec.language.evaluate import evaluate
 from modelspec.language.source import Source, origin_of
-from modelspec.language.values import Cells, Text, Value
+from modelspec.language.values import TableCells, Text, Value
 from modelspec.limits import require_at_most
 from modelspec.model.bidding.dynamics import Dynamics
 from modelspec.model.bidding.season import Field, Season, blaming
@@ -93,7 +93,7 @@ def _arguments(
     dynamics: type[Dynamics],
     given: dict[str, tuple[syntax.Word, syntax.Expr]],
 ) -> dict[str, Any]:
-    """Each is one value, or an array with one for each client."""
+    """The arguments of the dynamics: each is one value, or an array with one for each client."""
     parameters = {
         column_key(name): parameter
         for name, parameter in inspect.signature(dynamics).parameters.items()
@@ -129,7 +129,7 @@ def _arguments(
 def _values(
     source: Source, parameter: inspect.Parameter, expr: syntax.Expr | None, is_file: bool
 ) -> list[Any] | None:
-    """For each client: its own cell, or else the statement's value, the default, or None."""
+    """An argument for each client: its own cell, or else the stated value, the default or None."""
     clients = source.scope.entities["client"]
     column = clients.column(parameter.name)
     if expr is None and column is None:
@@ -148,7 +148,7 @@ def _values(
     values = [default] * len(clients) if stated is None else listed(stated)
     if column is None:
         return values
-    own = listed(Cells(column, np.arange(len(clients))))
+    own = listed(TableCells(column, np.arange(len(clients))))
     return [a if empty else b for a, b, empty in zip(values, own, column.empty, strict=True)]
 
 

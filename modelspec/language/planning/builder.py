@@ -14,7 +14,7 @@ from modelspec.language.objective import StatedLevel, read_objective
 from modelspec.language.options import Ground
 from modelspec.language.planning.processes import MAX_HORIZON, ProcessReader
 from modelspec.language.planning.units import Stock, ground_units, read_stock, supply_limits
-from modelspec.language.relations import ground_task_set, read_precedences
+from modelspec.language.relations import listed_tasks, read_precedences
 from modelspec.language.source import Source, origin_of
 from modelspec.language.terms import ground_level, is_linear
 from modelspec.model.columns import Groups, Names
@@ -26,10 +26,8 @@ from modelspec.model.planning.unroll import Unroller, serving_units
 
 
 def build(source: Source) -> PlanningModel:
-    actions, setting = (
-        source.one(syntax.TableStatement, "actions"),
-        source.one(syntax.Setting, "horizon"),
-    )
+    actions = source.one(syntax.TableStatement, "actions")
+    setting = source.one(syntax.Setting, "horizon")
     assert actions is not None
     if setting is None:
         if source.incomplete:
@@ -42,10 +40,9 @@ def build(source: Source) -> PlanningModel:
         processes = ProcessReader(source, actions).read(stock.resources, horizon)
     grounded = ground_units(source, stock, horizon, setting.location)
     constraints = [
-        *stated_constraints(grounded, syntax.Rule, syntax.Combines),
+        *stated_constraints(grounded, together=_together),
         *supply_limits(grounded, stock),
-        *_orders(grounded, stock),
-        *_sets(grounded, stock),
+        *_precedences(grounded, stock),
     ]
     levels = [_level(grounded, stated) for stated in read_objective(source, ("reward",))]
     heading = source.heading()
@@ -82,7 +79,7 @@ def _level(ground: Ground, stated: StatedLevel) -> tuple[Level, float]:
     return ground_level(ground, replace(stated, terms=tuple(linear))), weight
 
 
-def _orders(ground: Ground, stock: Stock) -> list[Constraint]:
+def _precedences(ground: Ground, stock: Stock) -> list[Constraint]:
     found: list[Constraint] = []
     for arcs in read_precedences(ground.source, stock.resources):
         named, at = np.concatenate([arcs.before, arcs.after]), arcs.statement.location
@@ -99,26 +96,16 @@ def _orders(ground: Ground, stock: Stock) -> list[Constraint]:
     return found
 
 
-def _sets(ground: Ground, stock: Stock) -> list[Constraint]:
-    found: list[Constraint] = []
-    for statement in ground.source.all(syntax.TaskSet):
-        with ground.source.problems.collecting():
-            if statement.keyword == "apart":
-                found.append(ground_task_set(ground, statement))
-                continue
-            named = stock.resources.find_all(statement.names)
-            for position, word in enumerate(statement.names):
-                if named[position] in named[:position]:
-                    raise ModelError(f"`{word.text}` is listed twice", word.location)
-            chain = np.array(sorted(named, key=stock.resources.index.names.__getitem__))
-            found.append(_dependency(ground, statement, chain[:-1], chain[1:]))
-    return found
+def _together(ground: Ground, statement: syntax.TaskSet) -> Dependency:
+    names = ground.options.entities("resource")
+    chain = np.array(sorted(listed_tasks(ground, statement), key=names.__getitem__))
+    return _dependency(ground, statement, chain[:-1], chain[1:])
 
 
 def _dependency(
     ground: Ground, statement: syntax.Statement, first: Ints, second: Ints
 ) -> Dependency:
-    """The same arcs between resources, for each agent."""
+    """The constraint that ties these pairs of resources, for each agent."""
     options, agents = ground.options, ground.options.entities("agent")
     arcs = np.unique(np.column_stack([first, second]), axis=0)
     resources = np.unique(arcs)

@@ -8,13 +8,13 @@ from difflib import get_close_matches
 import numpy as np
 
 from modelspec.arrays import Floats, Ints, Mask, indices, members, offsets, repeated_rows, totals
-from modelspec.errors import Location, ModelError, Problems, suggestion
+from modelspec.errors import MOST_REPORTED, Location, ModelError, Problems, row_errors, suggestion
 from modelspec.language import syntax
 from modelspec.language.entities import Entities
 from modelspec.language.source import Source
 from modelspec.language.values import list_items
 from modelspec.limits import MAX_MAGNITUDE
-from modelspec.model.columns import NameIndex, Names
+from modelspec.model.columns import Names
 from modelspec.model.numbers import show
 from modelspec.model.planning.unroll import EVERY_STEP, Actions, Processes, Starts, Transitions
 from modelspec.tables import Column, Table
@@ -22,12 +22,14 @@ from modelspec.tables import Column, Table
 MAX_HORIZON = 10_000
 # Leaves room for thirds typed to seven places. What passes is scaled to sum to 1.
 _SUM_TOLERANCE = 1e-6
-_MOST_REPORTED = 5
 _STEP_CODES = MAX_HORIZON + 2
 
 
 class ProcessReader:
-    """A place is a state of one process, and a move is an action in a place."""
+    """Reads the agents' Markov decision processes from their tables.
+
+    A place is a state of one process, and a move is an action in a place.
+    """
 
     def __init__(self, source: Source, statement: syntax.TableStatement) -> None:
         self._source, self._problems = source, Problems()
@@ -76,12 +78,10 @@ class ProcessReader:
         return Processes(states, actions, transitions, starts, self._endings)
 
     def _named_in(self, column: Column | None, role: str) -> Entities:
-        entities = Entities(role, self._at)
-        entities.index = NameIndex(column.names()[1] if column is not None else ())
-        return entities
+        return Entities(role, self._at, column.names()[1] if column is not None else ())
 
     def _add_endings(self) -> tuple[str, ...]:
-        """States that only transitions name end a run, so a misspelling can only be suspected."""
+        """Add the terminal states, which only transitions name. Warn of those that look misspelt."""
         if self._transitions is None:
             return ()
         column, index = self._transitions.require("next"), self._states.index
@@ -91,7 +91,7 @@ class ProcessReader:
             if index.find(label) < 0:
                 index.add(label)
                 endings.append(label)
-                if len(endings) <= _MOST_REPORTED and (
+                if len(endings) <= MOST_REPORTED and (
                     near := get_close_matches(label, known, 1, 0.75)
                 ):
                     self._source.problems.warn(
@@ -101,14 +101,9 @@ class ProcessReader:
         return tuple(endings)
 
     def _report(
-        self, wrong: Mask, why: Callable[[int], str], where: Callable[[int], Location | None]
+        self, wrong: Mask, why: str | Callable[[int], str], where: Callable[[int], Location | None]
     ) -> None:
-        rows = indices(wrong).tolist()
-        for row in rows[:_MOST_REPORTED]:
-            self._problems.error(why(row), where(row))
-        if len(rows) > _MOST_REPORTED:
-            more = len(rows) - _MOST_REPORTED
-            self._problems.error(f"and {more:,} more such rows", where(rows[_MOST_REPORTED]))
+        self._problems.errors += row_errors(indices(wrong), why, where, "such rows")
 
     def _place_keys(self, process: Ints, state: Ints) -> Ints:
         return process * len(self._states) + state
@@ -147,7 +142,7 @@ class ProcessReader:
         column = self._table.require("reward")
         reward = np.nan_to_num(column.numbers())
         why = f"a reward is at most {MAX_MAGNITUDE:g} in size"
-        self._report(np.abs(reward) > MAX_MAGNITUDE, lambda _: why, column.where)
+        self._report(np.abs(reward) > MAX_MAGNITUDE, why, column.where)
         return reward
 
     def _needs(self, resources: Entities) -> tuple[Ints, Ints]:
@@ -171,7 +166,7 @@ class ProcessReader:
         ]
 
     def _require_free_actions(self, actions: Actions, horizon: int) -> None:
-        """Whatever its units, an agent must have something that it can do."""
+        """Refuse a state in which an agent without units has nothing that it can do."""
         is_free, places = np.diff(actions.first_need) == 0, np.unique(actions.place)
         special = set(np.unique(actions.step).tolist()) - {EVERY_STEP}
         steps = {t for t in special if t < horizon}
@@ -193,56 +188,47 @@ class ProcessReader:
 
     def _read_transitions(self, moves: Ints) -> tuple[Ints, Ints, Ints, Floats]:
         """The move, the step, the next place's key and its chance. Repeated outcomes are summed."""
-        table, before = self._transitions, len(self._problems.errors)
+        table = self._transitions
         if table is None or not len(table):
             return moves[:0], moves[:0], moves[:0], np.zeros(0)
-        process = self._process_of(table)
-        state, following = (
-            self._states.read(table.require(c), self._problems) for c in ("state", "next")
-        )
-        verb, step = self._verbs.read(table.require("action"), self._problems), self._steps(table)
-        if len(self._problems.errors) > before:
-            self._problems.raise_errors()
+        with self._problems.fatal():
+            process = self._process_of(table)
+            state = self._states.read(table.require("state"), self._problems)
+            following = self._states.read(table.require("next"), self._problems)
+            verb = self._verbs.read(table.require("action"), self._problems)
+            step = self._steps(table)
         keys = self._place_keys(process, state) * len(self._verbs) + verb
         move = np.minimum(np.searchsorted(moves, keys), len(moves) - 1)
-        self._report(
-            moves[move] != keys, lambda row: self._no_move(state[row], verb[row]), table.where
-        )
-        if len(self._problems.errors) > before:
-            self._problems.raise_errors()
-        lottery = move * _STEP_CODES + step + 1
-        chance = self._probabilities(table, lottery, step < MAX_HORIZON, "this action")
-        number = np.unique(lottery, return_inverse=True)[1]
+        with self._problems.fatal():
+            self._report(
+                moves[move] != keys, lambda row: self._no_move(state[row], verb[row]), table.where
+            )
+        distribution = move * _STEP_CODES + step + 1
+        chance = self._probabilities(table, distribution, step < MAX_HORIZON, "this action")
+        number = np.unique(distribution, return_inverse=True)[1]
         _, first, merged = np.unique(
             number * len(self._states) + following, return_index=True, return_inverse=True
         )
         chance = totals(merged, chance, len(first))
         rows = first[chance > 0]
-        return (
-            move[rows],
-            step[rows],
-            self._place_keys(process, following)[rows],
-            chance[chance > 0],
-        )
+        next_place = self._place_keys(process, following)
+        return move[rows], step[rows], next_place[rows], chance[chance > 0]
 
     def _no_move(self, state: int, verb: int) -> str:
         name, action = self._states.index.names[state], self._verbs.index.names[verb]
-        return f"the actions have no `{action}` in the state `{name}`{self._of_process}"
+        whose = " of this process" if len(self._processes) > 1 else ""
+        return f"the actions have no `{action}` in the state `{name}`{whose}"
 
-    @property
-    def _of_process(self) -> str:
-        return " of this process" if len(self._processes) > 1 else ""
-
-    def _probabilities(self, table: Table, lottery: Ints, matters: Mask, what: str) -> Floats:
+    def _probabilities(self, table: Table, distribution: Ints, matters: Mask, what: str) -> Floats:
         column = table.find("probability")
         chance = np.ones(len(table)) if column is None else column.numbers()
         where = table.where if column is None else column.where
-        self._report(np.isnan(chance), lambda _: "the probability is missing", where)
+        self._report(np.isnan(chance), "the probability is missing", where)
         outside = (chance < 0) | (chance > 1 + _SUM_TOLERANCE)
         self._report(
             outside, lambda row: f"a probability is from 0 to 1, not {show(chance[row])}", where
         )
-        _, first, group = np.unique(lottery, return_index=True, return_inverse=True)
+        _, first, group = np.unique(distribution, return_index=True, return_inverse=True)
         total = totals(group, np.where(outside, np.nan, chance), len(first))[group]
         wrong = (
             (np.abs(total - 1) > _SUM_TOLERANCE) & (first[group] == np.arange(len(table))) & matters
@@ -256,16 +242,13 @@ class ProcessReader:
         return chance / np.where(total > 0, total, 1.0)
 
     def _read_starts(self, places: Ints) -> Starts:
-        agents, before = self._source.scope.entities["agent"], len(self._problems.errors)
+        agents = self._source.scope.entities["agent"]
         agent, column, chance = np.zeros(0, dtype=np.int64), None, np.zeros(0)
         if (statement := self._source.one(syntax.TableStatement, "starts")) is not None:
             table = self._source.table(statement)
-            agent, column = (
-                agents.read(table.require("agent"), self._problems, introduce=True),
-                table.require("state"),
-            )
-            if len(self._problems.errors) > before:
-                self._problems.raise_errors()
+            with self._problems.fatal():
+                agent = agents.read(table.require("agent"), self._problems, introduce=True)
+                column = table.require("state")
             chance = self._probabilities(table, agent, agent >= 0, "this agent's starts")
         process = self._agents_processes(agents)
         place = (
@@ -274,7 +257,7 @@ class ProcessReader:
         given = np.bincount(agent, minlength=len(agents)) > 0
         if (column := agents.column("start")) is not None:
             why = "this agent is also in `starts`; give its start in one place"
-            self._report(given & ~column.empty, lambda _: why, column.where)
+            self._report(given & ~column.empty, why, column.where)
             fixed = indices(~column.empty)
             place = np.concatenate(
                 [place, self._start_places(column, process, places, True)[fixed]]

@@ -10,13 +10,15 @@ from modelspec.arrays import Floats, Mask, indices, offsets, owners
 from modelspec.errors import Location, ModelError
 from modelspec.language import syntax
 from modelspec.language.entities import Entities
+from modelspec.language.grouping import groups_of
 from modelspec.language.nodes import Frame
 from modelspec.language.options import Ground, ground
 from modelspec.language.resources import read_supplies
+from modelspec.language.rules import upper_limit
 from modelspec.language.source import Source
 from modelspec.language.values import is_identifier
 from modelspec.limits import MAX_OPTIONS, require_at_most
-from modelspec.model.columns import Groups, NameIndex, Names, Options
+from modelspec.model.columns import Options
 from modelspec.model.constraints import Limit, Origin
 from modelspec.model.planning import UNIT_ROLES
 from modelspec.tables import Column, Table, table_from_python
@@ -40,8 +42,8 @@ def read_stock(source: Source) -> Stock:
             raise ModelError(f"`{name}` is both a task and a resource", tasks.where(task))
     resources = stated
     if len(tasks):
-        resources = Entities("resource", stated.declared_at or tasks.declared_at)
-        resources.index = NameIndex([*stated.names, *tasks.names])
+        at = stated.declared_at or tasks.declared_at
+        resources = Entities("resource", at, [*stated.names, *tasks.names])
         if count:
             resources.table = _joined_table(stated, tasks)
         elif not _mentions(source, "task") or _mentions(source, "resource", as_owner=True):
@@ -72,16 +74,18 @@ def _joined_table(resources: Entities, tasks: Entities) -> Table:
 
 
 def _cells(column: Column) -> list[object]:
-    both = zip(Names(*column.names()).to_list(), column.parsed()[0].tolist(), strict=True)
+    both = zip(column.texts(), column.parsed()[0].tolist(), strict=True)
     return [
         name if np.isnan(number) or is_identifier(name or "") else number for name, number in both
     ]
 
 
 def ground_units(source: Source, stock: Stock, horizon: int, at: Location) -> Ground:
-    """Sets the scope's roles. Expressions may read `task`, although it is no part of a unit's name."""
-    agents, steps = source.scope.entities["agent"], Entities("step", at)
-    steps.index = NameIndex(map(str, range(horizon)))
+    """The options: each agent's unit of each resource, at each step unless the resource is held.
+
+    It sets the scope's roles. Expressions may read `task`, although it is no part of a unit's name.
+    """
+    agents, steps = source.scope.entities["agent"], Entities("step", at, map(str, range(horizon)))
     require_at_most(
         len(agents) * len(stock.held) * horizon,
         MAX_OPTIONS,
@@ -115,18 +119,9 @@ def supply_limits(grounded: Ground, stock: Stock) -> list[Limit]:
     ):
         limited, declared = indices(marked), entities[role].declared_at
         if len(limited) and declared is not None:
-            units = indices(marked[options.codes("resource")])
-            group = np.searchsorted(limited, options.codes("resource")[units])
-            limits.append(
-                Limit(
-                    origin=Origin(declared.line, None, text),
-                    options=options,
-                    groups=Groups(
-                        len(limited), {"resource": stock.resources.named(limited)}, units, group
-                    ),
-                    amounts=np.ones(len(units)),
-                    lower=np.full(len(limited), -np.inf),
-                    upper=stock.supply[limited],
-                )
+            origin, groups = (
+                Origin(declared.line, None, text),
+                groups_of(options, "resource", limited),
             )
+            limits.append(upper_limit(origin, options, groups, stock.supply[limited]))
     return limits

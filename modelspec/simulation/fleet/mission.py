@@ -34,6 +34,8 @@ class Outlook:
 
 
 class Mission:
+    """A fleet in flight, which follows one plan after another."""
+
     def __init__(self, model: AllocationModel) -> None:
         self.model, fleet = model, fleet_of(model)
         assert fleet.motion is not None
@@ -104,7 +106,7 @@ class Mission:
         self.is_committed[busy] |= is_near | (self._closing[task] <= until)
 
     def reward_and_cost(self) -> tuple[float, float]:
-        """The first level's gain if all keep their course: what effort costs, and all the rest."""
+        """The first level's gain if all keep their course, split into the rest and effort's cost."""
         level, plan, rate = self.model.levels[0], self.plan, self._rates[0]
         chosen = mask_of(plan, len(rate))
         reward = (

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,8 +9,7 @@ import numpy as np
 from modelspec.arrays import Floats, Ints, indices, totals
 from modelspec.certify.checker import Json, Rows
 from modelspec.certify.result import FORMAT
-from modelspec.model.allocation import PLAN_ROLES, AllocationModel
-from modelspec.model.allocation.fleet.motion import Points
+from modelspec.model.allocation import PLAN_ROLES
 from modelspec.model.numbers import counted, show
 from modelspec.report.allocation.fleet import COLOURS, draw_map
 from modelspec.report.summary import Facts
@@ -26,18 +24,51 @@ _MEASURES = ("reward", "cost", "utility")
 _MOST_POINTS_DRAWN = 250
 
 
-@dataclass(frozen=True)
 class FleetSimulation(Simulation):
-    """`paths` has each agent's position at each of the `times`, and `tasks` its task from then on."""
+    """The record of a mission, filled in step by step.
 
-    model: AllocationModel
-    solver: str
-    series: Rows
-    times: Floats
-    paths: Points
-    tasks: Ints
-    plan: Ints
-    effort: Floats
+    `paths` has each agent's position at each of the `times`, and `tasks` its task from then on.
+    """
+
+    def __init__(self, mission: Mission, solver: str, steps: int) -> None:
+        self.model, self.solver, self._mission = mission.model, solver, mission
+        self.series: Rows = []
+        shape = (len(mission.position), steps + 1)
+        self.times, self.paths = np.zeros(steps + 1), np.zeros(shape, dtype=np.complex128)
+        self.tasks = np.zeros(shape, dtype=np.int64)
+
+    @property
+    def plan(self) -> Ints:
+        return self._mission.plan
+
+    @property
+    def effort(self) -> Floats:
+        """What each agent has spent."""
+        return totals(self.model.options.codes("agent"), self._mission.spent, len(self.paths))
+
+    def record_step(self, switches: int, notes: dict[str, Json]) -> None:
+        """Record the step that has just been decided."""
+        mission, step = self._mission, len(self.series)
+        reward, cost = mission.reward_and_cost()
+        self.record_positions()
+        self.series.append(
+            {
+                "step": step,
+                "time": mission.now,
+                "reward": reward,
+                "cost": cost,
+                "utility": reward - cost,
+                "assigned": len(mission.plan),
+                "committed": int(mission.is_committed.sum()),
+                "switches": switches if step else 0,
+                **notes,
+            }
+        )
+
+    def record_positions(self) -> None:
+        mission, step = self._mission, len(self.series)
+        self.times[step] = mission.now
+        self.paths[:, step], self.tasks[:, step] = mission.position, mission.tasks
 
     def to_dict(self) -> dict[str, Json]:
         model, last = self.model, self.series[-1]
@@ -49,16 +80,16 @@ class FleetSimulation(Simulation):
             "plan": model.options.rows(self.plan, PLAN_ROLES),
             "steps": self.series,
             "times": self.times.tolist(),
-            "agents": [self._story(agent) for agent in range(len(self.paths))],
+            "agents": [self._trajectory(*spent) for spent in enumerate(self.effort.tolist())],
         }
 
-    def _story(self, agent: int) -> dict[str, Json]:
+    def _trajectory(self, agent: int, effort: float) -> dict[str, Json]:
         names, tasks = [*self.model.options.entities("task"), None], self.tasks[agent]
         turns = indices(np.diff(tasks, prepend=-1)).tolist()
         return {
             "agent": self.model.options.entities("agent")[agent],
             "task": names[tasks[-1]],
-            "effort": float(self.effort[agent]),
+            "effort": effort,
             "turns": [{"time": float(self.times[at]), "task": names[tasks[at]]} for at in turns],
             "x": self.paths[agent].real.tolist(),
             "y": self.paths[agent].imag.tolist(),
@@ -105,50 +136,3 @@ class FleetSimulation(Simulation):
                 self.model, self.times[at], self.paths[:, at], self.tasks[:, at], utility
             )
         ]
-
-
-class Recorder:
-    def __init__(self, mission: Mission, solver: str, steps: int) -> None:
-        self._mission, self._solver = mission, solver
-        self._series: Rows = []
-        shape = (len(mission.position), steps + 1)
-        self._times, self._paths = np.zeros(steps + 1), np.zeros(shape, dtype=np.complex128)
-        self._tasks = np.zeros(shape, dtype=np.int64)
-
-    def note(self, switches: int, notes: dict[str, Json]) -> None:
-        """Record the step that has just been decided."""
-        mission, step = self._mission, len(self._series)
-        reward, cost = mission.reward_and_cost()
-        self._snap(step)
-        self._series.append(
-            {
-                "step": step,
-                "time": mission.now,
-                "reward": reward,
-                "cost": cost,
-                "utility": reward - cost,
-                "assigned": len(mission.plan),
-                "committed": int(mission.is_committed.sum()),
-                "switches": switches if step else 0,
-                **notes,
-            }
-        )
-
-    def _snap(self, step: int) -> None:
-        mission = self._mission
-        self._times[step] = mission.now
-        self._paths[:, step], self._tasks[:, step] = mission.position, mission.tasks
-
-    def finish(self) -> FleetSimulation:
-        mission = self._mission
-        self._snap(len(self._series))
-        return FleetSimulation(
-            mission.model,
-            self._solver,
-            self._series,
-            self._times,
-            self._paths,
-            self._tasks,
-            mission.plan,
-            totals(mission.model.options.codes("agent"), mission.spent, len(self._paths)),
-        )

@@ -12,7 +12,7 @@ from modelspec.run.supervisor import Settings
 from modelspec.simulation.base import StepCounter
 from modelspec.simulation.fleet.assigners import assigner_for
 from modelspec.simulation.fleet.mission import Mission
-from modelspec.simulation.fleet.record import FleetSimulation, Recorder
+from modelspec.simulation.fleet.record import FleetSimulation
 
 _DEFAULT_STEPS = 1000
 _MOST_STEPS = 1_000_000
@@ -38,14 +38,14 @@ def simulate(
             error.diagnostics[0].message + hint, Location(model.heading.file)
         ) from None
     mission, assign = Mission(model), assigner_for(model, chosen, settings)
-    recorder = Recorder(mission, chosen.name, steps)
+    simulation = FleetSimulation(mission, chosen.name, steps)
     for step in range(steps):
         plan, notes = assign(mission.outlook())
-        switches = mission.follow(plan)
-        recorder.note(switches, notes)
+        simulation.record_step(mission.follow(plan), notes)
         mission.advance(mission.horizon * ((step + 1) / steps))
         count(step + 1, steps)
-    return recorder.finish()
+    simulation.record_positions()
+    return simulation
 
 
 def _require_flyable(model: AllocationModel, steps: int) -> None:

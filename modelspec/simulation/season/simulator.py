@@ -17,7 +17,7 @@ from modelspec.run.registry import applicable_solver
 from modelspec.run.result import Result
 from modelspec.run.supervisor import Settings, Supervisor, available_threads
 from modelspec.simulation.base import StepCounter
-from modelspec.simulation.season.outcome import Course, SeasonOutcome
+from modelspec.simulation.season.record import Scenario, SeasonSimulation
 
 
 def simulate(
@@ -26,7 +26,7 @@ def simulate(
     settings: Settings,
     steps: int | None,
     count: StepCounter,
-) -> SeasonOutcome:
+) -> SeasonSimulation:
     season, at = model.season, Location(model.heading.file)
     if season is None:
         raise ModelError(
@@ -39,9 +39,9 @@ def simulate(
     began, days = time.monotonic(), steps or season.horizon
     chosen = applicable_solver(solver or "auto", model)
     field, random = season.field, np.random.default_rng(settings.seed)
-    bidding, dry, unlimited = (Course(field) for _ in range(3))
+    bidding, dry, unlimited = (Scenario(field) for _ in range(3))
     fleet, today = FleetCapacity.of(model.capacity, model.prices.visits, model.shape[0]), model
-    outcome = SeasonOutcome(model, chosen.name, settings.seed, bidding, dry, unlimited)
+    outcome = SeasonSimulation(model, chosen.name, settings.seed, bidding, dry, unlimited)
     with open_executor(settings.threads or available_threads(), settings.cluster) as pool:
         bidder = RolloutBidder(season, model.prices, fleet, pool.map)
         for day in range(days):
@@ -53,7 +53,7 @@ def simulate(
             noise = random.standard_normal((field.dynamics.noises, len(model.clients)))
             bidding.advance(_delivered(today, result), noise)
             dry.advance(model.nothing(), noise)
-            unlimited.advance(_all_they_want(season, unlimited, day, noise), noise)
+            unlimited.advance(_unlimited_delivery(season, unlimited, day, noise), noise)
             outcome.record(today, result)
             count(day + 1, days)
     outcome.seconds = time.monotonic() - began
@@ -61,12 +61,12 @@ def simulate(
 
 
 def _next_day(
-    yesterday: BiddingModel, bidder: RolloutBidder, course: Course, day: int
+    yesterday: BiddingModel, bidder: RolloutBidder, scenario: Scenario, day: int
 ) -> BiddingModel:
     supply = yesterday.supply
-    left = np.maximum(supply.amounts - course.used[-1] * ~supply.held, 0.0)
+    left = np.maximum(supply.amounts - scenario.used[-1] * ~supply.held, 0.0)
     supply = replace(supply, amounts=left)
-    bids, scarcity = bidder.bids(course.state, day, supply)
+    bids, scarcity = bidder.bids(scenario.state, day, supply)
     return replace(yesterday, supply=supply, bids=bids, scarcity=scarcity)
 
 
@@ -78,9 +78,9 @@ def _delivered(model: BiddingModel, result: Result) -> Floats:
     return np.asarray(model.bids.amounts[model.bids.first + numbers - 1])
 
 
-def _all_they_want(season: Season, course: Course, day: int, noise: Floats) -> Floats:
+def _unlimited_delivery(season: Season, scenario: Scenario, day: int, noise: Floats) -> Floats:
     """A refill of what is offered or, if the dynamics know of none, the largest offer."""
     field, largest = season.field, season.offers.max(axis=0)
     if field.can_refill:
-        return np.asarray(field.refill(course.state, day, noise) * (largest > 0))
+        return np.asarray(field.refill(scenario.state, day, noise) * (largest > 0))
     return np.tile(largest, (len(field.clients), 1))

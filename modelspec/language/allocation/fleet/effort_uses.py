@@ -16,13 +16,12 @@ from modelspec.language import syntax
 from modelspec.language.objective import StatedLevel, read_objective
 from modelspec.language.options import Ground
 from modelspec.language.resources import read_supplies
-from modelspec.language.rules import ground_rule
+from modelspec.language.rules import ground_limit
 from modelspec.language.syntax import Expr
 from modelspec.language.terms import is_linear, linear_values
 from modelspec.language.values import Numbers
 from modelspec.model.allocation.fleet.feature import EffortLimit, EffortUses
-from modelspec.model.columns import Groups, Names
-from modelspec.model.constraints import Limit, Origin
+from modelspec.model.constraints import Origin
 from modelspec.model.objective import sign_of
 from modelspec.tables import column_key
 
@@ -47,6 +46,8 @@ def effort_uses(ground: Ground, at: Location) -> EffortUses:
 
 
 class _Reader:
+    """Finds the rate of each linear use, by grounding it at the efforts 0 and 1."""
+
     def __init__(self, ground: Ground, at: Location) -> None:
         self._source, self._size, self._at = ground.source, len(ground.options), at
         self.limits: dict[Origin, EffortLimit] = {}
@@ -83,8 +84,7 @@ class _Reader:
         if not any(part.op == "word" and self._degree(part) for part in parts):
             return
         if isinstance(statement, syntax.Rule) and self._is_sum_of_effort(statement):
-            none, unit = (ground_rule(at, statement) for at in (self._at_zero, self._at_one))
-            assert isinstance(none, Limit) and isinstance(unit, Limit)
+            none, unit = (ground_limit(at, statement) for at in (self._at_zero, self._at_one))
             self.limits[none.origin] = EffortLimit(
                 none.groups, none.amounts, unit.amounts - none.amounts
             )
@@ -97,9 +97,8 @@ class _Reader:
             word = Expr("word", supplies.resources.where(resource) or self._at, text=name)
             degree = self._degree(word) if np.isfinite(supplies.supply[resource]) else _NOT_AT_ALL
             if degree == _LINEARLY:
-                fixed, named = self._at_zero.numbers(word), Names(np.zeros(1, np.int64), (name,))
-                everything = np.arange(self._size)
-                groups = Groups(1, {"resource": named}, everything, np.zeros_like(everything))
+                fixed = self._at_zero.numbers(word)
+                groups = supplies.group(resource, np.arange(self._size))
                 self.limits[supplies.origin(resource)] = EffortLimit(
                     groups, fixed, self._at_one.numbers(word) - fixed
                 )
@@ -109,7 +108,7 @@ class _Reader:
     def _is_sum_of_effort(self, rule: syntax.Rule) -> bool:
         others = filter(None, (rule.limit, *rule.keys, rule.where))
         return (
-            rule.form == "sum"
+            rule.keyword == "sum"
             and self._degree(rule.args[0]) == _LINEARLY
             and not any(map(self._degree, others))
         )

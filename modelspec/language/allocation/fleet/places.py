@@ -5,14 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from modelspec.arrays import Floats, Mask, indices
-from modelspec.errors import ModelError, Problems
+from modelspec.errors import ModelError, map_all, row_errors
 from modelspec.language.entities import Entities
 from modelspec.language.source import Source
 from modelspec.language.syntax import Statement
 from modelspec.limits import MAX_MAGNITUDE
 from modelspec.model.allocation.fleet.motion import Points, Targets
-
-_MOST_REPORTED = 5
 
 
 def agents_of(source: Source, statement: Statement) -> Entities:
@@ -25,36 +23,29 @@ def agents_of(source: Source, statement: Statement) -> Entities:
 
 def read_points(entities: Entities, x: str, y: str, needed_by: Statement | None) -> Points:
     """Two columns as points. If no statement needs them, what is missing is 0."""
-    problems, points = Problems(), np.zeros(len(entities), dtype=np.complex128)
-    for name, unit in ((x, 1), (y, 1j)):
-        with problems.collecting():
-            points += unit * np.nan_to_num(_numbers(entities, name, needed_by))
-    problems.raise_errors()
-    return points
+    xs, ys = map_all(lambda name: np.nan_to_num(_numbers(entities, name, needed_by)), (x, y))
+    return np.asarray(xs + 1j * ys + 0.0, dtype=np.complex128)
 
 
 def read_targets(tasks: Entities, statement: Statement) -> Targets:
     position, due = read_points(tasks, "x", "y", statement), _numbers(tasks, "due", statement)
     given_radius = _numbers(tasks, "radius", None)
     radius, loiter = np.nan_to_num(given_radius), np.nan_to_num(_numbers(tasks, "loiter", None))
-    problems = Problems()
-    for name, wrong, why in (
+    faults = (
         ("due", due <= 0, "`due` must be above 0"),
         ("radius", radius < 0, "a radius cannot be negative"),
         ("loiter", loiter < 0, "`loiter` cannot be negative"),
         ("radius", (radius > 0) & (loiter == 0), "a lap needs its time, in a column `loiter`"),
         ("loiter", (loiter > 0) & np.isnan(given_radius), "a lap needs a `radius` too"),
         ("loiter", (loiter >= due) & (due > 0), "`loiter` must be below `due`, to get there first"),
-    ):
-        with problems.collecting():
-            _refuse_rows(tasks, name, wrong, why)
-    problems.raise_errors()
+    )
+    map_all(lambda fault: _refuse_rows(tasks, *fault), faults)
     velocity = np.where(loiter > 0, 0, read_points(tasks, "vx", "vy", None))
     return Targets(position, velocity, due, radius, loiter)
 
 
 def _numbers(entities: Entities, name: str, needed_by: Statement | None) -> Floats:
-    """NaN where an optional column or cell is missing."""
+    """A column's numbers, with NaN where an optional column or cell is missing."""
     column = entities.column(name)
     if column is None:
         if needed_by is None:
@@ -74,8 +65,7 @@ def _numbers(entities: Entities, name: str, needed_by: Statement | None) -> Floa
 
 
 def _refuse_rows(entities: Entities, name: str, wrong: Mask, why: str) -> None:
-    problems, column = Problems(), entities.column(name)
-    for row in indices(wrong)[:_MOST_REPORTED].tolist():
+    if wrong.any():
+        column = entities.column(name)
         assert column is not None
-        problems.error(why, column.where(row))
-    problems.raise_errors()
+        raise ModelError(row_errors(indices(wrong), why, column.where))

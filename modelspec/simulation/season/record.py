@@ -1,4 +1,4 @@
-"""What a season came to."""
+"""The record of a season, and how it is shown."""
 
 from __future__ import annotations
 
@@ -21,12 +21,11 @@ from modelspec.simulation.base import Simulation
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_LABELS = {"bidding": "bidding", "no_delivery": "no delivery", "unlimited": "unlimited"}
 _COLOURS = {"bidding": "tab:blue", "no_delivery": "tab:orange", "unlimited": "tab:green"}
 _MOST_PANELS = 3
 
 
-class Course:
+class Scenario:
     """The clients under one way of delivering, with each day's totals of resources and products."""
 
     def __init__(self, clients: Field) -> None:
@@ -41,13 +40,15 @@ class Course:
 
 
 @dataclass
-class SeasonOutcome(Simulation):
+class SeasonSimulation(Simulation):
+    """The days of a season under bidding, beside its two baselines."""
+
     model: BiddingModel
     solver: str
     seed: int
-    bidding: Course
-    no_delivery: Course
-    unlimited: Course
+    bidding: Scenario
+    no_delivery: Scenario
+    unlimited: Scenario
     seconds: float = 0.0
     plan: Rows = field(default_factory=list)
     days: Rows = field(default_factory=list)
@@ -55,7 +56,7 @@ class SeasonOutcome(Simulation):
     _heading: dict[str, Json] = field(default_factory=dict)
 
     def record(self, today: BiddingModel, result: Result) -> None:
-        """Take in the plan of the day that the courses have just been through."""
+        """Take in the plan of the day that the scenarios have just been through."""
         day, visits, names = len(self.days) + 1, result.plan or [], today.supply.names
         agents = today.options.columns["agent"].index.find_all([row["agent"] for row in visits])
         self.visit_cost += float(today.prices.visits[agents].sum())
@@ -74,17 +75,17 @@ class SeasonOutcome(Simulation):
         )
 
     @property
-    def _courses(self) -> dict[str, Course]:
-        return {name: getattr(self, name) for name in _LABELS}
+    def _scenarios(self) -> dict[str, Scenario]:
+        return {name: getattr(self, name) for name in _COLOURS}
 
     @property
     def _products(self) -> dict[str, int]:
         assert self.model.season is not None
         return dict(self.model.season.field.products)
 
-    def _summary(self, course: Course) -> dict[str, Json]:
-        model, used, grown = self.model, np.sum(course.used, axis=0), course.grown[-1]
-        costs = used @ model.prices.resources + self.visit_cost * (course is self.bidding)
+    def _summary(self, scenario: Scenario) -> dict[str, Json]:
+        model, used, grown = self.model, np.sum(scenario.used, axis=0), scenario.grown[-1]
+        costs = used @ model.prices.resources + self.visit_cost * (scenario is self.bidding)
         return {
             "yield": {
                 name: float(grown[k]) / len(model.clients) for name, k in self._products.items()
@@ -100,7 +101,7 @@ class SeasonOutcome(Simulation):
             "solver": {"name": self.solver},
             "seed": self.seed,
             "steps": len(self.days),
-            **{name: self._summary(course) for name, course in self._courses.items()},
+            **{name: self._summary(scenario) for name, scenario in self._scenarios.items()},
             "days": self.days,
             "plan": self.plan,
             "seconds": {"total": round(self.seconds, 6)},
@@ -114,14 +115,14 @@ class SeasonOutcome(Simulation):
         )
         facts = [("season", ", ".join(counted(*size) for size in sizes))]
         baseline = self._summary(self.no_delivery)["profit"]
-        for name, course in self._courses.items():
-            summary = self._summary(course)
+        for name, scenario in self._scenarios.items():
+            summary = self._summary(scenario)
             parts = [f"{key} {value:,.2f} a client" for key, value in summary["yield"].items()]
             parts += [f"{key} {value:,.1f} in all" for key, value in summary["resources"].items()]
             parts.append(f"profit {summary['profit']:,.2f}")
-            if baseline > 0 and course is not self.no_delivery:
+            if baseline > 0 and scenario is not self.no_delivery:
                 parts[-1] += f" ({summary['profit'] / baseline - 1:+.1%})"
-            facts.append((_LABELS[name], "; ".join(parts)))
+            facts.append((name.replace("_", " "), "; ".join(parts)))
         statuses = Counter(day["status"] for day in self.days)
         days = ", ".join(f"{count} {status}" for status, count in statuses.most_common())
         idle = "; nothing was delivered on a day without a plan"
@@ -139,24 +140,16 @@ class SeasonOutcome(Simulation):
         rationed = [name for name in resources if any(day["scarcity"][name] for day in self.days)]
         count = len(products) + len(resources) + len(rationed)
         panels = iter(figure.subplots(1, count, squeeze=False)[0])
-        days = np.arange(1, len(self.days) + 1)
-        curves = [
-            (
-                f"{name}, mean of the clients",
-                {n: np.array(c.grown)[:, k] for n, c in self._courses.items()},
-            )
-            for name, k in products
-        ] + [
-            (
-                f"{name} so far, mean of the clients",
-                {n: np.cumsum(c.used, axis=0)[:, k] for n, c in self._courses.items()},
-            )
-            for k, name in enumerate(resources)
-        ]
+        days, scenarios = np.arange(1, len(self.days) + 1), self._scenarios.items()
+        curves: list[tuple[str, dict[str, Floats]]] = []
+        for name, k in products:
+            curves.append((name, {n: np.array(s.grown)[:, k] for n, s in scenarios}))
+        for k, name in enumerate(resources):
+            curves.append((f"{name} so far", {n: np.cumsum(s.used, 0)[:, k] for n, s in scenarios}))
         for (title, totals), axes in zip(curves, panels, strict=False):
             for name, total in totals.items():
-                axes.plot(days, total / clients, label=_LABELS[name], color=_COLOURS[name])
-            axes.set(xlabel="day", ylabel=title)
+                axes.plot(days, total / clients, label=name.replace("_", " "), color=_COLOURS[name])
+            axes.set(xlabel="day", ylabel=f"{title}, mean of the clients")
         for name, axes in zip(rationed, panels, strict=True):
             axes.plot(days, [day["scarcity"][name] for day in self.days], color=_COLOURS["bidding"])
             axes.set(xlabel="day", ylabel=f"scarcity price of {name}")
