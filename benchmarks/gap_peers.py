@@ -45,7 +45,7 @@ def main():
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--no-peer", action="store_true", help="leave out the hand-written model")
     options = parser.parse_args()
-    from modelspec.solvers.allocation.search.walker import KERNELS
+    from modelspec.solvers.allocation.search.ejection_search import KERNELS
 
     KERNELS.ready(wait=60)
     harness.print_machine()

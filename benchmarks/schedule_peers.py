@@ -75,7 +75,8 @@ def rows(family, settings):
 
 def compile_kernels():
     """The first search on a machine compiles its code, which is not what is measured here."""
-    from modelspec.solvers.schedule.search import project, shop
+    from modelspec.solvers.schedule.search.genetic import search as project
+    from modelspec.solvers.schedule.search.tabu import search as shop
 
     for method in (shop, project):
         method.KERNELS.ready(wait=600)

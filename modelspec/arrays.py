@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from itertools import pairwise
 from typing import Any, TypeAlias
 
@@ -93,3 +94,25 @@ def repeated_rows(keys: Ints, most: int = 10) -> list[tuple[int, int]]:
     codes, first = first_seen_codes(keys)
     repeats = indices(first[codes] != np.arange(len(keys)))[:most]
     return list(zip(repeats.tolist(), first[codes[repeats]].tolist(), strict=True))
+
+
+def precise_totals(group: Ints, values: Floats, count: int) -> Floats:
+    """`totals`, but exact where large values of both signs cancel."""
+    sums, sizes = totals(group, values, count), totals(group, np.abs(values), count)
+    for cancelling in indices(sizes > 1e3 * np.maximum(1.0, np.abs(sums))):
+        sums[cancelling] = math.fsum(values[group == cancelling].tolist())
+    return sums
+
+
+def maxima(group: Ints, values: NDArray[Any], count: int, initial: float = -np.inf) -> Floats:
+    """The largest value in each of `count` groups, and at least `initial`."""
+    found = np.full(count, initial, dtype=np.float64)
+    np.maximum.at(found, group, values)
+    return found
+
+
+def minima(group: Ints, values: NDArray[Any], count: int, initial: float = np.inf) -> Floats:
+    """The least value in each of `count` groups, and at most `initial`."""
+    found = np.full(count, initial, dtype=np.float64)
+    np.minimum.at(found, group, values)
+    return found

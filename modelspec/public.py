@@ -4,7 +4,7 @@ import importlib
 from typing import Any
 
 _HOMES = {
-    "Dispatcher": "solvers.schedule.dispatcher",
+    "Dispatcher": "solvers.schedule.dispatch.live",
     "Dynamics": "model.bidding.dynamics",
     "GcaaAgent": "algorithms.gcaa.agent",
     "Model": "model.base",

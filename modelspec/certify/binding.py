@@ -2,87 +2,71 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from modelspec.arrays import Floats, Mask, indices
-from modelspec.certify.checker import Json, Rows, conflict_entry
-from modelspec.certify.witnesses import constraint_named, entries, read_numbers
+from modelspec.certify.checker import Json, Records, conflict_entry
+from modelspec.certify.witnesses import ChoiceEntry, named, read_numbers
 from modelspec.model.base import Model
-from modelspec.model.constraints import Constraint, Limit, Origin
 from modelspec.model.numbers import slack
-from modelspec.model.rows import Rows as LinearRows
+from modelspec.model.origin import Origin
+from modelspec.reductions.primitives import Rows
+from modelspec.reductions.problem import Problem
 
 
 @dataclass(frozen=True)
-class Pricing:
+class Sensitivity:
     """A bound that rises by no more than a limit's price when that limit is loosened by one.
 
     `headroom` is how far the bound, before any rounding, lies from the plan's objective.
     """
 
     headroom: float
-    prices: Mapping[Constraint, Floats]
+    prices: Mapping[Rows, Floats]
 
 
-def limit_prices(
-    model: Model, rows: Mapping[Constraint, LinearRows], witness: Json
-) -> dict[Constraint, Floats]:
-    """The prices that a witness puts on each limit, for the limits that it uses in no other way."""
-    prices: dict[Constraint, Floats] = {
-        c: np.zeros(len(rows[c])) for c in rows if isinstance(c, Limit)
-    }
-    otherwise: list[Constraint] = []
-    for entry in entries(witness or []):
-        if entry.get("type") == "prices":
-            constraint = constraint_named(model, entry.get("constraint"))
-            otherwise += rows[constraint].relies_on
-            if constraint in prices:
-                prices[constraint] += read_numbers(rows[constraint].names, entry.get("prices"))
-        elif entry.get("type") == "weights":
-            otherwise += [constraint_named(model, key) for key in entry["constraints"]]
-    return {
-        constraint: priced for constraint, priced in prices.items() if constraint not in otherwise
-    }
+def limit_prices(problem: Problem[Model], witness: Iterable[ChoiceEntry]) -> dict[Rows, Floats]:
+    """The prices that a checked witness puts on the rows that it uses in no other way."""
+    prices, otherwise = {rows: np.zeros(len(rows)) for rows in problem.rows}, set[str]()
+    for entry in witness:
+        if entry["type"] == "prices":
+            rows = named(problem.rows, entry["constraint"], "with rows to put prices on")
+            otherwise.update(other.key for other in rows.relies_on)
+            prices[rows] += read_numbers(rows.names, entry["prices"])
+        elif entry["type"] == "weights":
+            otherwise.update(entry["constraints"])
+    return {rows: own for rows, own in prices.items() if rows.key not in otherwise}
 
 
-def binding_limits(model: Model, chosen: Mask, pricing: Pricing | None) -> Rows:
+def binding_limits(problem: Problem[Model], chosen: Mask, pricing: Sensitivity | None) -> Records:
     """The limits on the whole plan that it reaches or that have a price, dearest first."""
-    limits = (
-        c for c in model.constraints if isinstance(c, Limit) and not c.at_a_time and c.origin.line
-    )
-    found = [entry for limit in limits for entry in _binding_groups(limit, chosen, pricing)]
+    point, stated = problem.point(chosen), (rows for rows in problem.rows if rows.origin.line)
+    found = [entry for rows in stated for entry in _binding_rows(rows, point, pricing)]
     return sorted(found, key=lambda entry: -(entry["price"] or 0.0))
 
 
-def _binding_groups(
-    limit: Limit, chosen: Mask, pricing: Pricing | None
+def _binding_rows(
+    rows: Rows, point: Floats, pricing: Sensitivity | None
 ) -> Iterator[dict[str, Json]]:
-    used, prices = limit.totals(chosen), pricing.prices.get(limit) if pricing else None
+    if rows.stated is None:
+        return
+    used, (lower, upper) = rows.activity(point, precise=True), rows.stated
+    prices = pricing.prices.get(rows) if pricing else None
     # An `exactly` always binds, and a limit that its group could never pass never does.
-    one_sided = limit.lower != limit.upper
-    for direction, stated, edge in (
-        (1, limit.upper, limit.ceiling),
-        (-1, limit.lower, limit.floor),
+    for direction, stated, edge, could_pass in (
+        (1, upper, rows.ceiling, rows.highest > rows.ceiling),
+        (-1, lower, rows.floor, rows.lowest < rows.floor),
     ):
-        could_pass = limit.groups.sums(np.maximum(direction * limit.amounts, 0)) > direction * edge
-        reached = direction * (edge - used) <= (0 if limit.whole else 2 * slack(used))
+        reached = direction * (edge - used) <= (0 if rows.whole else 2 * slack(used))
         price = np.zeros(len(used)) if prices is None else np.maximum(direction * prices, 0.0)
-        for group in indices(one_sided & could_pass & (reached | (price > 1e-9))).tolist():
-            worth = (
-                None
-                if pricing is None or prices is None
-                else pricing.headroom + price[group] * (1 + 1e-9)
-            )
+        for row in indices((lower != upper) & could_pass & (reached | (price > 1e-9))).tolist():
+            own = None if prices is None else price[row]
+            worth = None if pricing is None or own is None else pricing.headroom + own * (1 + 1e-9)
             yield binding_entry(
-                limit.origin,
-                limit.groups.describe(group),
-                used[group],
-                stated[group],
-                None if prices is None else price[group],
-                worth,
+                rows.origin, rows.names.describe(row), used[row], stated[row], own, worth
             )
 
 

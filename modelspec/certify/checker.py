@@ -9,19 +9,16 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Generic, TypeVar
 
+from modelspec.certify.schema import BadWitness
 from modelspec.model.base import Model
-from modelspec.model.constraints import Origin, Violation
+from modelspec.model.origin import Origin, Violation
 from modelspec.tables import Table
 
 M = TypeVar("M", bound=Model)
 P = TypeVar("P")
 
 Json = Any
-Rows = list[dict[str, Json]]
-
-
-class BadWitness(Exception):
-    """A part of a certificate is malformed, or does not show what it is offered for."""
+Records = list[dict[str, Json]]
 
 
 @dataclass(frozen=True)
@@ -52,7 +49,7 @@ class Checker(ABC, Generic[M, P]):
     # The tables that make up a plan in a result, `plan` first, with their columns.
     tables: ClassVar[Mapping[str, tuple[str, ...]]]
 
-    def settle(self, model: M, groundwork: Json) -> M:
+    def settle(self, model: M, groundwork: object) -> M:
         """The model with what had to be worked out before any plan could be scored, such as shares.
 
         With no groundwork (None), whatever can be established without a solver.
@@ -72,7 +69,7 @@ class Checker(ABC, Generic[M, P]):
         """The plan in a result or in a person's file, and the rows that name no option."""
 
     @abstractmethod
-    def write_plan(self, model: M, plan: P) -> dict[str, Rows]: ...
+    def write_plan(self, model: M, plan: P) -> dict[str, Records]: ...
 
     @abstractmethod
     def score(self, model: M, plan: P) -> Score: ...
@@ -81,22 +78,22 @@ class Checker(ABC, Generic[M, P]):
         """More about a feasible plan, for the result's `analysis`. `verify` recomputes it."""
         return {}
 
-    def binding(self, model: M, plan: P, witness: Json) -> Rows:
+    def binding(self, model: M, plan: P, witness: object) -> Records:
         """The limits that hold a feasible plan back, given the first level's witness. See binding.py."""
         return []
 
     @abstractmethod
-    def bound(self, model: M, witness: Json, earlier: Sequence[float]) -> float | None:
+    def bound(self, model: M, witness: object, earlier: Sequence[float]) -> float | None:
         """A bound on level `len(earlier)`, over plans as good as `earlier` at the levels before.
 
         It is rounded outward. With no witness (None), a cheap bound or None.
         """
 
     @abstractmethod
-    def refute(self, model: M, witness: Json) -> Rows:
+    def refute(self, model: M, witness: object) -> Records:
         """The clashing constraints, if the witness proves that there is no plan."""
 
-    def guarantee(self, model: M, plan: P, theorem: Json) -> Guarantee | None:
+    def guarantee(self, model: M, plan: P, theorem: object) -> Guarantee | None:
         """What a theorem promises for this plan, if its premises hold.
 
         Each theorem is a module of `theorems` with a function `check(model, plan)`.
@@ -112,5 +109,7 @@ class Checker(ABC, Generic[M, P]):
 
 
 def checker_for(model: Model) -> Checker[Any, Any]:
-    checker: Checker[Any, Any] = importlib.import_module(f"modelspec.certify.{model.kind}").CHECKER
+    checker: Checker[Any, Any] = importlib.import_module(
+        f"modelspec.certify.{model.kind}.checker"
+    ).CHECKER
     return checker

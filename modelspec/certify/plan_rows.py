@@ -10,7 +10,7 @@ import numpy as np
 from modelspec.arrays import Ints, first_seen_codes, indices
 from modelspec.errors import suggestion
 from modelspec.model.columns import NameIndex, Names, Options, groups_by_role
-from modelspec.model.constraints import Violation
+from modelspec.model.origin import Violation
 from modelspec.tables import Column, Table
 
 # A spreadsheet runs a cell that starts with one of these, so our files put an apostrophe before it.

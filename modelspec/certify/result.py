@@ -6,7 +6,7 @@ import json
 from dataclasses import dataclass, field, fields
 from typing import Any
 
-from modelspec.certify.checker import Json, Rows
+from modelspec.certify.checker import Json, Records
 from modelspec.model.base import Model
 from modelspec.model.numbers import TOLERANCE
 from modelspec.model.objective import sign_of
@@ -36,17 +36,17 @@ class ResultDocument:
     bounds: list[float | None] | None
     gap: float | None
     guarantee: dict[str, Json] | None
-    plan: Rows | None
+    plan: Records | None
     analysis: dict[str, Json] | None
-    binding: Rows | None
-    conflict: Rows | None
-    remedies: list[Rows] | None
+    binding: Records | None
+    conflict: Records | None
+    remedies: list[Records] | None
     warnings: list[str]
     certificate: dict[str, Json]
     seconds: dict[str, float]
 
     # The tables that stand beside the plan in some kinds, and the model that was solved.
-    _beside: dict[str, Rows | None] = field(default_factory=dict)
+    _beside: dict[str, Records | None] = field(default_factory=dict)
     _solved: Model = field(compare=False)
     # The seconds, objective and bound at each change of either.
     _trace: tuple[tuple[float, float | None, float | None], ...] = field(default=(), compare=False)

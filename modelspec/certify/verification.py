@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from modelspec.certify.checker import BadWitness, Checker, Json, Rows, checker_for, conflict_entry
+from modelspec.certify.checker import Checker, Json, Records, checker_for, conflict_entry
 from modelspec.certify.result import STATUSES, STOPS, tidied
+from modelspec.certify.schema import BadWitness
 from modelspec.certify.submissions import read_submission
-from modelspec.certify.witnesses import same_number
 from modelspec.errors import ModelError
 from modelspec.model.base import Model
-from modelspec.model.constraints import Origin, Violation
 from modelspec.model.numbers import meets, relative_gap, show, slack
 from modelspec.model.objective import sign_of
+from modelspec.model.origin import Origin, Violation
 
 
 @dataclass
@@ -29,7 +30,7 @@ class Verification:
     objectives: list[float] | None = None
     checked_bound: float | None = None
     analysis: dict[str, Json] | None = None
-    violations: Rows = field(default_factory=list)
+    violations: Records = field(default_factory=list)
     contradictions: list[str] = field(default_factory=list)
     unverified: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
@@ -249,7 +250,7 @@ class _Claims:
         actual = (
             [] if self._plan is None else self._checker.binding(self._model, self._plan, witness)
         )
-        by_group: dict[str | None, Rows] = {}
+        by_group: dict[str | None, Records] = {}
         for entry in actual:
             # Lines and wording may have been edited since, without changing the model's meaning.
             numbers = {
@@ -303,3 +304,10 @@ def _brief(value: Json) -> str:
         return show(value)
     text = "null" if value is None else str(value)
     return text if len(text) <= 60 else f"{text[:57]}..."
+
+
+def same_number(first: Json, second: float) -> bool:
+    """Whether a number from a file agrees with a recomputed one."""
+    if isinstance(first, bool) or not isinstance(first, int | float) or not abs(first) < 1e308:
+        return False
+    return math.isclose(first, second, rel_tol=1e-9, abs_tol=1e-12)

@@ -1,37 +1,75 @@
-"""The JSON forms that witnesses share: numbers attached to names, and references to constraints."""
+"""The witnesses on the choice of options, which every kind of model shares.
+
+A witness is a list of entries, as JSON, and names things as the user does. Lines are there for the
+reader, and are not read back. docs/certificates.md gives the inequality behind each entry.
+"""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, Literal, NotRequired, TypeAlias, TypedDict, TypeVar
 
 import numpy as np
 
 from modelspec.arrays import Floats, indices, totals
-from modelspec.certify.checker import BadWitness, Json
-from modelspec.model.base import Model
-from modelspec.model.columns import NamedRows
-from modelspec.model.constraints import Constraint
+from modelspec.certify.schema import BadWitness, is_number
+from modelspec.model.columns import NamedRows, Options
+from modelspec.reductions.matrix import unstack
+from modelspec.reductions.objective import MaxMin, Submodular
+from modelspec.reductions.primitives import Primitive, Rows
 
-# Far above any useful price, and small enough that its products with a model's numbers are finite.
-_LARGEST = 1e150
-
-
-def number(value: Json, least: float = -_LARGEST) -> float:
-    is_number = isinstance(value, int | float) and not isinstance(value, bool)
-    if not is_number or not least <= value <= _LARGEST:
-        raise BadWitness(f"{str(value)[:40]} is not a number that can stand here")
-    return float(value)
+Witness: TypeAlias = Sequence[Mapping[str, object]]
+# Rows of some names and then a number.
+Numbers: TypeAlias = list[list[Any]]
 
 
-def entries(witness: Json) -> list[dict[str, Json]]:
-    """The items of a witness that is a list of objects."""
-    if not isinstance(witness, list) or not all(isinstance(item, dict) for item in witness):
-        raise BadWitness("a witness must be a list of objects")
-    return witness
+class PricesEntry(TypedDict):
+    """Lagrangian multipliers on a constraint's rows. With no objective, they are a Farkas ray."""
+
+    type: Literal["prices"]
+    constraint: str
+    line: NotRequired[object]
+    prices: Numbers
 
 
-def write_numbers(named: NamedRows, values: Floats) -> list[list[Json]]:
+class WeightsEntry(TypedDict):
+    """The part of each option's gain that some constraints, as one matroid, answer for."""
+
+    type: Literal["weights"]
+    constraints: list[str]
+    lines: NotRequired[object]
+    weights: Numbers
+
+
+class MixEntry(TypedDict):
+    """Weights on the groups of a max-min term, which is at most their weighted mean."""
+
+    type: Literal["mix"]
+    term: str
+    weights: Numbers
+
+
+class TermEntry(TypedDict):
+    """The linear gains that a submodular term hands to its options."""
+
+    type: Literal["term"]
+    term: str
+    gains: Numbers
+
+
+class EarlierEntry(TypedDict):
+    """A price on an earlier level, counted from 1, staying as good as it is."""
+
+    type: Literal["earlier"]
+    level: float
+    price: float
+
+
+RuleEntry: TypeAlias = PricesEntry | WeightsEntry
+ChoiceEntry: TypeAlias = RuleEntry | MixEntry | TermEntry | EarlierEntry
+
+
+def write_numbers(named: NamedRows, values: Floats) -> Numbers:
     """`[name, ..., number]` for each row whose number is not 0."""
     rows = indices(values)
     return [
@@ -40,53 +78,69 @@ def write_numbers(named: NamedRows, values: Floats) -> list[list[Json]]:
     ]
 
 
-def read_numbers(named: NamedRows, rows: Json, least: float = -_LARGEST) -> Floats:
+def read_numbers(named: NamedRows, rows: Numbers, least: float = -np.inf) -> Floats:
+    """The inverse of `write_numbers`. The numbers of a row that is named twice are summed."""
     width = len(named.columns) + 1
-    if not isinstance(rows, list) or not all(
-        isinstance(row, list) and len(row) == width for row in rows
-    ):
+    if not all(len(row) == width for row in rows):
         raise BadWitness(f"expected rows of {width - 1} names and a number")
     if not all(name is None or isinstance(name, str) for row in rows for name in row[:-1]):
         raise BadWitness("a name must be a string")
     found = named.find(rows)
     if np.any(found < 0):
         raise BadWitness(f"the model has no {rows[int(found.argmin())][:-1]}")
-    return totals(found, np.array([number(row[-1], least) for row in rows]), len(named))
+    return totals(found, np.array([at_least(row[-1], least) for row in rows]), len(named))
 
 
-def prices_entry(
-    model: Model, constraint: Constraint, rows: NamedRows, prices: Floats
-) -> dict[str, Json]:
-    """Prices on a constraint's rows. The line is there for the reader, and is not read back."""
-    return {
-        "type": "prices",
-        "constraint": model.constraint_keys[constraint],
-        "line": constraint.origin.line,
-        "prices": write_numbers(rows, prices),
-    }
+def at_least(value: float, least: float) -> float:
+    if not is_number(value) or value < least:
+        raise BadWitness(f"{str(value)[:40]} is not a number that can stand here")
+    return float(value)
+
+
+def price_entries(blocks: Sequence[Rows], prices: Floats) -> list[PricesEntry]:
+    """An entry for each block that has a price, from a price for each row of their stack."""
+    return [
+        {
+            "type": "prices",
+            "constraint": rows.key,
+            "line": rows.origin.line,
+            "prices": write_numbers(rows.names, own),
+        }
+        for rows, own in zip(blocks, unstack(blocks, prices), strict=True)
+        if own.any()
+    ]
 
 
 def weights_entry(
-    model: Model, constraints: Sequence[Constraint], weights: Floats
-) -> dict[str, Json]:
-    """The share of each option's gain that these constraints, as one system, answer for."""
+    options: Options, constraints: Sequence[Primitive], weights: Floats
+) -> WeightsEntry:
     return {
         "type": "weights",
-        "constraints": [model.constraint_keys[constraint] for constraint in constraints],
+        "constraints": [constraint.key for constraint in constraints],
         "lines": [constraint.origin.line for constraint in constraints],
-        "weights": write_numbers(model.options, weights),
+        "weights": write_numbers(options, weights),
     }
 
 
-def constraint_named(model: Model, key: Json) -> Constraint:
-    for constraint, name in model.constraint_keys.items():
-        if name == key:
+def mix_entry(term: MaxMin, weights: Floats) -> MixEntry:
+    return {"type": "mix", "term": term.key, "weights": write_numbers(term.groups, weights)}
+
+
+def term_entry(term: Submodular, gains: Floats) -> TermEntry:
+    """`gains` has a number for every option."""
+    return {"type": "term", "term": term.key, "gains": write_numbers(term.options, gains)}
+
+
+def earlier_entry(level: int, price: float) -> EarlierEntry:
+    return {"type": "earlier", "level": level + 1, "price": price}
+
+
+P = TypeVar("P", bound=Primitive)
+
+
+def named(constraints: Iterable[P], key: str, what: str) -> P:
+    """The one of these constraints that has this key. `what` says which they are."""
+    for constraint in constraints:
+        if constraint.key == key:
             return constraint
-    raise BadWitness(f"the model has no constraint {str(key)[:40]}")
-
-
-def same_number(first: Json, second: float) -> bool:
-    """Whether a number from a file agrees with a recomputed one."""
-    if isinstance(first, bool) or not isinstance(first, int | float) or not abs(first) < 1e308:
-        return False
-    return math.isclose(first, second, rel_tol=1e-9, abs_tol=1e-12)
+    raise BadWitness(f"the model has no constraint {key[:40]} {what}")

@@ -13,8 +13,8 @@ from modelspec.language.kinds import KINDS
 from modelspec.language.source import Source, origin_of
 from modelspec.language.syntax import Expr, expressions_in
 from modelspec.limits import MAX_EXPRESSION_SIZE, MAX_MAGNITUDE, MAX_NESTING, require_at_most
-from modelspec.model.constraints import Origin
 from modelspec.model.objective import sign_of
+from modelspec.model.origin import Origin
 from modelspec.tables import column_key
 
 SHARE_FORMS = "`max(sum(E) / mms(E) per agent)` or `min(sum(E) / mms(E) per agent)`"

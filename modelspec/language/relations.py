@@ -19,9 +19,10 @@ from modelspec.language.rules import upper_limit
 from modelspec.language.source import Source, origin_of
 from modelspec.limits import MAX_PRECEDENCES, require_at_most
 from modelspec.model.columns import Groups, Names, groups_by_role
-from modelspec.model.constraints import Constraint, Independence, Needs, Origin
+from modelspec.model.constraints import Constraint, Independence, Needs
 from modelspec.model.digest import digest, rows_digest
 from modelspec.model.matroids import ListedSets
+from modelspec.model.origin import Origin
 
 
 @dataclass(frozen=True)

@@ -15,8 +15,9 @@ from modelspec.language.rules import upper_limit
 from modelspec.language.source import Source
 from modelspec.language.syntax import Expr
 from modelspec.model.columns import Groups, Names
-from modelspec.model.constraints import Limit, Origin
+from modelspec.model.constraints import Limit
 from modelspec.model.numbers import show
+from modelspec.model.origin import Origin
 from modelspec.tables import column_key
 
 _KINDS = ("consumed", "held")

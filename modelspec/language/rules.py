@@ -16,9 +16,10 @@ from modelspec.language.source import origin_of
 from modelspec.language.syntax import Rule
 from modelspec.language.values import Piecewise, Text, Value, distinct_names, merged_names
 from modelspec.model.columns import Groups, Names, Options
-from modelspec.model.constraints import Independence, Limit, Origin
+from modelspec.model.constraints import Independence, Limit
 from modelspec.model.digest import rows_digest
 from modelspec.model.matroids import Graphic, Linear
+from modelspec.model.origin import Origin
 
 
 def upper_limit(

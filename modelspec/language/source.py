@@ -22,8 +22,8 @@ from modelspec.language.scope import Scope
 from modelspec.language.syntax import Expr, Statement, TableStatement, Word
 from modelspec.language.values import is_identifier
 from modelspec.model.base import Heading, ParamValue
-from modelspec.model.constraints import Origin
 from modelspec.model.numbers import show
+from modelspec.model.origin import Origin
 from modelspec.tables import Table, column_key, read_table, table_from_lines, table_from_python
 from modelspec.tables.files import similar_file
 

@@ -121,7 +121,7 @@ class Dimension(Statement):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Clock(Statement):
+class ClockStatement(Statement):
     """`clock`: the clock time that is time 0, and the unit of time."""
 
     origin: Expr

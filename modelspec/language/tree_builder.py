@@ -147,7 +147,7 @@ class TreeBuilder(Transformer[Token, Any]):
         )
 
     def clock(self, origin: Expr, _: Token, unit: Token) -> Statement:
-        return syntax.Clock(**self._head("clock"), origin=origin, unit=self._word(unit))
+        return syntax.ClockStatement(**self._head("clock"), origin=origin, unit=self._word(unit))
 
     def ranks_only(self) -> Statement:
         return Statement(**self._head("ranks only"))

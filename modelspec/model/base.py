@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,6 +14,7 @@ from modelspec.model.columns import Frozen, Options
 from modelspec.model.constraints import Constraint
 from modelspec.model.digest import digest, rows_digest
 from modelspec.model.numbers import counted
+from modelspec.model.objective import Level
 
 ParamValue = float | str | bool
 
@@ -43,6 +43,7 @@ class Model(Frozen, ABC):
     heading: Heading
     options: Options
     constraints: tuple[Constraint, ...]
+    levels: tuple[Level, ...]
 
     @property
     def title(self) -> str | None:
@@ -57,9 +58,10 @@ class Model(Frozen, ABC):
         return self.heading.warnings
 
     @property
-    @abstractmethod
     def senses(self) -> tuple[str, ...]:
         """`minimize` or `maximize`, for each level of the objective."""
+        # A model with only ranks has no level to score, and is always about chores.
+        return tuple(level.sense for level in self.levels) or ("minimize",)
 
     @abstractmethod
     def _meaning(self) -> tuple[object, ...]:
@@ -69,17 +71,6 @@ class Model(Frozen, ABC):
     def fingerprint(self) -> str:
         constraints = sorted(constraint.digest for constraint in self.constraints)
         return digest(self.kind, rows_digest(self.options.ids), constraints, *self._meaning())
-
-    @cached_property
-    def constraint_keys(self) -> dict[Constraint, str]:
-        """How a certificate names each constraint, so that it survives edits to the layout."""
-        seen: Counter[str] = Counter()
-        keys = {}
-        for constraint in self.constraints:
-            seen[constraint.digest] += 1
-            repeat = seen[constraint.digest]
-            keys[constraint] = constraint.digest + (f"-{repeat}" if repeat > 1 else "")
-        return keys
 
     @property
     def sizes(self) -> dict[str, int]:

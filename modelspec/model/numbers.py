@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from fractions import Fraction
 from typing import TypeVar
 
 import numpy as np
@@ -11,6 +12,9 @@ from modelspec.arrays import Floats
 TOLERANCE = 1e-9
 OPTIMAL_GAP = 1e-6
 EPSILON = float(np.finfo(np.float64).eps)
+
+_NOISE = 1e-13
+_MOST_STEPS = 1e11
 
 Number = TypeVar("Number", float, Floats)
 
@@ -56,3 +60,24 @@ def show(value: float) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def common_step(values: Floats) -> float | None:
+    """The largest number of which all these are whole multiples, but for rounding; or None."""
+    sizes = np.abs(values[values != 0])
+    if not len(sizes):
+        return 1.0
+    largest, scale = float(sizes.max()), 1
+    if largest <= 2**53 and np.array_equal(sizes, np.rint(sizes)):
+        return float(np.gcd.reduce(sizes.astype(np.int64)))
+    noise = _NOISE * np.maximum(sizes, min(largest, 10.0))
+    while max(largest, 1e4) * scale <= _MOST_STEPS:
+        whole = np.rint(sizes * scale)
+        off = np.abs(sizes * scale - whole) > noise * scale
+        if not off.any():
+            return max(1, int(np.gcd.reduce(whole.astype(np.int64)))) / scale
+        factor = Fraction(sizes[off.argmax()] * scale).limit_denominator(10**6).denominator
+        if factor == 1:
+            break
+        scale *= factor
+    return None

@@ -15,8 +15,8 @@ import numpy as np
 
 from modelspec.arrays import Floats, Mask
 from modelspec.model.columns import Frozen, Groups, Options
-from modelspec.model.constraints import Origin
 from modelspec.model.digest import digest, rows_digest
+from modelspec.model.origin import Origin
 
 
 def sign_of(sense: str) -> float:
@@ -25,7 +25,10 @@ def sign_of(sense: str) -> float:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Term(Frozen, ABC):
-    """A part of the gain that is not linear. It has a value a member and a weight (≥ 0) a group."""
+    """A construct of the objective that is not linear. Its meaning is `gain`.
+
+    It has a value for each member of its groups, and a weight for each group.
+    """
 
     options: Options
     groups: Groups
@@ -39,15 +42,6 @@ class Term(Frozen, ABC):
 
     @abstractmethod
     def gain(self, chosen: Mask) -> float: ...
-
-    @property
-    def is_submodular(self) -> bool:
-        """Whether the gain is monotone, submodular and 0 for the empty plan."""
-        return False
-
-    def steps(self) -> Floats | None:
-        """Numbers of which every possible gain is a whole combination, if there are such."""
-        return None
 
     def _meaning(self) -> tuple[object, ...]:
         return ()
@@ -63,7 +57,7 @@ class Term(Frozen, ABC):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Level(Frozen):
-    """gain = constant + linear · chosen + Σ terms."""
+    """One level of the objective: gain = constant + linear · chosen + Σ terms."""
 
     sense: str
     origin: Origin
@@ -81,12 +75,6 @@ class Level(Frozen):
 
     def value(self, chosen: Mask) -> float:
         return self.sign * self.gain(chosen) + 0.0
-
-    def steps(self) -> Floats | None:
-        """Numbers of which gain − constant is always a whole combination, if there are such."""
-        parts = [term.steps() for term in self.terms]
-        known = [part for part in parts if part is not None]
-        return np.concatenate([self.linear, *known]) if len(known) == len(parts) else None
 
     def digest(self, options: Options) -> str:
         terms = sorted(term.digest for term in self.terms)

@@ -10,6 +10,7 @@ from modelspec.algorithms.bidding.symmetry import model_cells
 from modelspec.certify.result import ResultDocument
 from modelspec.model.bidding import BiddingModel
 from modelspec.model.numbers import counted, show
+from modelspec.reductions.bidding import BiddingProblem
 from modelspec.report.structure import constraint_lines
 from modelspec.report.terminal import grid, plain
 
@@ -22,7 +23,7 @@ _MOST_SLOTS_LABELLED = 16
 
 
 def structure(model: BiddingModel) -> list[str]:
-    cells, (slots, agents, clients) = model_cells(model), model.shape
+    cells, (slots, agents, clients) = model_cells(BiddingProblem.of(model)), model.shape
     lines = constraint_lines(model)
     lines.append(
         "visits: all slots are alike, so they are counted for the day and then laid out"

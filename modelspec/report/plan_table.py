@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from modelspec.certify.checker import Json, Rows, checker_for
+from modelspec.certify.checker import Json, Records, checker_for
 from modelspec.certify.plan_rows import spread_cells
 from modelspec.certify.result import ResultDocument
 from modelspec.report.views import shown_tables
@@ -12,7 +12,7 @@ from modelspec.report.views import shown_tables
 Flat = tuple[list[str], list[list[Json]]]
 
 
-def flattened(rows: Rows, columns: tuple[str, ...] = ()) -> Flat:
+def flattened(rows: Records, columns: tuple[str, ...] = ()) -> Flat:
     """The header and the rows. A cell that is an object becomes a column for each of its keys."""
     spread = [spread_cells(row) for row in rows]
     header = list(dict.fromkeys(name for row in spread for name in row)) or list(columns)

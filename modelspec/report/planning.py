@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from modelspec.arrays import Floats, totals
-from modelspec.certify.checker import Rows
+from modelspec.certify.checker import Records
 from modelspec.certify.result import ResultDocument
 from modelspec.errors import quoted
 from modelspec.model.numbers import counted
@@ -54,7 +54,7 @@ def _occupancy(model: PlanningModel, result: ResultDocument) -> Floats:
     return model.walk.forward(policy)[1]
 
 
-def _units_text(rows: Rows) -> str:
+def _units_text(rows: Records) -> str:
     steps: defaultdict[str, list[str]] = defaultdict(list)
     for row in sorted(rows, key=lambda row: row["step"] or 0):
         steps[row["resource"]] += [] if row["step"] is None else [str(row["step"])]

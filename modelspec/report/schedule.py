@@ -11,12 +11,13 @@ from typing import TYPE_CHECKING
 from rich.cells import cell_len, set_cell_size
 from rich.text import Text
 
-from modelspec.certify.checker import Json, Rows
+from modelspec.certify.checker import Json, Records
 from modelspec.certify.result import ResultDocument
 from modelspec.model.numbers import counted, show, slack
-from modelspec.model.schedule import ScheduleModel
 from modelspec.model.schedule.clock import DAY
+from modelspec.model.schedule.model import ScheduleModel
 from modelspec.model.schedule.timing import Lateness
+from modelspec.reductions.schedule import ScheduleProblem
 from modelspec.report.structure import constraint_lines
 from modelspec.report.terminal import plain, printable, rows_grid
 
@@ -37,15 +38,15 @@ _CLOCK_STEPS = (1, 5, 15, 30, 60, 300, 600, 900, 1_800, 3_600, 7_200, 10_800, 21
 
 
 def structure(model: ScheduleModel) -> list[str]:
-    lines = constraint_lines(model)
-    required, alone = int(model.required.sum()), int(model.one_at_a_time.sum())
+    lines, problem = constraint_lines(model), ScheduleProblem.of(model)
+    required, alone = int(problem.required.sum()), int(problem.one_at_a_time.sum())
     lines.append(
         f"tasks: {required:,} required, {model.task_count - required:,} optional, "
         f"{counted(len(model.arcs), 'precedence')}"
     )
     if agents := len(model.options_of_agent):
         lines.append(f"agents: {alone:,} of {agents:,} do one task at a time")
-    step = model.time_step
+    step = problem.time_step
     lines.append(f"times: {'no common step' if step is None else f'all multiples of {show(step)}'}")
     for level in model.levels:
         parts = [*map(_term_name, level.timed), *(term.name for term in level.terms)]
@@ -66,10 +67,10 @@ class _Lane:
 
     name: str
     away: list[tuple[float, float]]
-    rows: Rows
+    rows: Records
 
 
-def _lanes(model: ScheduleModel, plan: Rows) -> list[_Lane]:
+def _lanes(model: ScheduleModel, plan: Records) -> list[_Lane]:
     agents, rows_of = model.options.entities("agent"), defaultdict(list)
     for row in plan:
         rows_of[row["agent"]].append(row)
@@ -112,7 +113,7 @@ def _tick_label(model: ScheduleModel, time: float, spans_days: bool) -> str:
 class _Gantt:
     """A line for each lane, as wide as the terminal. A task too short for its name is a bare bar."""
 
-    def __init__(self, model: ScheduleModel, plan: Rows) -> None:
+    def __init__(self, model: ScheduleModel, plan: Records) -> None:
         self._model, self._lanes = model, _lanes(model, plan)
         self._span = max(row["end"] for row in plan) or 1.0
 
@@ -184,7 +185,9 @@ def terminal(model: ScheduleModel, result: ResultDocument) -> list[RenderableTyp
     return [rows_grid(plan), _Gantt(model, result.plan), *([rows_grid(events)] if events else [])]
 
 
-def shown_tables(model: ScheduleModel, tables: dict[str, Rows], exact: bool) -> dict[str, Rows]:
+def shown_tables(
+    model: ScheduleModel, tables: dict[str, Records], exact: bool
+) -> dict[str, Records]:
     """The tables with their times on the model's clock: to the second, unless they must be `exact`."""
     if model.clock is None:
         return tables

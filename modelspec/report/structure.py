@@ -5,13 +5,15 @@ from __future__ import annotations
 from modelspec.model.base import Model
 from modelspec.model.matroids import ListedSets
 from modelspec.model.numbers import counted
+from modelspec.reductions.problem import problem_of
 
 
 def constraint_lines(model: Model) -> list[str]:
     """What each constraint is. For listed sets that are no matroid, two sets that show it."""
     lines = []
-    for constraint in model.constraints:
-        what, system = constraint.structure, constraint.system
+    for constraint, primitives in problem_of(model).primitives.items():
+        # Auxiliary quantities come before the rows that read them.
+        what, system = primitives[-1].sort, primitives[-1].system
         if len(constraint.groups) > 1:
             what += f", {counted(len(constraint.groups), 'group')}"
         if isinstance(system, ListedSets):

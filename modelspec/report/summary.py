@@ -5,10 +5,10 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 
-from modelspec.certify.checker import Json, Rows
+from modelspec.certify.checker import Json, Records
 from modelspec.certify.result import ResultDocument
-from modelspec.model.constraints import Origin
 from modelspec.model.numbers import show
+from modelspec.model.origin import Origin
 
 Facts = list[tuple[str, str]]
 
@@ -75,7 +75,7 @@ def _change_text(entry: dict[str, Json]) -> str:
 def explanations(result: ResultDocument) -> dict[str, list[str]]:
     """Under each heading, its lines: what binds a plan, or what clashes and what would mend it."""
 
-    def lines(entries: Rows | None, say: Callable[[dict[str, Json]], str]) -> list[str]:
+    def lines(entries: Records | None, say: Callable[[dict[str, Json]], str]) -> list[str]:
         said: dict[Origin, list[str]] = {}
         for entry in entries or ():
             texts = said.setdefault(Origin(entry["line"], entry["label"], entry["text"]), [])

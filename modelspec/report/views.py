@@ -5,7 +5,7 @@ from __future__ import annotations
 import importlib
 from typing import TYPE_CHECKING, Any, Protocol, cast
 
-from modelspec.certify.checker import Rows
+from modelspec.certify.checker import Records
 from modelspec.certify.result import ResultDocument
 from modelspec.model.base import Model
 
@@ -27,7 +27,7 @@ class View(Protocol):
         """The picture of a result that has a plan."""
 
 
-def shown_tables(model: Model, tables: dict[str, Rows], exact: bool) -> dict[str, Rows]:
+def shown_tables(model: Model, tables: dict[str, Records], exact: bool) -> dict[str, Records]:
     """A result's tables for people: a view may define this to turn times into clock times.
 
     With `exact`, nothing may be lost, since the table may come back as a plan.

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import asdict
 
-from modelspec.certify.checker import Json, Rows
+from modelspec.certify.checker import Json, Records
 from modelspec.certify.result import OUTWARD_ROUNDING, tidied
 from modelspec.model.base import EMPTY_PLAN_WARNING
 from modelspec.model.numbers import meets, relative_gap
@@ -29,7 +29,7 @@ def conclude(ledger: Ledger, solver: str, stopped: str, seconds: dict[str, float
     guarantee = None
     if plan is not None and findings.theorem is not None:
         guarantee = checker.guarantee(model, plan, findings.theorem)
-    tables: dict[str, Rows | None] = dict.fromkeys(checker.tables)
+    tables: dict[str, Records | None] = dict.fromkeys(checker.tables)
     if plan is not None:
         tables |= checker.write_plan(model, plan)
     warnings = [*findings.warnings, *checker.taken_on_trust(model)]

@@ -9,8 +9,10 @@ from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
-from modelspec.certify.checker import Json, Rows, conflict_entry
+from modelspec.certify.checker import Json, Records, conflict_entry
+from modelspec.certify.witnesses import Witness
 from modelspec.model.base import Model
+from modelspec.reductions.problem import Problem
 from modelspec.run.cache import Cache
 from modelspec.run.ledger import Ledger
 
@@ -31,8 +33,7 @@ class Run:
     seed: int = 0
     gap: float = 0.0
     cluster: str | None = None
-    cache: dict[str, Any] = field(default_factory=dict)
-    shared: Cache = field(default_factory=Cache)
+    cache: Cache = field(default_factory=Cache)
     _tell: Callable[[str, str], object] = lambda event, text: None
     _stops: tuple[threading.Event, ...] = field(default_factory=lambda: (threading.Event(),))
     _phases: list[str] = field(default_factory=list)
@@ -71,14 +72,13 @@ class Run:
         """Make this view, and those taken from it, `done`."""
         self._stops[-1].set()
 
-    def for_model(self, model: Model) -> Run:
-        """A run on the same clock for another model. Nothing reported to it reaches the user."""
+    def trial(self, problem: Problem[Model]) -> Run:
+        """A run on the same clock for another problem. Nothing reported to it reaches the user."""
         return replace(
             self.within(),
-            _ledger=Ledger(model),
+            _ledger=Ledger(problem.model),
             gap=0.0,
-            cache={},
-            shared=Cache(),
+            cache=Cache(),
             _tell=lambda event, text: None,
         )
 
@@ -115,11 +115,11 @@ class Run:
         """Offer a plan. Returns whether it is feasible."""
         return self._ledger.propose(plan)
 
-    def prove(self, witness: Json, level: int = 0) -> float | None:
+    def prove(self, witness: Witness, level: int = 0) -> float | None:
         """Offer a witness for a bound. Returns the bound that it gives."""
         return self._ledger.prove(witness, level)
 
-    def refute(self, witness: Json) -> bool:
+    def refute(self, witness: Witness) -> bool:
         """Offer a witness that there is no plan. Returns whether it shows that."""
         return self._ledger.refute(witness)
 
@@ -127,14 +127,16 @@ class Run:
         """State a bound with no witness. A later level's holds for plans as good as `earlier`."""
         self._ledger.claim_bound(value, level, earlier)
 
-    def claim_infeasible(self, conflict: Rows | None = None) -> None:
+    def claim_infeasible(self, conflict: Records | None = None) -> None:
         """State with no witness that there is no plan. By default all constraints are blamed."""
         everything = [
             conflict_entry(constraint.origin) for constraint in self._ledger.model.constraints
         ]
         self._ledger.claim_infeasible(everything if conflict is None else conflict)
 
-    def explain(self, conflict: Rows | None = None, remedies: list[Rows] | None = None) -> None:
+    def explain(
+        self, conflict: Records | None = None, remedies: list[Records] | None = None
+    ) -> None:
         """Say more of a model already found infeasible: a narrower conflict, or changes that would do."""
         self._ledger.explain(conflict, remedies)
 

@@ -8,7 +8,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from modelspec.certify.checker import BadWitness, Json, Rows, checker_for
+from modelspec.certify.checker import Json, Records, checker_for
+from modelspec.certify.schema import BadWitness
+from modelspec.certify.witnesses import Witness
 from modelspec.model.base import Model
 from modelspec.model.numbers import OPTIMAL_GAP, meets, relative_gap, show, slack
 from modelspec.model.objective import sign_of
@@ -20,21 +22,21 @@ class LevelBound:
 
     value: float
     earlier: tuple[float, ...]
-    witness: Json = None
+    witness: Witness | None = None
 
 
 @dataclass(frozen=True)
 class Findings:
     """`checked` and `claimed` hold a bound by level. A `conflict` says that there is no plan."""
 
-    groundwork: Json = None
+    groundwork: Witness | None = None
     plan: Any = None
     objectives: tuple[float, ...] = ()
     checked: dict[int, LevelBound] = field(default_factory=dict)
     claimed: dict[int, LevelBound] = field(default_factory=dict)
-    conflict: Rows | None = None
-    remedies: list[Rows] | None = None
-    refutation: Json = None
+    conflict: Records | None = None
+    remedies: list[Records] | None = None
+    refutation: Witness | None = None
     theorem: str | None = None
     notes: dict[str, Json] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
@@ -60,7 +62,7 @@ class Ledger:
         self.findings = replace(self.findings, **changes)
         self.publish(changes)
 
-    def settle(self, groundwork: Json) -> None:
+    def settle(self, groundwork: Witness | None) -> None:
         self.model = self.checker.settle(self.model, groundwork)
         self._record(groundwork=groundwork)
 
@@ -84,7 +86,7 @@ class Ledger:
                 return sign * ours > sign * theirs
         return False
 
-    def prove(self, witness: Json, level: int = 0) -> float | None:
+    def prove(self, witness: Witness, level: int = 0) -> float | None:
         """Keep the witness if its bound is the tightest checked one. Returns that bound."""
         earlier = self.findings.objectives[:level]
         if len(earlier) < level:
@@ -136,7 +138,7 @@ class Ledger:
                 self._record(claimed={k: b for k, b in self.findings.claimed.items() if k != level})
                 self.warn(f"a solver's bound of {show(claim)} was dropped: a plan beats it")
 
-    def refute(self, witness: Json) -> bool:
+    def refute(self, witness: Witness) -> bool:
         """Keep the witness if it proves that there is no plan."""
         try:
             conflict = self.checker.refute(self.model, witness)
@@ -147,13 +149,13 @@ class Ledger:
             self._drop_contradicted_claims()
         return True
 
-    def claim_infeasible(self, conflict: Rows) -> None:
+    def claim_infeasible(self, conflict: Records) -> None:
         with self._lock:
             if self.findings.refutation is None:
                 self._record(conflict=conflict)
                 self._drop_contradicted_claims()
 
-    def explain(self, conflict: Rows | None, remedies: list[Rows] | None) -> None:
+    def explain(self, conflict: Records | None, remedies: list[Records] | None) -> None:
         with self._lock:
             if self.findings.conflict is not None:
                 self._record(

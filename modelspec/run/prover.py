@@ -7,6 +7,7 @@ from functools import cache
 from typing import Any
 
 from modelspec.plugins import entry_points
+from modelspec.reductions.problem import problem_of
 from modelspec.run.context import Run
 
 
@@ -18,10 +19,10 @@ class Prover(ABC):
         return None
 
     @abstractmethod
-    def bound(self, model: Any, run: Run) -> None:
+    def bound(self, problem: Any, run: Run) -> None:
         """Report the best witnesses that time allows. It may be called again once there is a plan."""
 
-    def explain(self, model: Any, run: Run) -> None:  # noqa: B027
+    def explain(self, problem: Any, run: Run) -> None:  # noqa: B027
         """Narrow down the conflict of an infeasible model, and find changes that would do."""
 
 
@@ -36,4 +37,4 @@ def find_checked_bound(run: Run) -> None:
     model = run._ledger.model
     if run.remaining > 0 and not run._ledger.is_decided(checked_only=True):
         with run.phase("bound"):
-            prover_for(model.kind).bound(model, run)
+            prover_for(model.kind).bound(problem_of(model), run)

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from modelspec.errors import ModelError
+from modelspec.reductions.problem import problem_of
 from modelspec.run.context import Run
 from modelspec.run.ledger import Ledger
 from modelspec.run.prover import find_checked_bound, prover_for
@@ -51,7 +52,9 @@ class Steps:
             if run.is_infeasible:
                 with run.phase("explain"):
                     model = self.ledger.model
-                    prover_for(model.kind).explain(model, run.within(_MOST_EXPLAINING_SECONDS))
+                    prover_for(model.kind).explain(
+                        problem_of(model), run.within(_MOST_EXPLAINING_SECONDS)
+                    )
 
     def _prepare(self, run: Run) -> None:
         model = self.ledger.model

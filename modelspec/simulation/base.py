@@ -9,7 +9,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from modelspec.certify.checker import Json, Rows
+from modelspec.certify.checker import Json, Records
 from modelspec.errors import Location, ModelError
 from modelspec.files import write_text
 from modelspec.model.base import Model
@@ -42,7 +42,7 @@ class Simulation(ABC):
         """The outcome in a few labelled lines."""
 
     @abstractmethod
-    def rows(self) -> Rows:
+    def rows(self) -> Records:
         """The table that goes into a spreadsheet."""
 
     @abstractmethod

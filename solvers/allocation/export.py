@@ -9,21 +9,18 @@ from modelspec.certify.allocation.shares import inexact_note, settled
 from modelspec.errors import ModelError
 from modelspec.model.allocation import AllocationModel
 from modelspec.model.allocation.fair.division import share_terms
+from modelspec.reductions.allocation import AllocationProblem
 
-from ..common.milp.pyomo_form import users_model
-from ..common.milp.terms import make_all_finite
 from .formulation import AllocationFormulation
 from .refusals import objective_refusal, oracle_refusal
 
 
 def to_pyomo(model: AllocationModel, static: bool) -> Any:
-    if (why := oracle_refusal(model) or objective_refusal(model)) is not None:
-        raise ModelError(why)
     model = settled(model, None)
+    problem = AllocationProblem.of(model)
+    if (why := oracle_refusal(problem) or objective_refusal(problem)) is not None:
+        raise ModelError(why)
     for ratio in share_terms(model):
         if note := inexact_note(ratio, ratio.shares):
             warnings.warn(note, stacklevel=3)
-    formulation = AllocationFormulation(model, as_scored=True)
-    make_all_finite(model.levels, formulation.terms)
-    formulation.constraints.make_static(static)
-    return users_model(formulation, model.title)
+    return AllocationFormulation(problem, as_scored=True).to_pyomo(model.title, static)

@@ -4,13 +4,17 @@ from __future__ import annotations
 
 import numpy as np
 
-from modelspec.model.allocation import AllocationModel
-from modelspec.model.allocation.fair.division import dimensions_of
+from modelspec.model.allocation.fair.division import option_table
 from modelspec.model.matroids import Oracle
+from modelspec.reductions.allocation import AllocationProblem
+from modelspec.reductions.objective import ConcaveSum, MaxMin
+from modelspec.reductions.primitives import Auxiliary, Family, GroupRows, Primitive
+
+from ..common.method import ANY_ROWS
 
 
-def oracle_refusal(model: AllocationModel) -> str | None:
-    for constraint in model.constraints:
+def oracle_refusal(problem: AllocationProblem) -> str | None:
+    for constraint in problem.constraints:
         if isinstance(constraint.system, Oracle):
             return (
                 f"{constraint.origin} is an oracle, which only `greedy` and `intersection` can ask"
@@ -18,26 +22,25 @@ def oracle_refusal(model: AllocationModel) -> str | None:
     return None
 
 
-def objective_refusal(model: AllocationModel) -> str | None:
+def objective_refusal(problem: AllocationProblem) -> str | None:
     """For the methods that need the objective's value."""
-    dimensions = dimensions_of(model)
-    if dimensions is None or dimensions.ranks_only is None:
+    if problem.ranks_only is None:
         return None
-    return f"{dimensions.ranks_only} leaves no costs to optimize; `ordinal` needs none"
+    return f"{problem.ranks_only} leaves no costs to optimize; `ordinal` needs none"
 
 
-def linear_refusal(model: AllocationModel) -> str | None:
+def linear_refusal(problem: AllocationProblem) -> str | None:
     """For the methods that need one linear objective."""
-    level = model.levels[0]
-    if len(model.levels) > 1:
+    level = problem.levels[0]
+    if len(problem.levels) > 1:
         return f"{level.origin} has a tie-break with `then`"
     return f"{level.origin} is not linear: it has a {level.terms[0].name}" if level.terms else None
 
 
-def intersection_refusal(model: AllocationModel) -> str | None:
-    structure = model.structure
+def intersection_refusal(problem: AllocationProblem) -> str | None:
+    structure = problem.structure
     for constraint in structure.others:
-        return f"{constraint.origin} is no matroid: it is of the sort `{constraint.structure}`"
+        return f"{constraint.origin} is no matroid: it is of the sort `{constraint.sort}`"
     for demand in structure.demands:
         if np.any(
             (demand.floor > 0) & (demand.floor < np.minimum(demand.ceiling, demand.groups.sizes))
@@ -52,4 +55,94 @@ def intersection_refusal(model: AllocationModel) -> str | None:
     if len(structure.layers) > 2:
         third = structure.layers[2].constraints[0].origin
         return f"the constraints make {len(structure.layers)} matroids, not two; {third} is in the third"
-    return linear_refusal(model)
+    return linear_refusal(problem)
+
+
+def columns_refusal(problem: AllocationProblem) -> str | None:
+    if not problem.levels:
+        return objective_refusal(problem)
+    level = problem.levels[0]
+    if len(problem.levels) > 1:
+        return f"{level.origin} has a tie-break with `then`"
+    if len(level.terms) != 1 or not isinstance(level.terms[0], ConcaveSum):
+        return (
+            f"{level.origin} is not one `chance`, `sqrt`, `log1p` or capped sum beside linear terms"
+        )
+    for constraint in problem.constraints:
+        if isinstance(constraint, Family | Auxiliary):
+            return f"{constraint.origin} cannot be priced: it is of the sort `{constraint.sort}`"
+    return None
+
+
+def balance_refusal(problem: AllocationProblem) -> str | None:
+    """For the search by moves and swaps."""
+    if (why := objective_refusal(problem)) is not None:
+        return why
+    level = problem.levels[0]
+    if len(level.terms) != 1 or not isinstance(level.terms[0], MaxMin):
+        return f"{level.origin} is not one heaviest load or worst-off group, with or without a sum"
+    if not len(problem.options):
+        return "the model has no options"
+    return problem.beyond(ANY_ROWS)
+
+
+def division_refusal(problem: AllocationProblem, chores_only: bool = True) -> str | None:
+    """For the rules that give every task to one agent."""
+    for level in problem.levels[:1]:
+        term = _fairness_term(problem)
+        if term is None or level.terms != (term,) or level.linear.any():
+            return f"{level.origin} is not just about the agent who fares worst"
+        if chores_only and not term.heaviest:
+            return f"{level.origin} divides goods, not chores"
+    if option_table(problem.options) is None:
+        return "it needs one option for every agent and task"
+    if problem.division is None:
+        return f"{problem.levels[0].origin} sums a negative value"
+    if not any(map(_gives_out_tasks, problem.constraints)) and not _may_leave_goods(problem):
+        return "it gives every task to one agent, so the model must have `exactly 1 per task`"
+    return None
+
+
+def constraint_refusal(problem: AllocationProblem) -> str | None:
+    """For the rules that heed nothing but `exactly 1 per task`."""
+    for constraint in problem.constraints:
+        if not _allows_any_division(constraint):
+            return f"{constraint.origin} restricts who may pick what; `ordinal` and `search` can heed that"
+    return None
+
+
+def _fairness_term(problem: AllocationProblem) -> MaxMin | None:
+    """The first term that is about the agent who fares worst."""
+    terms = (term for level in problem.levels for term in level.terms if isinstance(term, MaxMin))
+    return next((term for term in terms if list(term.groups.columns) == ["agent"]), None)
+
+
+def _may_leave_goods(problem: AllocationProblem) -> bool:
+    term = _fairness_term(problem)
+    return term is not None and not term.heaviest and any(map(_is_per_task, problem.constraints))
+
+
+def _is_per_task(constraint: Primitive) -> bool:
+    return (
+        isinstance(constraint, GroupRows)
+        and constraint.counts
+        and list(constraint.names.columns) == ["task"]
+        and len(constraint.column) == constraint.width
+        and bool(np.all(constraint.floor <= 1) and np.all(constraint.ceiling >= 1))
+    )
+
+
+def _gives_out_tasks(constraint: Primitive) -> bool:
+    return (
+        isinstance(constraint, GroupRows)
+        and _is_per_task(constraint)
+        and bool(np.all(constraint.floor == 1))
+    )
+
+
+def _allows_any_division(constraint: Primitive) -> bool:
+    if _is_per_task(constraint):
+        return True
+    if not isinstance(constraint, GroupRows):
+        return False
+    return constraint.is_packing and bool(np.all(constraint.highest <= constraint.ceiling))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from modelspec.model.bidding import BiddingModel
+from modelspec.reductions.bidding import BiddingProblem
 from modelspec.run.context import Run
 from modelspec.run.prover import find_checked_bound
 
@@ -18,18 +18,18 @@ _PATTERNS_SHARE = 0.4
 
 
 def solve_in_stages(
-    model: BiddingModel, backend: str, run: Run, tell: Callable[[str, str], None]
+    problem: BiddingProblem, backend: str, run: Run, tell: Callable[[str, str], None]
 ) -> None:
     """`tell` hears of each stage that matters, and why."""
     tell("greedy", "its plan met the bound")
-    solve_greedily(model, run.within(_GREEDY_SHARE * run.remaining))
+    solve_greedily(problem, run.within(_GREEDY_SHARE * run.remaining))
     greedy = run.objectives
     find_checked_bound(run.within(_BOUND_SHARE * run.remaining))
     if run.is_infeasible:
         tell("bound", "no plan exists")
     elif not run.is_decided:
         tell("greedy", "nothing better was found in the time")
-    generation = generation_of(model, run)
+    generation = generation_of(problem, run)
     combine_patterns(generation, run.within(_PATTERNS_SHARE * run.remaining))
     if not generation.is_finished and not run.done:
         find_checked_bound(run.within(_BOUND_SHARE * run.remaining))
@@ -40,4 +40,4 @@ def solve_in_stages(
         from .milp.exact import solve_linear_form
 
         tell(backend, "prices left a gap, and ruled out the bids that lie beyond it")
-        solve_linear_form(model, backend, run)
+        solve_linear_form(problem, backend, run)

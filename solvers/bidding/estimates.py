@@ -6,7 +6,7 @@ import numpy as np
 
 from modelspec.algorithms.bidding.symmetry import VisitPartition
 from modelspec.arrays import Floats, Ints
-from modelspec.model.bidding import BiddingModel
+from modelspec.reductions.bidding import BiddingProblem
 
 _BISECTIONS = 20
 
@@ -19,19 +19,19 @@ def fewest_visits(capacity: Floats, needs: Floats) -> Floats:
     return np.asarray(np.ceil(visits * (1 - 1e-12)))
 
 
-def least_costs(model: BiddingModel, cells: VisitPartition) -> Floats:
+def least_costs(problem: BiddingProblem, cells: VisitPartition) -> Floats:
     """What the cheapest visit to each client costs, from 0; inf if it can have none."""
-    gains = cells.on_grid(model.levels[0].linear[cells.option])
+    gains = cells.on_grid(problem.levels[0].linear[cells.option])
     return np.asarray(np.maximum(-gains.max(axis=(0, 1)), 0.0))
 
 
-def opening_prices(model: BiddingModel, cells: VisitPartition, count: int) -> Floats:
+def opening_prices(problem: BiddingProblem, cells: VisitPartition, count: int) -> Floats:
     """For `count` shared rows: one price on all slots, at which about all of them are asked for."""
-    bids, prices = model.bids, np.zeros(count)
-    visits = fewest_visits(model.capacity, bids.needs)
-    costs = np.where(visits > 0, least_costs(model, cells)[bids.client], 0.0) * visits
-    worth = np.where(visits <= model.shape[0], model.bid_gains() - costs, -np.inf)
-    low, high = 0.0, float(np.ptp(model.bid_gains()))
+    bids, prices = problem.bids, np.zeros(count)
+    visits = fewest_visits(problem.capacity, bids.needs)
+    costs = np.where(visits > 0, least_costs(problem, cells)[bids.client], 0.0) * visits
+    worth = np.where(visits <= problem.shape[0], problem.bid_gains() - costs, -np.inf)
+    low, high = 0.0, float(np.ptp(problem.bid_gains()))
     for _ in range(_BISECTIONS):
         middle = (low + high) / 2
         is_crowded = visits[bids.best(worth - middle * visits)].sum() > cells.agent_room.sum()
@@ -40,6 +40,6 @@ def opening_prices(model: BiddingModel, cells: VisitPartition, count: int) -> Fl
     return prices
 
 
-def resting_bids(model: BiddingModel) -> Ints:
+def resting_bids(problem: BiddingProblem) -> Ints:
     """Each client's best bid that needs no visit, or -1."""
-    return model.bids.best(np.where(model.bids.is_zero, model.bid_gains(), -np.inf))
+    return problem.bids.best(np.where(problem.bids.is_zero, problem.bid_gains(), -np.inf))

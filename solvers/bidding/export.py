@@ -6,17 +6,16 @@ from typing import Any
 
 from modelspec.algorithms.bidding.symmetry import model_cells
 from modelspec.model.bidding import BiddingModel
+from modelspec.reductions.bidding import BiddingProblem
 
-from ..common.milp.pyomo_form import users_model
-from ..common.milp.terms import make_all_finite
 from .milp.linear import LinearFormulation
 from .milp.presolve import everything
 
 
 def to_pyomo(model: BiddingModel, static: bool) -> Any:
     """The linear form. Nothing is pruned, as the user may add what makes a dominated bid the best."""
-    cells = model_cells(model, merge_agents=False)
-    counted = LinearFormulation(model, cells, everything(model, cells))
-    make_all_finite(model.levels, counted.terms)
-    counted.constraints.make_static(static)
-    return users_model(counted, model.title)
+    problem = BiddingProblem.of(model)
+    cells = model_cells(problem, merge_agents=False)
+    return LinearFormulation(problem, cells, everything(problem, cells)).to_pyomo(
+        model.title, static
+    )

@@ -2,109 +2,101 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
 
 from modelspec.algorithms.bidding.symmetry import VisitPartition
-from modelspec.arrays import Floats, Ints
-from modelspec.certify.bidding.bound import slots_entry, supply_entry
-from modelspec.certify.checker import Json
-from modelspec.certify.witnesses import prices_entry
-from modelspec.model.bidding import BiddingModel
+from modelspec.arrays import Floats
+from modelspec.certify.bidding.bound import BiddingEntry, slots_entry, supply_entry
+from modelspec.certify.witnesses import price_entries
 from modelspec.model.columns import NamedRows, Names
-from modelspec.model.constraints import Limit
 from modelspec.model.numbers import decimal_scale
+from modelspec.reductions.bidding import BiddingProblem
+from modelspec.reductions.matrix import Matrix, first_rows, stack
 
+from ..common.highs import Triplets
 from ..common.milp.constraints import component_name
 
 
-@dataclass(frozen=True)
-class LinkingBlock:
-    """lower ≤ A x ≤ upper, where x counts the visits in each cell, or else marks accepted bids."""
+@dataclass(frozen=True, eq=False, kw_only=True)
+class LinkingBlock(Matrix):
+    """Named rows, whose columns count the visits in each cell, and then mark the accepted bids."""
 
     name: str
     names: NamedRows
-    row: Ints
-    column: Ints
-    amount: Floats
-    lower: Floats
-    upper: Floats
-    is_on_bids: bool = False
 
 
 class LinkingRows:
-    """The linking rows as blocks. `limits` says whether the model's own limits are among them."""
+    """The linking rows as `blocks`, and as their stack. `limits` adds the problem's own."""
 
-    def __init__(self, model: BiddingModel, cells: VisitPartition, limits: bool = True) -> None:
-        self._model, self._cells = model, cells
-        self._limits = [c for c in model.constraints if limits and isinstance(c, Limit)]
+    def __init__(self, problem: BiddingProblem, cells: VisitPartition, limits: bool = True) -> None:
+        self._problem, self._cells = problem, cells
+        self._limits, self._width = problem.limits if limits else (), len(cells) + len(problem.bids)
         self.blocks = [self._agent_slots(), self._supplies()] + [
-            LinkingBlock(component_name(c), c.groups, *cells.entries(c), c.floor, c.ceiling)
-            for c in self._limits
+            self._block(component_name(one), one.groups, cells.entries(one), one.ceiling, one.floor)
+            for one in self._limits
         ]
-        self.lower = np.concatenate([block.lower for block in self.blocks])
-        self.upper = np.concatenate([block.upper for block in self.blocks])
-        self.count = len(self.lower)
-        self._firsts = np.cumsum([0, *(len(block.lower) for block in self.blocks)])
+        self.stacked = stack(self.blocks, self._width)
+
+    def _block(
+        self,
+        name: str,
+        names: NamedRows,
+        entries: Triplets,
+        ceiling: Floats,
+        floor: Floats | None = None,
+    ) -> LinkingBlock:
+        (row, column, amount), floor = (
+            entries,
+            np.full(len(names), -np.inf) if floor is None else floor,
+        )
+        return LinkingBlock(
+            name=name,
+            names=names,
+            row=row,
+            column=column,
+            amount=amount,
+            floor=floor,
+            ceiling=ceiling,
+            width=self._width,
+        )
 
     def _agent_slots(self) -> LinkingBlock:
-        cells, options, room = self._cells, self._model.options, self._cells.agent_room
+        cells, options, room = self._cells, self._problem.options, self._cells.agent_room
         slot, team = np.divmod(np.arange(len(room)), len(cells.first_agents))
         first_slots = np.unique(cells.slot_class, return_index=True)[1]
         names = {"slot": Names(first_slots[slot], options.entities("slot"))}
         names = names if len(first_slots) > 1 else {}
         names["agent"] = Names(cells.first_agents[team], options.entities("agent"))
-        every, no_floor = np.arange(len(cells)), np.full(len(room), -np.inf)
-        return LinkingBlock(
-            "agent_slots",
-            NamedRows(len(room), names),
-            cells.shift,
-            every,
-            np.ones(len(cells)),
-            no_floor,
-            room.astype(np.float64),
+        entries = cells.shift, np.arange(len(cells)), np.ones(len(cells))
+        return self._block(
+            "agent_slots", NamedRows(len(room), names), entries, room.astype(np.float64)
         )
 
     def _supplies(self) -> LinkingBlock:
-        supply = self._model.supply
-        amounts = self._model.bids.amounts[:, supply.limited]
+        supply = self._problem.supply
+        amounts = self._problem.bids.amounts[:, supply.limited]
         bid, row = np.nonzero(amounts)
         ceilings = supply.ceiling[supply.limited]
         upper = [-on_steps(-most, own) for most, own in zip(ceilings, amounts.T, strict=True)]
-        no_floor = np.full(len(upper), -np.inf)
-        return LinkingBlock(
-            "supply", supply.rows, row, bid, amounts[bid, row], no_floor, np.array(upper), True
-        )
+        entries = row, len(self._cells) + bid, amounts[bid, row]
+        return self._block("supply", supply.rows, entries, np.array(upper))
 
-    def matrix(self, on_bids: bool) -> sparse.csr_array:
-        """All rows, over the bids or over the cells."""
-        width = len(self._model.bids) if on_bids else len(self._cells)
-        parts = [
-            sparse.csr_array((block.amount, (block.row, block.column)), (len(block.lower), width))
-            if block.is_on_bids == on_bids
-            else sparse.csr_array((len(block.lower), width))
-            for block in self.blocks
-        ]
-        return sparse.csr_array(sparse.vstack(parts))
+    def matrices(self) -> tuple[sparse.csr_array, sparse.csr_array]:
+        """All the rows over the cells, and over the bids."""
+        rows, cells = self.stacked, len(self._cells)
+        whole = sparse.csr_array((rows.amount, (rows.row, rows.column)), (len(rows), rows.width))
+        return whole[:, :cells], whole[:, cells:]
 
-    def worth_at(self, prices: Floats) -> float:
-        """The price of all that the rows allow."""
-        limit = np.where(prices > 0, self.upper, np.where(prices < 0, self.lower, 0.0))
-        return math.fsum((prices * limit).tolist())
-
-    def witness(self, prices: Floats) -> list[Json]:
-        model, cells = self._model, self._cells
-        on_slots, on_supplies, *on_limits = np.split(prices, self._firsts[1:-1])
-        slot, agent = (model.agent_slots.groups.columns[role].codes for role in ("slot", "agent"))
+    def witness(self, prices: Floats) -> list[BiddingEntry]:
+        problem, cells = self._problem, self._cells
+        on_slots, on_supplies, on_limits = np.split(prices, first_rows(self.blocks)[1:3])
+        slot, agent = (problem.agent_slots.groups.columns[role].codes for role in ("slot", "agent"))
         shift = cells.slot_class[slot] * len(cells.first_agents) + cells.agent_class[agent]
-        entries = [slots_entry(model, on_slots[shift]), supply_entry(model, on_supplies)] + [
-            prices_entry(model, limit, limit.groups, own)
-            for limit, own in zip(self._limits, on_limits, strict=True)
-        ]
-        return [entry for entry in entries if entry["prices"]]
+        own = slots_entry(problem, on_slots[shift]), supply_entry(problem, on_supplies)
+        return [*(one for one in own if one["prices"]), *price_entries(self._limits, on_limits)]
 
 
 def on_steps(least: Floats, steps: Floats) -> Floats:

@@ -7,23 +7,23 @@ from itertools import count
 
 import numpy as np
 
-from modelspec.algorithms.bidding.symmetry import VisitPartition, is_linear, model_cells
+from modelspec.algorithms.bidding.symmetry import VisitPartition, model_cells
 from modelspec.arrays import Ints, indices, split_by_group
-from modelspec.certify.bidding.plans import loads_of
-from modelspec.model.bidding import BiddingModel, BidPlan
-from modelspec.model.constraints import Limit
+from modelspec.model.bidding import BidPlan
+from modelspec.reductions.bidding import BiddingProblem
+from modelspec.reductions.primitives import GroupRows
 from modelspec.run.cache import Key
 from modelspec.run.context import Run
 
 _CELLS = Key[VisitPartition]()
 
 
-def cells_of(model: BiddingModel, run: Run) -> VisitPartition:
-    return run.shared.once(_CELLS, lambda: model_cells(model))
+def cells_of(problem: BiddingProblem, run: Run) -> VisitPartition:
+    return run.cache.once(_CELLS, lambda: model_cells(problem))
 
 
 def laid_out(
-    model: BiddingModel, cells: VisitPartition, counts: Ints, accepted: Ints
+    problem: BiddingProblem, cells: VisitPartition, counts: Ints, accepted: Ints
 ) -> BidPlan | None:
     """The plan with this many visits in each cell, or None if they do not fit the slots."""
     cell = np.repeat(np.arange(len(cells)), counts)
@@ -40,17 +40,17 @@ def laid_out(
             return None
         slot[rows] = slots[colours]
     plan = BidPlan(np.sort(cells.options.locate([slot, agent, client], len(cell))), accepted)
-    if not spare_visits_never_help(model):
+    if not spare_visits_never_help(problem):
         return plan
     # A solver has no reason to leave out a visit that is free, even if it delivers nothing.
-    return BidPlan(plan.visits[loads_of(model, plan).any(axis=1)], accepted)
+    return BidPlan(plan.visits[problem.deliveries(plan).any(axis=1)], accepted)
 
 
-def spare_visits_never_help(model: BiddingModel) -> bool:
+def spare_visits_never_help(problem: BiddingProblem) -> bool:
     return (
-        is_linear(model)
-        and all(np.all(level.linear <= 0) for level in model.levels)
-        and all(isinstance(c, Limit) and c.allows_any_subset for c in model.constraints)
+        problem.is_linear
+        and all(np.all(level.linear <= 0) for level in problem.levels)
+        and all(isinstance(c, GroupRows) and c.is_packing for c in problem.constraints)
     )
 
 

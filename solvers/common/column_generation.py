@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from modelspec.arrays import Floats, Ints, Mask, dot, indices, totals
+from modelspec.arrays import Floats, Ints, Mask, dot, indices, maxima, totals
 from modelspec.run.context import Run
 
 from .highs import NO_ENTRIES, HighsModel, Status, Triplets
-from .milp.precision import doubt
+from .milp.precision import bound_margin
 from .milp.program import Gain, Program
 from .subgradient import signed_prices
 
@@ -89,8 +89,7 @@ class RestrictedMaster:
 
     def best_net_gains(self, prices: Floats, weight: float = 1.0) -> Floats:
         """The greatest of the `net_gains` in each block, or -inf."""
-        best = np.full(self._blocks + 1, -np.inf)
-        np.maximum.at(best, self.block, self.net_gains(prices, weight))
+        best = maxima(self.block, self.net_gains(prices, weight), self._blocks + 1)
         return best[:-1]
 
     def solve(self, seconds: float, penalties: Floats | float = 0.0) -> MasterSolution | None:
@@ -165,7 +164,7 @@ class RestrictedMaster:
         entries = self._row[kept], np.searchsorted(columns, self._column[kept]), self._amount[kept]
         rows = program.add_rows("master", len(self._lower), [entries], self._lower, self._upper)
         rows, gain = program.conditioned(rows)[0], Gain(taken, self.gains[columns], self.constant)
-        if np.any(rows.lower > rows.upper):
+        if np.any(rows.floor > rows.ceiling):
             return np.inf
         milp = HighsModel(
             mip_rel_gap=gap,
@@ -174,7 +173,7 @@ class RestrictedMaster:
             random_seed=run.seed,
         )
         milp.add_columns(program.lower, program.upper)
-        milp.add_rows(rows.lower, rows.upper, (rows.row, rows.column, rows.amount))
+        milp.add_rows(rows.floor, rows.ceiling, (rows.row, rows.column, rows.amount))
         milp.set_gains(gain.scale * gain.amounts, gain.scale * gain.constant)
         milp.set_integer(program.integer)
         milp.watch(
@@ -184,7 +183,7 @@ class RestrictedMaster:
         if (values := milp.values()) is None:
             return np.inf
         propose(columns[values > 0.5])
-        return milp.bound() / gain.scale + doubt(program, gain, _MILP_TOLERANCE)
+        return milp.bound() / gain.scale + bound_margin(program, gain, _MILP_TOLERANCE)
 
 
 def smoothed_prices(centre: Floats, prices: Floats, weight: float) -> tuple[Floats, Floats]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from concurrent.futures import ThreadPoolExecutor
 
-from modelspec.model.planning import PlanningModel
+from modelspec.reductions.planning import PlanningProblem
 from modelspec.run.context import Run
 from modelspec.run.prover import find_checked_bound
 
@@ -25,23 +25,25 @@ _BEFORE_MILP_SHARE = 0.5
 _POLISHING_HEAT = 0.15
 
 
-def solve_auto(model: PlanningModel, run: Run) -> None:
-    choices = len(model.graph.reward)
-    if has_side_rules(model) and choices <= _FEW_DEPENDENT_CHOICES:
+def solve_auto(problem: PlanningProblem, run: Run) -> None:
+    choices = len(problem.graph.reward)
+    if not problem.decomposes:
+        why_milp = "prices do not split this model by agent"
+    elif has_side_rules(problem) and choices <= _FEW_DEPENDENT_CHOICES:
         why_milp = "a small model with dependencies or independence constraints"
         run.note(chose="bound", reason="the first plan met the bound")
-        propose_rounded(model, run)
+        propose_rounded(problem, run)
         find_checked_bound(run.within(_BOUND_SHARE * run.remaining))
     else:
         why_milp = "`columns` gave the start, but no proof"
         reason = "the agents interact only through their units"
-        if is_wide(model):
+        if is_wide(problem):
             reason = "too many units an agent for an exact search, so smoothed prices and annealing"
         run.note(chose="columns", reason=reason)
         seconds = run.remaining * (_BEFORE_MILP_SHARE if choices <= _MILP_CHOICES else 1.0)
         solve_columns(
-            model,
-            run.within(seconds if needs_compiling(model) else min(seconds, _MOST_PLAIN_SECONDS)),
+            problem,
+            run.within(seconds if needs_compiling(problem) else min(seconds, _MOST_PLAIN_SECONDS)),
         )
     is_worth_trying = (
         choices <= _MILP_CHOICES or run.plan is None or run.remaining > choices / _CHOICES_A_SECOND
@@ -52,45 +54,45 @@ def solve_auto(model: PlanningModel, run: Run) -> None:
         from .milp.exact import solve_milp
 
         run.note(chose="highs", reason=why_milp)
-        solve_milp(model, "highs", run)
+        solve_milp(problem, "highs", run)
 
 
-def solve_columns(model: PlanningModel, run: Run) -> None:
-    if refute(model, run):
+def solve_columns(problem: PlanningProblem, run: Run) -> None:
+    if refute(problem, run):
         return
-    if is_wide(model):
-        _solve_wide(model, run)
+    if is_wide(problem):
+        _solve_wide(problem, run)
         return
-    with PricingOracle.opened(model, run) as oracle:
+    with PricingOracle.opened(problem, run) as oracle:
         if propose_first(oracle, run, rounded=oracle.compiled):
             solve_by_columns(oracle, run)
-    if needs_compiling(model) and not is_settled(run):
+    if needs_compiling(problem) and not is_settled(run):
         from .annealing.driver import anneal
 
-        anneal(model, run, _POLISHING_HEAT)
+        anneal(problem, run, _POLISHING_HEAT)
 
 
-def _solve_wide(model: PlanningModel, run: Run) -> None:
+def _solve_wide(problem: PlanningProblem, run: Run) -> None:
     from .annealing.driver import anneal, can_anneal
     from .lagrangian.smoothing import bound_by_smoothing
 
-    is_annealed = can_anneal(model, run)
+    is_annealed = can_anneal(problem, run)
     run.propose([])
-    propose_rounded(model, run)
-    run.shared.put(BOUNDED, True)
+    propose_rounded(problem, run)
+    run.cache.put(BOUNDED, True)
     with ThreadPoolExecutor(1) as beside:
         # A second chain of annealing adds less than a thread of its own adds to the bound.
         share = _SMOOTHING_SHARE if run.threads == 1 else 0.9
         bounding = beside.submit(
-            bound_by_smoothing, model, bounding_run := run.within(share * run.remaining)
+            bound_by_smoothing, problem, bounding_run := run.within(share * run.remaining)
         )
         try:
             if run.threads == 1:
                 bounding.result()
             planning = run.within(threads=max(1, run.threads - 1))
             if not is_annealed or run.plan is None:
-                solve_gaps(model, planning)
-            anneal(model, planning)
+                solve_gaps(problem, planning)
+            anneal(problem, planning)
             bounding.result()
         finally:
             bounding_run.stop()

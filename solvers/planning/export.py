@@ -5,12 +5,10 @@ from __future__ import annotations
 from typing import Any
 
 from modelspec.model.planning import PlanningModel
+from modelspec.reductions.planning import PlanningProblem
 
-from ..common.milp.pyomo_form import users_model
 from .milp.formulation import PlanningFormulation
 
 
 def to_pyomo(model: PlanningModel, static: bool) -> Any:
-    formulation = PlanningFormulation(model)
-    formulation.constraints.make_static(static)
-    return users_model(formulation, model.title)
+    return PlanningFormulation(PlanningProblem.of(model)).to_pyomo(model.title, static)

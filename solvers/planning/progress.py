@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from modelspec.model.planning import PlanningModel
+from modelspec.reductions.planning import PlanningProblem
 from modelspec.run.cache import Key
 from modelspec.run.context import Run
 
@@ -10,16 +10,16 @@ from modelspec.run.context import Run
 BOUNDED = Key[bool]()
 
 
-def incumbent_gain(model: PlanningModel, run: Run) -> float | None:
-    return model.levels[0].sign * run.objectives[0] if run.objectives else None
+def incumbent_gain(problem: PlanningProblem, run: Run) -> float | None:
+    return problem.levels[0].sign * run.objectives[0] if run.objectives else None
 
 
-def gain_bound(model: PlanningModel, run: Run) -> float:
+def gain_bound(problem: PlanningProblem, run: Run) -> float:
     """The best bound on the first level's gain that is known, or else the one that needs no prices."""
     bound = run.bound()
     bound = run.prove([]) if bound is None else bound
     assert bound is not None
-    return model.levels[0].sign * bound
+    return problem.levels[0].sign * bound
 
 
 def is_settled(run: Run) -> bool:

@@ -8,7 +8,7 @@ from modelspec.algorithms.planning.backward_induction import (
     action_values,
 )
 from modelspec.arrays import Mask
-from modelspec.model.planning import PlanningModel
+from modelspec.reductions.planning import PlanningProblem
 
 # Up to this many choices, plain Python is done before the machine code could be loaded.
 _FEW_CHOICES = 600
@@ -16,24 +16,24 @@ _MANY_UNITS = 250
 _OUTLYING = 1e5
 
 
-def needs_compiling(model: PlanningModel) -> bool:
-    return len(model.graph.reward) > _FEW_CHOICES
+def needs_compiling(problem: PlanningProblem) -> bool:
+    return len(problem.graph.reward) > _FEW_CHOICES
 
 
-def is_wide(model: PlanningModel) -> bool:
+def is_wide(problem: PlanningProblem) -> bool:
     """Whether an agent has so many units to pick from that a search of its bundles will not end."""
-    useful = np.bincount(model.options.codes("agent")[model.most_uses > 0])
-    return needs_compiling(model) and int(useful.max(initial=0)) > _MANY_UNITS
+    useful = np.bincount(problem.options.codes("agent")[problem.most_uses > 0])
+    return needs_compiling(problem) and int(useful.max(initial=0)) > _MANY_UNITS
 
 
-def reward_size(model: PlanningModel) -> float:
+def reward_size(problem: PlanningProblem) -> float:
     """The largest reward in size, apart from penalties that only say "forbidden"."""
-    return float(np.abs(model.graph.reward)[~forbidden(model)].max(initial=0.0))
+    return float(np.abs(problem.graph.reward)[~forbidden(problem)].max(initial=0.0))
 
 
-def forbidden(model: PlanningModel) -> Mask:
+def forbidden(problem: PlanningProblem) -> Mask:
     """The choices whose penalty dwarfs other rewards, and which earn less than having no unit does."""
-    walk, reward = model.walk, model.graph.reward
+    walk, reward = problem.walk, problem.graph.reward
     is_huge: Mask = reward < -_OUTLYING * np.abs(reward[reward != 0]).min(initial=np.inf)
     if not is_huge.any():
         return is_huge

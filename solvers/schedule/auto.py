@@ -7,13 +7,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from modelspec.model.schedule import ScheduleModel
+from modelspec.reductions.schedule import ScheduleProblem
 from modelspec.run.context import Run
 from modelspec.run.prover import find_checked_bound
-from modelspec.run.solver import Solver
 
-from .refusals import cpsat_refusal
-from .search import SMALL_TASKS, first_lap_seconds, search_refusal
+from .refusals import cpsat_refusal, search_refusal
+from .search.pacing import SMALL_TASKS, first_lap_seconds
 
 if TYPE_CHECKING:
     from .search.searcher import Searcher
@@ -28,62 +27,60 @@ _GROWTH = 5
 _CPSAT_SECONDS_PER_ENTRY = 3e-4
 
 
-class Auto(Solver):
-    name, kind, exact, quick = "auto", "schedule", True, True
-    summary = "the dispatcher, then search and CP-SAT in turns until plan and bound meet"
+def solve_automatically(problem: ScheduleProblem, run: Run) -> None:
+    from .dispatch.simulation import dispatch
 
-    def solve(self, model: ScheduleModel, run: Run) -> None:
-        from .dispatching import dispatch
-
-        run.note(chose="greedy", reason="it is the quickest")
-        dispatch(model, run.within(_DISPATCH_SHARE * run.remaining))
-        find_checked_bound(run.within(_BOUND_SHARE * run.remaining))
-        if run.is_infeasible:
-            run.note(chose="bound", reason="no plan exists")
-        elif run.is_decided:
-            run.note(reason="its plan met the bound")
-        elif cpsat_refusal(model) is not None:
-            if search_refusal(model) is None and not run.done:
-                searcher = _searcher(model, run, "search", "the model is too large for CP-SAT")
-                searcher.search_from_cold(run)
-        elif model.task_count <= SMALL_TASKS:
-            _solve_exactly(model, run, "the model is small")
-        elif search_refusal(model) is not None:
-            _solve_exactly(model, run, "search does not take this objective")
-        else:
-            if model.task_count <= _MODEST_TASKS:
-                seconds = min(_FIRST_PROOF_SHARE * run.remaining, _FIRST_PROOF_SECONDS)
-                _solve_exactly(model, run, "it needed no help from search", seconds)
-            if not run.done:
-                _take_turns(model, run)
+    run.note(chose="greedy", reason="it is the quickest")
+    dispatch(problem, run.within(_DISPATCH_SHARE * run.remaining))
+    find_checked_bound(run.within(_BOUND_SHARE * run.remaining))
+    if run.is_infeasible:
+        run.note(chose="bound", reason="no plan exists")
+    elif run.is_decided:
+        run.note(reason="its plan met the bound")
+    elif cpsat_refusal(problem) is not None:
+        if search_refusal(problem) is None and not run.done:
+            searcher = _searcher(problem, run, "search", "the model is too large for CP-SAT")
+            searcher.search_from_cold(run)
+    elif problem.task_count <= SMALL_TASKS:
+        _solve_exactly(problem, run, "the model is small")
+    elif search_refusal(problem) is not None:
+        _solve_exactly(problem, run, "search does not take this objective")
+    else:
+        if problem.task_count <= _MODEST_TASKS:
+            seconds = min(_FIRST_PROOF_SHARE * run.remaining, _FIRST_PROOF_SECONDS)
+            _solve_exactly(problem, run, "it needed no help from search", seconds)
+        if not run.done:
+            _take_turns(problem, run)
 
 
-def _searcher(model: ScheduleModel, run: Run, chose: str, reason: str) -> Searcher:
+def _searcher(problem: ScheduleProblem, run: Run, chose: str, reason: str) -> Searcher:
     from .search.searcher import Searcher
 
-    searcher = Searcher(model)
+    searcher = Searcher(problem)
     run.note(chose=chose, reason=reason, method=searcher.summary)
     return searcher
 
 
-def _solve_exactly(model: ScheduleModel, run: Run, reason: str, seconds: float = math.inf) -> None:
+def _solve_exactly(
+    problem: ScheduleProblem, run: Run, reason: str, seconds: float = math.inf
+) -> None:
     if not run.done:
-        from .cpsat import solve_with_cpsat
+        from .exact.cpsat.solve import solve_with_cpsat
 
         run.note(chose="cpsat", reason=reason)
-        solve_with_cpsat(model, run.within(seconds))
+        solve_with_cpsat(problem, run.within(seconds))
 
 
-def _take_turns(model: ScheduleModel, run: Run) -> None:
+def _take_turns(problem: ScheduleProblem, run: Run) -> None:
     """The turns grow, and CP-SAT's share of them follows what it achieves."""
-    searcher = _searcher(model, run, "search", "it finds good plans sooner than CP-SAT")
+    searcher = _searcher(problem, run, "search", "it finds good plans sooner than CP-SAT")
     if not searcher.methods:
-        _solve_exactly(model, run, "search has no plan to look for")
+        _solve_exactly(problem, run, "search has no plan to look for")
         return
     searcher.load(run)
-    least_weight = 1.0 if model.task_count <= _MODEST_TASKS else 0.25
+    least_weight = 1.0 if problem.task_count <= _MODEST_TASKS else 0.25
     seconds, weight = first_lap_seconds(run), 1.0
-    shortest_proof = _CPSAT_SECONDS_PER_ENTRY * _entries(model)
+    shortest_proof = _CPSAT_SECONDS_PER_ENTRY * _entries(problem)
     while not run.done:
         is_last = run.remaining < (3 + weight) * seconds
         if is_last:
@@ -95,7 +92,7 @@ def _take_turns(model: ScheduleModel, run: Run) -> None:
         if not run.done and min(weight * seconds, run.remaining) >= shortest_proof:
             objectives, gap = run.objectives, _gap(run)
             _solve_exactly(
-                model, run, "plans come from search, and proofs from CP-SAT", weight * seconds
+                problem, run, "plans come from search, and proofs from CP-SAT", weight * seconds
             )
             run.note(chose="search and cpsat")
             has_helped = run.objectives != objectives or _gap(run) < 0.7 * gap
@@ -103,10 +100,10 @@ def _take_turns(model: ScheduleModel, run: Run) -> None:
         seconds *= _GROWTH
 
 
-def _entries(model: ScheduleModel) -> int:
+def _entries(problem: ScheduleProblem) -> int:
     """The size of CP-SAT's model: options, and pairs of them if agents travel."""
-    sizes = np.array([len(options) for options in model.options_of_agent], dtype=np.int64)
-    return len(model.options) + (int(sizes @ sizes) // 4 if model.travel else 0)
+    sizes = np.array([len(options) for options in problem.options_of_agent], dtype=np.int64)
+    return len(problem.options) + (int(sizes @ sizes) // 4 if problem.travel else 0)
 
 
 def _gap(run: Run) -> float:

@@ -1,10 +1,12 @@
-"""Why an exact method cannot take a schedule: only ever its size."""
+"""Why a method cannot take a schedule."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from modelspec.model.schedule import ScheduleModel
+from modelspec.reductions.schedule import ScheduleProblem
+
+from ..common.method import ANY_ROWS
 
 MAX_PAIRS = 2_000_000
 MAX_CPSAT_OPTIONS = 500_000
@@ -12,23 +14,30 @@ MAX_CPSAT_OPTIONS = 500_000
 _INSTEAD = "use `search` or `greedy`"
 
 
-def cpsat_refusal(model: ScheduleModel) -> str | None:
-    if len(model.options) > MAX_CPSAT_OPTIONS:
+def cpsat_refusal(problem: ScheduleProblem) -> str | None:
+    if len(problem.options) > MAX_CPSAT_OPTIONS:
         return f"it takes at most {MAX_CPSAT_OPTIONS:,} options; {_INSTEAD}"
     if (
-        model.travel is not None
-        and sum(len(own) ** 2 for own in model.options_of_agent) > MAX_PAIRS
+        problem.travel is not None
+        and sum(len(own) ** 2 for own in problem.options_of_agent) > MAX_PAIRS
     ):
-        return f"{model.origins['travel']} makes over {MAX_PAIRS:,} possible trips; {_INSTEAD}"
+        return f"{problem.origins['travel']} makes over {MAX_PAIRS:,} possible trips; {_INSTEAD}"
     return None
 
 
-def milp_refusal(model: ScheduleModel) -> str | None:
-    pairs = {c.origin: model.task_count * len(c.groups.members) for c in model.independences}
-    for capacity in model.capacities:
-        origin, tasks = capacity.limit.origin, len(np.unique(model.task[capacity.options]))
+def milp_refusal(problem: ScheduleProblem) -> str | None:
+    pairs = {c.origin: problem.task_count * len(c.groups.members) for c in problem.independences}
+    for capacity in problem.capacities:
+        origin, tasks = capacity.limit.origin, len(np.unique(problem.task[capacity.options]))
         pairs[origin] = pairs.get(origin, 0) + tasks**2
     if sum(pairs.values()) > MAX_PAIRS:
         largest = max(pairs, key=pairs.__getitem__)
         return f"{largest} makes over {MAX_PAIRS:,} pairs of tasks to put in order; {_INSTEAD}"
-    return cpsat_refusal(model)
+    return cpsat_refusal(problem)
+
+
+def search_refusal(problem: ScheduleProblem) -> str | None:
+    for level in problem.levels:
+        for term in level.terms:
+            return f"{level.origin}: it takes linear and timed terms, but not the {term.name}"
+    return problem.beyond(ANY_ROWS)

@@ -10,8 +10,9 @@ import pytest
 
 import modelspec
 from modelspec.algorithms.gcaa.agent import GcaaAgent
-from modelspec.algorithms.gcaa.auction import Auction, auction_refusal
+from modelspec.algorithms.gcaa.auction import CoalitionAuction, auction_refusal
 from modelspec.model.allocation.fleet.feature import fleet_of
+from modelspec.reductions.problem import problem_of
 from tests.support import model_of, pairs, pipe_table, shared_cases, solved
 
 
@@ -90,7 +91,9 @@ def as_in_the_paper(market):
 
 def held(model):
     fleet = fleet_of(model)
-    outcome = Auction(model).hold(model.levels[0].linear, fleet.circles(fleet.position))
+    outcome = CoalitionAuction(problem_of(model)).hold(
+        model.levels[0].linear, fleet.circles(fleet.position)
+    )
     return {row["agent"]: row["task"] for row in model.options.rows(outcome.plan)}, outcome
 
 
@@ -252,4 +255,4 @@ def test_an_agent_with_no_slot_stays_idle_and_devices_are_offers():
     ],
 )
 def test_it_says_why_it_does_not_apply(lines, why):
-    assert why in auction_refusal(model_of(TWO + lines))
+    assert why in auction_refusal(problem_of(model_of(TWO + lines)))

@@ -9,7 +9,7 @@ import pytest
 import modelspec
 from modelspec.algorithms.bidding import covering_knapsack
 from modelspec.algorithms.bidding.symmetry import visit_cells
-from modelspec.certify.bidding import CHECKER
+from modelspec.certify.bidding.checker import CHECKER
 from tests.conformance.cases import case_and_model
 from tests.conformance.models_bidding import FAMILIES
 from tests.support import model_of, pipe_table, solved

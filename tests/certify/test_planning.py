@@ -5,10 +5,11 @@ import pytest
 
 import modelspec
 from modelspec.algorithms.planning.visits import VisitCuts
-from modelspec.certify.checker import BadWitness
-from modelspec.certify.planning import CHECKER
 from modelspec.certify.planning.bound import LEAF, branches_entry, visits_entry
-from modelspec.solvers.planning.lagrangian.dual import price_entries
+from modelspec.certify.planning.checker import CHECKER
+from modelspec.certify.schema import BadWitness
+from modelspec.certify.witnesses import price_entries
+from modelspec.reductions.problem import problem_of
 from tests.conformance.cases import case_and_model
 from tests.conformance.models_planning import dependencies, other_constraints, supplies
 from tests.language.test_planning import MINE
@@ -145,12 +146,12 @@ def test_any_witness_gives_a_true_bound(family, seed):
         random.Random(seed),
         np.random.default_rng(seed),
     )
-    rows, visits = model.rows, VisitCuts(model)
+    rows, visits = problem_of(model).unit_rows, VisitCuts(problem_of(model))
     for scale in (0.0, 0.3, 3.0) if case.optimum else ():
-        prices = scale * draw.normal(size=rows.count) * (draw.random(rows.count) < 0.5)
+        prices = scale * draw.normal(size=len(rows)) * (draw.random(len(rows)) < 0.5)
         prices[~np.isfinite(np.where(prices > 0, rows.ceiling, rows.floor))] = 0
         witness = [
-            *price_entries(model, prices),
+            *price_entries(rows.blocks, prices),
             visits_entry(visits, scale * draw.random(len(visits.once)) * visits.once),
         ]
         for agent, count in enumerate(np.diff(model.first_unit)):

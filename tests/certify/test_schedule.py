@@ -5,12 +5,13 @@ import time
 import pytest
 
 import modelspec
-from modelspec.certify.checker import BadWitness
-from modelspec.certify.schedule import CHECKER
-from modelspec.certify.schedule.windows import Windows
+from modelspec.algorithms.propagation.windows import Windows
+from modelspec.certify.schedule.checker import CHECKER
+from modelspec.certify.schema import BadWitness
+from modelspec.reductions.problem import problem_of
 from modelspec.run.context import Run
 from modelspec.run.ledger import Ledger
-from modelspec.solvers.schedule.disproofs import STRONGEST, disproof
+from modelspec.solvers.schedule.bounds.destructive import STRONGEST, find_refutation
 from tests.conformance.cases import case_and_model
 from tests.conformance.models_schedule import FAMILIES
 from tests.support import model_of, solved
@@ -126,9 +127,11 @@ def test_no_proof_rules_out_the_best_plan(family):
     for seed in range(8):
         case, model = case_and_model(family, seed)
         if case.optimum is not None:
-            level, run = model.levels[0], Run(Ledger(model), time.monotonic() + 600)
+            level, run = problem_of(model).levels[0], Run(Ledger(model), time.monotonic() + 600)
             cost = -level.sign * case.optimum[0] + 1e-7
-            assert disproof(Windows(model), level, cost, STRONGEST, run) is None, case.text
+            assert (
+                find_refutation(Windows(problem_of(model)), level, cost, STRONGEST, run) is None
+            ), case.text
 
 
 @pytest.mark.parametrize("family", FAMILIES)
@@ -142,8 +145,8 @@ def test_any_prices_give_a_valid_bound(family):
             for constraint in timed:
                 groups = constraint.groups.name_lists(range(len(constraint.groups)))
                 prices = [[*names, rng.expovariate(1)] for names in groups]
-                span = sorted(rng.uniform(0, model.horizon / 2) for _ in range(2))
-                entry = {"constraint": model.constraint_keys[constraint], "prices": prices}
+                span = sorted(rng.uniform(0, problem_of(model).horizon / 2) for _ in range(2))
+                entry = {"constraint": constraint.digest, "prices": prices}
                 witness.append({"type": "rates", "from": span[0], "to": span[1], **entry})
                 if any(term.worst for term in model.levels[0].timed):
                     witness.append({"type": "load", **entry})

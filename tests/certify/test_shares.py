@@ -8,9 +8,9 @@ import pyomo.environ as pyomo
 import pytest
 
 import modelspec
+from modelspec.algorithms.partitioning.bracketing import ShareBracket
 from modelspec.certify.allocation import shares
 from modelspec.model.allocation.fair.division import share_terms
-from modelspec.model.allocation.fair.narrowing import Narrowing
 from modelspec.run.context import Run
 from modelspec.run.ledger import Ledger
 from modelspec.run.supervisor import Settings, Supervisor
@@ -116,7 +116,7 @@ def test_with_inexact_shares_the_true_optimum_lies_between_bound_and_objective(
     for seed in range(60):
         case, model = case_and_model(family, seed)
         problems = shares.partitionings(share_terms(model)[0])
-        if case.optimum is None or all(Narrowing(problem).is_exact for problem in problems):
+        if case.optimum is None or all(ShareBracket(problem).is_exact for problem in problems):
             continue
         inexact += 1
         result = Supervisor(model, solver, Settings(threads=1)).run_here()

@@ -108,7 +108,7 @@ def test_huge_prices_cannot_cancel_into_a_false_bound():
     result = solved(model).to_dict()
     prices = {
         "type": "prices",
-        "constraint": model.constraint_keys[model.constraints[0]],
+        "constraint": model.constraints[0].digest,
         "prices": [[-1e30]],
     }
     result["certificate"]["bounds"] = [[prices]]

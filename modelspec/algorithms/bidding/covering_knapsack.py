@@ -15,8 +15,8 @@ import numpy as np
 
 from modelspec.algorithms.bidding.symmetry import VisitPartition
 from modelspec.arrays import Floats, Ints, Mask, indices, ranges
-from modelspec.model.bidding import BiddingModel
 from modelspec.model.numbers import EPSILON
+from modelspec.reductions.bidding import BiddingProblem
 
 _WIDTHS = (1, 8, 64, 512, 4096)
 _MOST_BRANCHES = 400_000
@@ -43,19 +43,23 @@ class Covers:
 
 
 def best_covers(
-    model: BiddingModel, cells: VisitPartition, worth: Floats, gains: Floats, margin: float = 0.0
+    problem: BiddingProblem,
+    cells: VisitPartition,
+    worth: Floats,
+    gains: Floats,
+    margin: float = 0.0,
 ) -> Covers:
     """`worth` is for each bid, and `gains` for a visit in each cell.
 
     Bids are worked out exactly if they come within `margin` of their client's best.
     """
-    bids, grid = model.bids, cells.on_grid(gains)
+    bids, grid = problem.bids, cells.on_grid(gains)
     # A slot that is not needed takes its best visit, so a needed one costs the difference.
     idle = np.maximum(grid.max(axis=1), 0.0)
     income = (cells.slot_sizes @ idle)[bids.client]
-    fits = (bids.amounts <= model.supply.ceiling).all(axis=1)
+    fits = (bids.amounts <= problem.supply.ceiling).all(axis=1)
     upper = np.where(fits, worth + income, -np.inf)
-    search = _CoverSearch(model, cells, idle[:, None] - grid, upper, margin)
+    search = _CoverSearch(problem, cells, idle[:, None] - grid, upper, margin)
     search.run()
     size = np.abs(worth) + income + np.abs(np.where(np.isfinite(search.upper), search.upper, 0.0))
     error = 2 * EPSILON * (int(cells.slot_sizes.sum()) + 8) * size
@@ -104,12 +108,17 @@ class _CoverSearch:
     """A beam search of growing width over all bids at once, which bounds what it drops."""
 
     def __init__(
-        self, model: BiddingModel, cells: VisitPartition, cost: Floats, upper: Floats, margin: float
+        self,
+        problem: BiddingProblem,
+        cells: VisitPartition,
+        cost: Floats,
+        upper: Floats,
+        margin: float,
     ) -> None:
-        self._bids, self._cells, self._margin = model.bids, cells, margin
+        self._bids, self._cells, self._margin = problem.bids, cells, margin
         slot_classes, self._agent_classes, clients = cost.shape
         self._cost = cost.reshape(-1, clients)
-        self._capacity = np.tile(model.capacity[cells.first_agents], (slot_classes, 1))
+        self._capacity = np.tile(problem.capacity[cells.first_agents], (slot_classes, 1))
         self._later_slots = cells.slot_sizes.sum() - np.cumsum(cells.slot_sizes)
         self._start, self.upper = upper, upper.copy()
         self.found = np.where(self._bids.is_zero, upper, -np.inf)

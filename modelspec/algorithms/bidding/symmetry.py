@@ -11,9 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from modelspec.arrays import Floats, Ints, first_seen_codes, indices
-from modelspec.model.bidding.model import VISIT_ROLES, BiddingModel
+from modelspec.model.bidding.model import VISIT_ROLES
 from modelspec.model.columns import Frozen, NamedRows, Options
-from modelspec.model.constraints import Limit
+from modelspec.reductions.bidding import BiddingProblem
+from modelspec.reductions.primitives import GroupRows
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,61 +95,61 @@ class VisitPartition(Frozen):
         """A value for each cell laid out on the grid, with -inf where there is no cell."""
         return np.append(gains, -np.inf)[self.position]
 
-    def entries(self, limit: Limit) -> tuple[Ints, Ints, Floats]:
+    def entries(self, limit: GroupRows) -> tuple[Ints, Ints, Floats]:
         """The group, the cell and the amount of each entry of a limit over the counts."""
         members = limit.groups.members
         cell = self.holding(members)
         own = indices(self.option[cell] == members)
-        return limit.groups.group[own], cell[own], limit.amounts[own]
+        return limit.groups.group[own], cell[own], limit.amount[own]
 
 
 def cells_by(
-    model: BiddingModel, features: Iterable[NDArray[Any]], merge_agents: bool = True
+    problem: BiddingProblem, features: Iterable[NDArray[Any]], merge_agents: bool = True
 ) -> VisitPartition:
     """The coarsest cells in which the capacities and these values for each option are constant."""
-    slots, agents, _ = model.shape
+    slots, agents, _ = problem.shape
     slot_class = np.zeros(slots, dtype=np.int64)
-    agent_class = _refined(np.arange(agents) * (not merge_agents), model.capacity)
-    grid = _option_grid(model)
+    agent_class = _refined(np.arange(agents) * (not merge_agents), problem.capacity)
+    grid = _option_grid(problem)
     for feature in features:
         dense = np.append(feature + 0.0, -np.inf)[grid]
         slot_class = _refined(slot_class, dense)
         agent_class = _refined(agent_class, dense.swapaxes(0, 1))
     firsts = (first_seen_codes(classes)[1] for classes in (slot_class, agent_class))
-    return VisitPartition(model.options, slot_class, agent_class, grid[np.ix_(*firsts)])
+    return VisitPartition(problem.options, slot_class, agent_class, grid[np.ix_(*firsts)])
 
 
-def model_cells(model: BiddingModel, merge_agents: bool = True) -> VisitPartition:
+def model_cells(problem: BiddingProblem, merge_agents: bool = True) -> VisitPartition:
     """Cells within which neither a constraint nor the objective can tell visits apart."""
     return (
-        cells_by(model, _features(model), merge_agents) if is_linear(model) else visit_cells(model)
+        cells_by(problem, _features(problem), merge_agents)
+        if problem.is_linear
+        else visit_cells(problem)
     )
 
 
-def visit_cells(model: BiddingModel) -> VisitPartition:
+def visit_cells(problem: BiddingProblem) -> VisitPartition:
     """A cell for each visit, in the order of the options."""
-    slots, agents, _ = model.shape
-    return VisitPartition(model.options, np.arange(slots), np.arange(agents), _option_grid(model))
+    slots, agents, _ = problem.shape
+    return VisitPartition(
+        problem.options, np.arange(slots), np.arange(agents), _option_grid(problem)
+    )
 
 
-def is_linear(model: BiddingModel) -> bool:
-    limits_only = all(isinstance(constraint, Limit) for constraint in model.constraints)
-    return limits_only and not any(level.terms for level in model.levels)
-
-
-def _features(model: BiddingModel) -> Iterator[NDArray[Any]]:
-    yield from (level.linear for level in model.levels)
-    for limit in model.constraints:
-        assert isinstance(limit, Limit)
-        amounts = np.zeros(len(model.options))
-        amounts[limit.groups.members] = limit.amounts
+def _features(problem: BiddingProblem) -> Iterator[NDArray[Any]]:
+    yield from (level.linear for level in problem.levels)
+    for limit in problem.limits:
+        amounts = np.zeros(len(problem.options))
+        amounts[limit.groups.members] = limit.amount
         yield amounts
-        yield limit.groups.spread(len(model.options))
+        yield limit.groups.spread(len(problem.options))
 
 
-def _option_grid(model: BiddingModel) -> Ints:
-    grid = np.full(model.shape, -1, dtype=np.int64)
-    grid[tuple(model.options.codes(role) for role in VISIT_ROLES)] = np.arange(len(model.options))
+def _option_grid(problem: BiddingProblem) -> Ints:
+    grid = np.full(problem.shape, -1, dtype=np.int64)
+    grid[tuple(problem.options.codes(role) for role in VISIT_ROLES)] = np.arange(
+        len(problem.options)
+    )
     return grid
 
 

@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from modelspec.algorithms.gcaa.bidder import NO_TASK, Bidder, Offers, most_rounds
+from modelspec.algorithms.gcaa.bidder import Bidder, Offers, most_rounds
 from modelspec.errors import ModelError
+from modelspec.model.allocation.fleet.flights import NO_TASK
 
 Message = dict[str, Any]
 

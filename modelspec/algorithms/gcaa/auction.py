@@ -8,18 +8,19 @@ from itertools import pairwise
 
 import numpy as np
 
-from modelspec.algorithms.gcaa.bidder import NO_TASK, Bidder, Offers
+from modelspec.algorithms.gcaa.bidder import Bidder, Offers
 from modelspec.algorithms.gcaa.quotas import agent_slots, second_task_refusal
 from modelspec.arrays import Floats, Ints, Mask, by_group, indices
-from modelspec.model.allocation import AllocationModel
-from modelspec.model.terms import Curve
+from modelspec.model.allocation.fleet.flights import NO_TASK
+from modelspec.reductions.allocation import AllocationProblem
+from modelspec.reductions.objective import ConcaveSum
 
 # Every agent keeps 25 bytes on each one that it hears, which may be all of them.
 MOST_AGENTS = 10_000
 
 
 @dataclass(frozen=True)
-class Outcome:
+class AuctionOutcome:
     """`expected` is the sum of the winning bids. `messages` counts one for each that is heard."""
 
     plan: Ints
@@ -28,24 +29,24 @@ class Outcome:
     messages: int
 
 
-def auction_refusal(model: AllocationModel) -> str | None:
-    if "agent" not in model.options.columns:
+def auction_refusal(problem: AllocationProblem) -> str | None:
+    if "agent" not in problem.options.columns:
         return "the model has no agents"
-    if len(model.options.entities("agent")) > MOST_AGENTS:
+    if len(problem.options.entities("agent")) > MOST_AGENTS:
         return f"the model has more than {MOST_AGENTS:,} agents"
-    return _objective_refusal(model) or _constraint_refusal(model)
+    return _objective_refusal(problem) or _constraint_refusal(problem)
 
 
-def _objective_refusal(model: AllocationModel) -> str | None:
-    if not model.levels:
+def _objective_refusal(problem: AllocationProblem) -> str | None:
+    if not problem.levels:
         return "the model has no costs to optimize"
-    level = model.levels[0]
-    if len(model.levels) > 1:
+    level = problem.levels[0]
+    if len(problem.levels) > 1:
         return f"{level.origin} has a tie-break with `then`"
     term = level.terms[0] if len(level.terms) == 1 else None
-    if not isinstance(term, Curve) or term.shape != "chance":
+    if not isinstance(term, ConcaveSum) or term.shape != "chance":
         return f"{level.origin} is not one `sum(W * chance(P) per task)` beside linear terms"
-    tasks, group = model.options.codes("task")[term.groups.members], term.groups.group
+    tasks, group = problem.options.codes("task")[term.groups.members], term.groups.group
     task_of = np.full(len(term.groups), -1)
     task_of[group] = tasks
     served = task_of[task_of >= 0]
@@ -54,8 +55,8 @@ def _objective_refusal(model: AllocationModel) -> str | None:
     return None
 
 
-def _constraint_refusal(model: AllocationModel) -> str | None:
-    slots = agent_slots(model)
+def _constraint_refusal(problem: AllocationProblem) -> str | None:
+    slots = agent_slots(problem)
     for constraint in slots.others:
         return (
             f"{constraint.origin} is not `at most 1 per agent`, the only rule that agents can keep"
@@ -63,21 +64,22 @@ def _constraint_refusal(model: AllocationModel) -> str | None:
     for limit in slots.limits:
         if np.any(limit.floor > 0):
             return f"{limit.origin} is a lower limit, but an agent bids only where it gains"
-    return second_task_refusal(model, slots)
+    return second_task_refusal(problem, slots)
 
 
-class Auction:
+class CoalitionAuction:
     """For a model that `auction_refusal` lets through. It can be held again as costs change."""
 
-    def __init__(self, model: AllocationModel) -> None:
-        options, term = model.options, model.levels[0].terms[0]
+    def __init__(self, problem: AllocationProblem) -> None:
+        options, term = problem.options, problem.levels[0].terms[0]
+        assert isinstance(term, ConcaveSum) and term.chances is not None
         agent, task = options.codes("agent"), options.codes("task")
         self._task_count = len(options.entities("task"))
         reward, chance = np.zeros((2, len(options)))
         reward[term.groups.members] = term.weights[term.groups.group]
-        chance[term.groups.members] = term.values
+        chance[term.groups.members] = term.chances
         # By agent and then by task, since of two equal tasks the first declared is taken.
-        usable = indices(agent_slots(model).most[agent] > 0)
+        usable = indices(agent_slots(problem).most[agent] > 0)
         usable = usable[by_group(task[usable], self._task_count)[0]]
         order, starts = by_group(agent[usable], len(options.entities("agent")))
         self._order = usable[order]
@@ -90,7 +92,7 @@ class Auction:
         circles: Sequence[Ints],
         committed: Ints | None = None,
         has_time: Callable[[], bool] = lambda: True,
-    ) -> Outcome:
+    ) -> AuctionOutcome:
         """`linear` is each option's gain beside the chance term, and `circles` who hears whom."""
         (task, reward, chance), cost = self._columns, -linear[self._order]
         bidders = [
@@ -121,7 +123,7 @@ class Auction:
             if bidder.offer is not None
         ]
         expected = sum(float(bidder.bid[bidder.me]) for bidder in bidders)
-        return Outcome(np.sort(self._order[won]), expected, rounds, air.messages)
+        return AuctionOutcome(np.sort(self._order[won]), expected, rounds, air.messages)
 
     def _commit(self, bidders: Sequence[Bidder], committed: Ints) -> None:
         keeps: Mask = np.isin(self._order, committed)

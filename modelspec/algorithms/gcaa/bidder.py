@@ -7,8 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from modelspec.arrays import Floats, Ints, Mask
-
-NO_TASK = -1
+from modelspec.model.allocation.fleet.flights import NO_TASK
 
 
 class Offers(NamedTuple):

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from modelspec.arrays import Floats, Ints
-from modelspec.model.allocation import AllocationModel
-from modelspec.model.constraints import Constraint, Limit
+from modelspec.reductions.allocation import AllocationProblem
+from modelspec.reductions.primitives import GroupRows, Primitive
 
 
 @dataclass(frozen=True)
@@ -17,18 +17,18 @@ class AgentSlots:
 
     least: Floats
     most: Floats
-    limits: tuple[Limit, ...]
-    others: tuple[Constraint, ...]
+    limits: tuple[GroupRows, ...]
+    others: tuple[Primitive, ...]
 
 
-def agent_slots(model: AllocationModel) -> AgentSlots:
+def agent_slots(problem: AllocationProblem) -> AgentSlots:
     """For a model with agents."""
-    agent = model.options.codes("agent")
-    choices = np.bincount(agent, minlength=len(model.options.entities("agent")))
+    agent = problem.options.codes("agent")
+    choices = np.bincount(agent, minlength=len(problem.options.entities("agent")))
     least, most = np.zeros(len(choices)), choices.astype(np.float64)
     limits, others = [], []
-    for constraint in model.constraints:
-        if isinstance(constraint, Limit) and (
+    for constraint in problem.constraints:
+        if isinstance(constraint, GroupRows) and (
             (owner := _owners(constraint, agent, choices)) is not None
         ):
             owned = owner >= 0
@@ -40,7 +40,7 @@ def agent_slots(model: AllocationModel) -> AgentSlots:
     return AgentSlots(least, most, tuple(limits), tuple(others))
 
 
-def _owners(limit: Limit, agent: Ints, choices: Ints) -> Ints | None:
+def _owners(limit: GroupRows, agent: Ints, choices: Ints) -> Ints | None:
     """Each group's agent (-1 if it is empty), if the limit counts all options of one agent in each."""
     groups, owner = limit.groups, np.full(len(limit.groups), -1)
     owner[groups.group] = agent[groups.members]
@@ -54,8 +54,8 @@ def _owners(limit: Limit, agent: Ints, choices: Ints) -> Ints | None:
     return owner if fits else None
 
 
-def second_task_refusal(model: AllocationModel, slots: AgentSlots) -> str | None:
+def second_task_refusal(problem: AllocationProblem, slots: AgentSlots) -> str | None:
     if not np.any(slots.most > 1):
         return None
-    name = model.options.entities("agent")[int(np.argmax(slots.most > 1))]
+    name = problem.options.entities("agent")[int(np.argmax(slots.most > 1))]
     return f"the agent `{name}` may take several options; add `at most 1 per agent`"

@@ -14,17 +14,17 @@ import numpy as np
 
 from modelspec.arrays import Floats, indices, totals
 from modelspec.model.columns import groups_by_role
-from modelspec.model.planning import PlanningModel
-from modelspec.model.rows import chosen_at_most_once
+from modelspec.reductions.builder import at_most_once
+from modelspec.reductions.planning import PlanningProblem
 
 
 class VisitCuts:
     """These valid inequalities. `pairs` are agents with resources, and those marked `once` have one."""
 
-    def __init__(self, model: PlanningModel) -> None:
-        graph, walk, options = model.graph, model.walk, model.options
-        self.pairs = groups_by_role(options, ("agent", "resource"), indices(~model.held))
-        self.once = chosen_at_most_once(self.pairs, model.constraints)[0]
+    def __init__(self, problem: PlanningProblem) -> None:
+        graph, walk, options = problem.graph, problem.walk, problem.options
+        self.pairs = groups_by_role(options, ("agent", "resource"), indices(~problem.held))
+        self.once = at_most_once(self.pairs, problem.constraints)[0]
         pair = self.pairs.spread(len(options))[graph.need]
         counted = np.append(self.once, False)[pair] & (graph.reward[walk.need_choice] > 0)
         self._use_choice, self._use_pair = walk.need_choice[counted], pair[counted]
@@ -32,7 +32,7 @@ class VisitCuts:
 
         # A place is an agent in a state, and a cell is a place at a step.
         places, place = np.unique(
-            walk.node_agent * len(model.state.labels) + model.state.codes, return_inverse=True
+            walk.node_agent * len(problem.state.labels) + problem.state.codes, return_inverse=True
         )
         self._shape = (len(places), graph.horizon)
         self._cell = place * graph.horizon + walk.node_step

@@ -7,7 +7,7 @@ import re
 import numpy as np
 
 from modelspec.arrays import Floats, Ints, split_by_group, totals
-from modelspec.certify.checker import Json, Rows
+from modelspec.certify.checker import Json, Records
 from modelspec.model.allocation import AllocationModel
 from modelspec.model.allocation.fair.division import (
     Division,
@@ -49,7 +49,7 @@ def analysis(model: AllocationModel, plan: Ints) -> dict[str, Json]:
         columns["total"] = by_agent(option_values(term)).tolist()
     if isinstance(term, ShareRatio):
         columns |= _share_columns(term.shares, columns["total"])
-    rows: Rows = [
+    rows: Records = [
         dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)
     ]
     # By name, so that a result still verifies after the model's rows are reordered.

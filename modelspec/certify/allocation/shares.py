@@ -9,17 +9,18 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any, TypedDict
 
 import numpy as np
 
+from modelspec.algorithms.partitioning.bin_completion import OutOfEffort
+from modelspec.algorithms.partitioning.bracketing import ShareBracket
+from modelspec.algorithms.partitioning.problem import Partitioning
 from modelspec.arrays import Ints
-from modelspec.certify.checker import BadWitness, Json
-from modelspec.certify.witnesses import entries, number
+from modelspec.certify.schema import BadWitness, Schema
+from modelspec.certify.witnesses import at_least
 from modelspec.model.allocation import AllocationModel
-from modelspec.model.allocation.fair.bin_completion import OutOfEffort
 from modelspec.model.allocation.fair.division import share_terms
-from modelspec.model.allocation.fair.narrowing import Narrowing
-from modelspec.model.allocation.fair.partitioning import Partitioning
 from modelspec.model.allocation.fair.shares import ShareRatio, Shares
 from modelspec.model.columns import Names
 from modelspec.model.numbers import counted, show
@@ -30,15 +31,31 @@ CHECKING_EFFORT = 1_500_000
 _ABSURD = 1e6
 _MOST_NAMED = 5
 
-# For each agent. Its narrowing may be that of another agent with the same sizes.
-Narrowed = Sequence[tuple[Partitioning, Narrowing]]
+# For each agent. Its bracket may be that of another agent with the same sizes.
+Brackets = Sequence[tuple[Partitioning, ShareBracket]]
+
+
+class Share(TypedDict):
+    """One agent's share: the bundle of each task, counted from 1, and the limit."""
+
+    agent: str
+    limit: float
+    bundles: list[Any]
+
+
+class SharesEntry(TypedDict):
+    """The shares of one `mms` term."""
+
+    term: str
+    tasks: list[str]
+    shares: list[Share]
 
 
 def partitionings(term: ShareRatio) -> list[Partitioning]:
     return [Partitioning(values, len(term.table), term.heaviest) for values in term.table]
 
 
-def shares_of(found: Narrowed) -> Shares:
+def shares_of(found: Brackets) -> Shares:
     reached = np.array([problem.value(known.reached) for problem, known in found])
     limit = np.array(
         [p.value(known.reached if known.is_exact else known.limit) for p, known in found]
@@ -46,8 +63,12 @@ def shares_of(found: Narrowed) -> Shares:
     return Shares(reached, limit, limit)
 
 
-def shares_entry(term: ShareRatio, found: Narrowed) -> Json:
-    shares, names, limits = [], term.options.entities("agent"), shares_of(found).limit.tolist()
+def shares_entry(term: ShareRatio, found: Brackets) -> SharesEntry:
+    shares, names, limits = (
+        list[Share](),
+        term.options.entities("agent"),
+        shares_of(found).limit.tolist(),
+    )
     for agent, limit, (problem, known) in zip(names, limits, found, strict=True):
         bundles = np.ones(term.table.shape[1], dtype=np.int64)
         bundles[problem.tasks] += known.bundle
@@ -55,14 +76,16 @@ def shares_entry(term: ShareRatio, found: Narrowed) -> Json:
     return {"term": term.digest, "tasks": list(term.options.entities("task")), "shares": shares}
 
 
-def settled(model: AllocationModel, groundwork: Json) -> AllocationModel:
+def settled(model: AllocationModel, groundwork: object) -> AllocationModel:
     terms = {term.digest: term for term in share_terms(model)}
     if not terms:
         return model
     if groundwork is None:
         shares = {key: _unaided(term) for key, term in terms.items()}
     else:
-        stated = {str(entry.get("term")): entry for entry in entries(groundwork)}
+        stated = {
+            entry["term"]: entry for entry in Schema[SharesEntry](SharesEntry).read(groundwork)
+        }
         if stated.keys() != terms.keys():
             raise BadWitness("the groundwork must have an entry for each `mms` of the objective")
         shares = {key: _checked(term, stated[key]) for key, term in terms.items()}
@@ -104,16 +127,16 @@ def _named(term: ShareRatio, agents: Ints) -> str:
 
 def _unaided(term: ShareRatio) -> Shares:
     """For a plan that comes with no certificate."""
-    found = [(problem, Narrowing(problem)) for problem in partitionings(term)]
+    found = [(problem, ShareBracket(problem)) for problem in partitionings(term)]
     for _, known in found:
         known.improve(CHECKING_EFFORT // len(found))
     return shares_of(found)
 
 
-def _checked(term: ShareRatio, entry: dict[str, Json]) -> Shares:
-    columns, stated = term.options.columns, entries(entry.get("shares"))
-    task_at = _positions(columns["task"], entry.get("tasks"), "task")
-    agent_at = _positions(columns["agent"], [share.get("agent") for share in stated], "agent")
+def _checked(term: ShareRatio, entry: SharesEntry) -> Shares:
+    columns, stated = term.options.columns, entry["shares"]
+    task_at = _positions(columns["task"], entry["tasks"], "task")
+    agent_at = _positions(columns["agent"], [share["agent"] for share in stated], "agent")
     claims = [
         _Claim(problem, stated[position], task_at)
         for problem, position in zip(partitionings(term), agent_at.tolist(), strict=True)
@@ -130,23 +153,22 @@ def _checked(term: ShareRatio, entry: dict[str, Json]) -> Shares:
     return Shares(*np.array(sides).T)
 
 
-def _positions(column: Names, names: Json, role: str) -> Ints:
+def _positions(column: Names, names: list[str], role: str) -> Ints:
     """Where each of the model's entities stands in a list that must name them all once."""
-    if isinstance(names, list) and all(isinstance(name, str) for name in names):
-        found = column.index.find_all(names)
-        if np.array_equal(np.sort(found), np.arange(len(column.labels))):
-            return np.argsort(found)
-    raise BadWitness(f"the shares must list every {role} once")
+    found = column.index.find_all(names)
+    if not np.array_equal(np.sort(found), np.arange(len(column.labels))):
+        raise BadWitness(f"the shares must list every {role} once")
+    return np.argsort(found)
 
 
 class _Claim:
     """One agent's stated share, in the sizes of its problem."""
 
-    def __init__(self, problem: Partitioning, stated: dict[str, Json], task_at: Ints) -> None:
+    def __init__(self, problem: Partitioning, stated: Share, task_at: Ints) -> None:
         self.problem, self._agent = problem, stated["agent"]
-        self.reached = problem.reached(self._bundles(stated.get("bundles"), task_at)[problem.tasks])
+        self.reached = problem.reached(self._bundles(stated["bundles"], task_at)[problem.tasks])
         self.limit, counting = (
-            problem.size(number(stated.get("limit"), 0.0)),
+            problem.size(at_least(stated["limit"], 0.0)),
             problem.counting_limit(),
         )
         if problem.is_better(self.reached, self.limit):
@@ -161,11 +183,11 @@ class _Claim:
             )
         self.checked = counting if problem.is_better(counting, self.limit) else self.limit
 
-    def _bundles(self, bundles: Json, task_at: Ints) -> Ints:
+    def _bundles(self, bundles: list[Any], task_at: Ints) -> Ints:
         count = self.problem.count
-        is_list = isinstance(bundles, list) and len(bundles) == len(task_at)
+        # A million of them are checked much sooner this way than one by one.
         if (
-            not is_list
+            len(bundles) != len(task_at)
             or set(map(type, bundles)) - {int}
             or not all(1 <= b <= count for b in set(bundles))
         ):
@@ -178,7 +200,7 @@ class _Claim:
         try:
             found = problem.search(problem.just_better(self.limit), effort)
         except OutOfEffort:
-            rival = Narrowing(problem)
+            rival = ShareBracket(problem)
             rival.even_out(effort)
             if problem.is_better(rival.reached, self.limit):
                 raise self._refuted(rival.reached) from None

@@ -1,5 +1,1 @@
-"""Checking the plans and bounds of bidding models."""
-
-from modelspec.certify.bidding.checker import CHECKER
-
-__all__ = ["CHECKER"]
+"""Checking the plans and witnesses of bidding models."""

@@ -8,16 +8,15 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from modelspec.arrays import indices, mask_of
-from modelspec.certify.bidding.bound import conflict, gain_bound, unrounded_bound
+from modelspec.arrays import Floats, indices, mask_of
+from modelspec.certify.bidding.bound import BOUND, ClientRelaxation, conflict, gain_bound
 from modelspec.certify.bidding.plans import read_plan, write_plan
-from modelspec.certify.binding import Pricing, binding_entry, binding_limits, limit_prices
-from modelspec.certify.checker import Checker, Json, Rows, Score
-from modelspec.certify.witnesses import entries, read_numbers
+from modelspec.certify.binding import Sensitivity, binding_entry, binding_limits, limit_prices
+from modelspec.certify.checker import Checker, Json, Records, Score
 from modelspec.model.bidding import VISIT_ROLES, BiddingModel, BidPlan
-from modelspec.model.constraints import Violation
 from modelspec.model.numbers import show, slack
-from modelspec.model.rows import linear_rows
+from modelspec.model.origin import Violation
+from modelspec.reductions.bidding import BiddingProblem
 from modelspec.tables import Table
 
 
@@ -45,7 +44,7 @@ class BiddingChecker(Checker[BiddingModel, BidPlan]):
     ) -> tuple[BidPlan, list[Violation]]:
         return read_plan(model, tables)
 
-    def write_plan(self, model: BiddingModel, plan: BidPlan) -> dict[str, Rows]:
+    def write_plan(self, model: BiddingModel, plan: BidPlan) -> dict[str, Records]:
         return write_plan(model, plan)
 
     def score(self, model: BiddingModel, plan: BidPlan) -> Score:
@@ -65,24 +64,27 @@ class BiddingChecker(Checker[BiddingModel, BidPlan]):
             found["scarcity"] = dict(zip(names, model.scarcity.tolist(), strict=True))
         return found
 
-    def binding(self, model: BiddingModel, plan: BidPlan, witness: Json) -> Rows:
+    def binding(self, model: BiddingModel, plan: BidPlan, witness: object) -> Records:
         if not model.constraints and not len(model.supply.limited):
             return []
-        total = unrounded_bound(model, witness or [], ())
-        assert total is not None
-        headroom = max(total - model.levels[0].sign * model.objectives(plan)[0], 0.0)
-        prices = limit_prices(model, linear_rows(model.constraints), witness)
+        problem, entries = BiddingProblem.of(model), BOUND.read(witness)
+        priced = ClientRelaxation(problem, entries, ())
+        assert priced.total is not None
+        headroom = max(priced.total - model.levels[0].sign * model.objectives(plan)[0], 0.0)
+        prices = limit_prices(
+            problem, [e for e in entries if e["type"] == "prices" or e["type"] == "weights"]
+        )
         chosen = mask_of(plan.visits, len(model.options))
-        found = binding_limits(model, chosen, Pricing(headroom, prices))
-        found += _binding_supplies(model, plan, witness or [], headroom)
+        found = binding_limits(problem, chosen, Sensitivity(headroom, prices))
+        found += _binding_supplies(model, plan, priced.supply_prices, headroom)
         return sorted(found, key=lambda entry: -(entry["price"] or 0.0))
 
-    def bound(self, model: BiddingModel, witness: Json, earlier: Sequence[float]) -> float | None:
-        gain = gain_bound(model, [] if witness is None else witness, earlier)
+    def bound(self, model: BiddingModel, witness: object, earlier: Sequence[float]) -> float | None:
+        gain = gain_bound(BiddingProblem.of(model), witness, earlier)
         return None if gain is None else model.levels[len(earlier)].sign * gain + 0.0
 
-    def refute(self, model: BiddingModel, witness: Json) -> Rows:
-        return conflict(model, witness)
+    def refute(self, model: BiddingModel, witness: object) -> Records:
+        return conflict(BiddingProblem.of(model), witness)
 
 
 def _undelivered(model: BiddingModel, plan: BidPlan) -> Iterator[Violation]:
@@ -112,14 +114,12 @@ def _oversupplied(model: BiddingModel, plan: BidPlan) -> Iterator[Violation]:
 
 
 def _binding_supplies(
-    model: BiddingModel, plan: BidPlan, witness: Json, headroom: float
+    model: BiddingModel, plan: BidPlan, prices: Floats, headroom: float
 ) -> Iterator[dict[str, Json]]:
     supply, delivered = model.supply, _delivered(model, plan)
-    prices = np.zeros(len(supply.limited))
-    for entry in entries(witness):
-        if entry.get("type") == "supply":
-            prices += read_numbers(supply.rows, entry.get("prices"))
-    for resource, price in zip(supply.limited.tolist(), prices.tolist(), strict=True):
+    for resource, price in zip(
+        supply.limited.tolist(), prices[supply.limited].tolist(), strict=True
+    ):
         limit, used = float(supply.amounts[resource]), delivered[resource]
         if price > 1e-9 or used >= limit - slack(limit):
             # The bound leaves out a bid that exceeds the supply, and more supply might let it in.

@@ -7,29 +7,16 @@ from collections.abc import Mapping
 import numpy as np
 
 from modelspec.arrays import Floats, Ints, Mask, indices
-from modelspec.certify.checker import Rows
+from modelspec.certify.checker import Records
 from modelspec.certify.plan_rows import UNKNOWN, entity_codes, guarded, match_options
 from modelspec.model.bidding import VISIT_ROLES, BiddingModel, BidPlan
 from modelspec.model.columns import Names
-from modelspec.model.constraints import Violation
 from modelspec.model.numbers import counted, show, slack
+from modelspec.model.origin import Violation
 from modelspec.tables import Table
 
 
-def loads_of(model: BiddingModel, plan: BidPlan) -> Floats:
-    """What each visit delivers: as much as it can of what its client still lacks."""
-    options = model.options
-    loads = model.capacity[options.codes("agent")[plan.visits]]
-    lacking, client = model.bids.amounts[plan.accepted], options.codes("client")[plan.visits]
-    slot = options.codes("slot")[plan.visits]
-    for rows in np.split(np.arange(len(slot)), indices(np.diff(slot)) + 1):
-        loads[rows] = np.minimum(loads[rows], lacking[client[rows]])
-        left = lacking[client[rows]] - loads[rows]
-        lacking[client[rows]] = np.where(left > 1e-12 * loads[rows], left, 0.0)
-    return loads
-
-
-def write_plan(model: BiddingModel, plan: BidPlan) -> dict[str, Rows]:
+def write_plan(model: BiddingModel, plan: BidPlan) -> dict[str, Records]:
     visits = [
         {
             "slot": int(slot or 0),
@@ -41,7 +28,7 @@ def write_plan(model: BiddingModel, plan: BidPlan) -> dict[str, Rows]:
             },
         }
         for (slot, agent, client), load in zip(
-            model.options.name_lists(plan.visits), loads_of(model, plan).tolist(), strict=True
+            model.options.name_lists(plan.visits), model.deliveries(plan).tolist(), strict=True
         )
     ]
     numbers = model.bids.number[plan.accepted].tolist()

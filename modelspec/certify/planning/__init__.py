@@ -1,5 +1,1 @@
-"""Checking the plans and bounds of planning models."""
-
-from modelspec.certify.planning.checker import CHECKER
-
-__all__ = ["CHECKER"]
+"""Checking the plans and witnesses of planning models."""

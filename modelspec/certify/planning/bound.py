@@ -14,7 +14,8 @@ A `visits` entry tightens it for tasks, which a run cannot repeat; see `VisitCut
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from typing import Literal, TypeAlias, TypedDict
 
 import numpy as np
 
@@ -23,12 +24,12 @@ from modelspec.algorithms.planning.backward_induction import (
 )
 from modelspec.algorithms.planning.visits import VisitCuts
 from modelspec.arrays import Floats, Ints, Mask, owners, totals
-from modelspec.certify.checker import BadWitness, Json, Rows
 from modelspec.certify.lagrangian import Lagrangian
-from modelspec.certify.witnesses import entries, read_numbers, write_numbers
+from modelspec.certify.schema import BadWitness, Schema
+from modelspec.certify.witnesses import Numbers, RuleEntry, read_numbers, write_numbers
 from modelspec.model.numbers import EPSILON
-from modelspec.model.planning import PlanningModel
 from modelspec.model.planning.graph import Traversal
+from modelspec.reductions.planning import PlanningProblem
 
 LEAF = -1
 _BOUGHT, _BARRED = 1, 2
@@ -36,39 +37,62 @@ _BOUGHT, _BARRED = 1, 2
 _BATCH_SIZE = 2_000_000
 
 
-def branches_entry(model: PlanningModel, agent: int, tree: Ints) -> dict[str, Json]:
+class BranchesEntry(TypedDict):
+    """One agent's branch-and-bound tree, in preorder, over its `units` by resource and step."""
+
+    type: Literal["branches"]
+    agent: str
+    units: list[list[str | None]]
+    tree: list[int]
+
+
+class VisitsEntry(TypedDict):
+    """Multipliers on the visit cuts."""
+
+    type: Literal["visits"]
+    prices: Numbers
+
+
+PlanningEntry: TypeAlias = RuleEntry | BranchesEntry | VisitsEntry
+BOUND = Schema[PlanningEntry](PlanningEntry)
+
+
+def branches_entry(problem: PlanningProblem, agent: int, tree: Ints) -> BranchesEntry:
     """`tree` is in preorder: one of the agent's units, the case with it, the case without; or LEAF."""
     units = np.unique(tree[tree != LEAF])
     return {
         "type": "branches",
-        "agent": model.options.entities("agent")[agent],
-        "units": [names[1:] for names in model.options.name_lists(units + model.first_unit[agent])],
+        "agent": problem.options.entities("agent")[agent],
+        "units": [
+            names[1:] for names in problem.options.name_lists(units + problem.first_unit[agent])
+        ],
         "tree": np.where(tree == LEAF, LEAF, np.searchsorted(units, tree)).tolist(),
     }
 
 
-def visits_entry(visits: VisitCuts, prices: Floats) -> dict[str, Json]:
+def visits_entry(visits: VisitCuts, prices: Floats) -> VisitsEntry:
     return {"type": "visits", "prices": write_numbers(visits.pairs, prices)}
 
 
-def gain_bound(model: PlanningModel, witness: Json, level: int) -> float:
-    total = Lagrangian(model.levels[level].linear, model.levels[level].constant)
-    reward, trees = model.reward_weights[level] * model.graph.reward, []
-    for entry in entries(witness):
-        if entry.get("type") == "branches":
+def gain_bound(problem: PlanningProblem, witness: Sequence[PlanningEntry], level: int) -> float:
+    total = Lagrangian(problem, problem.levels[level])
+    reward, trees, rules = problem.reward_weights[level] * problem.graph.reward, [], []
+    for entry in witness:
+        if entry["type"] == "branches":
             trees.append(entry)
-        elif entry.get("type") == "visits":
-            reward = reward + _visit_rewards(model, entry, total)
+        elif entry["type"] == "visits":
+            reward = reward + _visit_rewards(problem, entry, total)
         else:
-            total.add_entry(model, dict(model.rows.blocks), entry)
-    cost = -total.take_gains(np.arange(len(model.options)))
+            rules.append(entry)
+    total.add_witness(rules, absorb=False)
+    cost = -total.take_gains(np.arange(len(problem.options)))
     with np.errstate(all="ignore"):
-        share = _rounding_share(model)
+        share = _rounding_share(problem)
         cost, reward = cost - share * np.abs(cost), reward + share * np.abs(reward)
-        best = unbranched(model, cost, reward)
-        for agent, units, tree in _read_trees(model, trees):
+        best = unbranched(problem, cost, reward)
+        for agent, units, tree in _read_trees(problem, trees):
             best[agent] = min(
-                best[agent], _LeafBounds(model, agent, cost, reward).best(units, tree)
+                best[agent], _LeafBounds(problem, agent, cost, reward).best(units, tree)
             )
     if not np.isfinite(best).all():
         raise BadWitness("the witness gives no finite bound")
@@ -76,71 +100,56 @@ def gain_bound(model: PlanningModel, witness: Json, level: int) -> float:
     return total.total()
 
 
-def _visit_rewards(model: PlanningModel, entry: dict[str, Json], total: Lagrangian) -> Floats:
-    visits = VisitCuts(model)
-    prices = read_numbers(visits.pairs, entry.get("prices"), least=0.0)
+def _visit_rewards(problem: PlanningProblem, entry: VisitsEntry, total: Lagrangian) -> Floats:
+    visits = VisitCuts(problem)
+    prices = read_numbers(visits.pairs, entry["prices"], least=0.0)
     if prices[~visits.once].any():
         raise BadWitness("a `visits` price is on a resource of which the agent can have two units")
     rewards, at_start = visits.rewards(prices)
     # Each step's reward is a sum of some of the prices, and so is the gain at the start.
-    terms = len(prices) + len(model.graph.start)
-    total.add_constant(at_start, (model.graph.horizon + 1) * terms * float(prices.sum()))
+    terms = len(prices) + len(problem.graph.start)
+    total.add_constant(at_start, (problem.graph.horizon + 1) * terms * float(prices.sum()))
     return rewards
-
-
-def conflict(model: PlanningModel, witness: Json) -> Rows:
-    total = Lagrangian(np.zeros(len(model.options)))
-    for entry in entries(witness):
-        total.add_entry(model, dict(model.rows.blocks), entry)
-    return total.conflict()
 
 
 def cost_per_use(cost: Floats, most_uses: Floats) -> Floats:
     return np.maximum(cost, 0.0) / np.maximum(most_uses, 1.0)
 
 
-def unbranched(model: PlanningModel, cost: Floats, reward: Floats) -> Floats:
+def unbranched(problem: PlanningProblem, cost: Floats, reward: Floats) -> Floats:
     """Each agent's bound when it pays by the use, and takes every unit that it is paid to take."""
-    paid = model.walk.per_choice(cost_per_use(cost, model.most_uses))
-    windfall = totals(model.options.codes("agent"), np.maximum(-cost, 0.0), model.graph.agents)
-    return best_gains(model.walk, reward - paid) + windfall
+    paid = problem.walk.per_choice(cost_per_use(cost, problem.most_uses))
+    windfall = totals(problem.options.codes("agent"), np.maximum(-cost, 0.0), problem.graph.agents)
+    return best_gains(problem.walk, reward - paid) + windfall
 
 
-def _rounding_share(model: PlanningModel) -> float:
+def _rounding_share(problem: PlanningProblem) -> float:
     """Rounding takes at most this share of the sizes of the rewards and costs that a policy meets.
 
     With each moved that much in the agent's favour, a huge one that is avoided does no harm.
     """
-    graph = model.graph
+    graph = problem.graph
     widths = (graph.first_outcome, graph.first_need)
     roundings = graph.horizon * (4 + sum(int(np.diff(first).max(initial=0)) for first in widths))
     starts = np.diff(graph.layer[: graph.agents + 1])
-    return EPSILON * (roundings + int((starts + np.diff(model.first_unit)).max(initial=0)))
+    return EPSILON * (roundings + int((starts + np.diff(problem.first_unit)).max(initial=0)))
 
 
 def _read_trees(
-    model: PlanningModel, given: list[dict[str, Json]]
+    problem: PlanningProblem, given: list[BranchesEntry]
 ) -> Iterator[tuple[int, Ints, list[int]]]:
     for entry in given:
-        name, units, tree = entry.get("agent"), entry.get("units"), entry.get("tree")
-        agent = model.options.columns["agent"].index.find(name) if isinstance(name, str) else -1
-        if agent < 0:
-            raise BadWitness(f"the model has no agent {str(name)[:40]}")
-        if not isinstance(units, list) or not all(
-            isinstance(unit, list)
-            and len(unit) == 2
-            and all(isinstance(part, str | None) for part in unit)
-            for unit in units
-        ):
+        name, units, tree = entry["agent"], entry["units"], entry["tree"]
+        if (agent := problem.options.columns["agent"].index.find(name)) < 0:
+            raise BadWitness(f"the model has no agent {name[:40]}")
+        if not all(len(unit) == 2 for unit in units):
             raise BadWitness("`units` must be pairs of a resource and a step")
-        found = model.options.find([[name, *unit] for unit in units])
+        found = problem.options.find([[name, *unit] for unit in units])
         if np.any(found < 0) or len(np.unique(found)) < len(found):
             raise BadWitness(f"the `units` of {name} must be units of the model, each listed once")
-        if not isinstance(tree, list) or not all(
-            type(k) is int and LEAF <= k < len(units) for k in tree
-        ):
+        if not all(LEAF <= k < len(units) for k in tree):
             raise BadWitness("a `tree` lists positions in `units`, and -1 for a leaf")
-        yield agent, found - model.first_unit[agent], tree
+        yield agent, found - problem.first_unit[agent], tree
 
 
 def _leaves(tree: list[int], width: int) -> Iterator[bytes]:
@@ -166,12 +175,12 @@ def _leaves(tree: list[int], width: int) -> Iterator[bytes]:
 class _LeafBounds:
     """One agent's backward induction, for many cases at once: arrays have a column a case."""
 
-    def __init__(self, model: PlanningModel, agent: int, cost: Floats, reward: Floats) -> None:
-        own = model.units_of(agent)
-        self._graph, choices = model.graph_of(agent)
-        self._rows = model.rows_of(agent)
+    def __init__(self, problem: PlanningProblem, agent: int, cost: Floats, reward: Floats) -> None:
+        own = problem.units_of(agent)
+        self._graph, choices = problem.graph_of(agent)
+        self._rows = problem.rows_of(agent)
         self._cost, self._reward = cost[own], reward[choices]
-        self._per_use = cost_per_use(self._cost, model.most_uses[own])
+        self._per_use = cost_per_use(self._cost, problem.most_uses[own])
         budget = self._rows.budget
         self._depth = budget.capacity + 1 if budget.spend.any() else 1
 

@@ -9,10 +9,11 @@ from typing import Any, ClassVar
 import numpy as np
 
 from modelspec.arrays import Floats, Ints, indices, mask_of, repeated_rows, totals
-from modelspec.certify.binding import Pricing, binding_limits, limit_prices
-from modelspec.certify.checker import Checker, Json, Rows, Score
+from modelspec.certify.binding import Sensitivity, binding_limits, limit_prices
+from modelspec.certify.checker import Checker, Json, Records, Score
+from modelspec.certify.lagrangian import farkas_conflict
 from modelspec.certify.plan_rows import UNKNOWN, entity_codes, match_options
-from modelspec.certify.planning.bound import conflict, gain_bound
+from modelspec.certify.planning.bound import BOUND, gain_bound
 from modelspec.certify.planning.policies import (
     PolicyPlan,
     best_plan,
@@ -20,10 +21,10 @@ from modelspec.certify.planning.policies import (
     plan_with,
     policy_violations,
 )
-from modelspec.certify.witnesses import entries
 from modelspec.model.columns import Names, Options
-from modelspec.model.constraints import Violation
+from modelspec.model.origin import Violation
 from modelspec.model.planning import UNIT_ROLES, PlanningModel
+from modelspec.reductions.planning import PlanningProblem
 from modelspec.tables import Table
 
 _CHOICE_ROLES = ("agent", "step", "state", "action")
@@ -55,7 +56,7 @@ class PlanningChecker(Checker[PlanningModel, PolicyPlan]):
             return best_plan(model, units), violations
         return plan_with(model, units, _read_policy(model, policies, violations)), violations
 
-    def write_plan(self, model: PlanningModel, plan: PolicyPlan) -> dict[str, Rows]:
+    def write_plan(self, model: PlanningModel, plan: PolicyPlan) -> dict[str, Records]:
         order = np.argsort(model.walk.choice_agent[plan.choices], kind="stable")
         choices = zip(
             model.choices.name_lists(plan.choices[order]), plan.chances[order].tolist(), strict=True
@@ -95,22 +96,23 @@ class PlanningChecker(Checker[PlanningModel, PolicyPlan]):
         skipped = out_of_order(model, plan)
         return {"out_of_order": skipped} if skipped else {}
 
-    def binding(self, model: PlanningModel, plan: PolicyPlan, witness: Json) -> Rows:
+    def binding(self, model: PlanningModel, plan: PolicyPlan, witness: object) -> Records:
         """Trees and visits count on the limits as they stand, so only the prices say what more is worth."""
-        priced = [
-            entry for entry in entries(witness or []) if entry.get("type") in ("prices", "weights")
-        ]
+        problem, given = PlanningProblem.of(model), BOUND.read(witness)
+        priced = [e for e in given if e["type"] == "prices" or e["type"] == "weights"]
         gain = model.levels[0].sign * self.score(model, plan).objectives[0]
-        headroom = max(gain_bound(model, priced, 0) - gain, 0.0)
-        pricing = Pricing(headroom, limit_prices(model, model.rows.blocks, priced))
-        return binding_limits(model, mask_of(plan.units, len(model.options)), pricing)
+        headroom = max(gain_bound(problem, priced, 0) - gain, 0.0)
+        pricing = Sensitivity(headroom, limit_prices(problem, priced))
+        return binding_limits(problem, mask_of(plan.units, len(model.options)), pricing)
 
-    def bound(self, model: PlanningModel, witness: Json, earlier: Sequence[float]) -> float | None:
-        gain = gain_bound(model, [] if witness is None else witness, len(earlier))
+    def bound(
+        self, model: PlanningModel, witness: object, earlier: Sequence[float]
+    ) -> float | None:
+        gain = gain_bound(PlanningProblem.of(model), BOUND.read(witness), len(earlier))
         return model.levels[len(earlier)].sign * gain + 0.0
 
-    def refute(self, model: PlanningModel, witness: Json) -> Rows:
-        return conflict(model, witness)
+    def refute(self, model: PlanningModel, witness: object) -> Records:
+        return farkas_conflict(PlanningProblem.of(model), witness)
 
 
 def _match_units(model: PlanningModel, table: Table) -> tuple[Ints, list[Violation]]:

@@ -13,13 +13,14 @@ from modelspec.algorithms.planning.backward_induction import (
 )
 from modelspec.algorithms.planning.constrained_mdp import constrained_policy
 from modelspec.arrays import Floats, Ints, Mask, indices, mask_of, totals
-from modelspec.certify.checker import Rows
+from modelspec.certify.checker import Records
 from modelspec.model.columns import Frozen
-from modelspec.model.constraints import Violation
 from modelspec.model.numbers import TOLERANCE, show
+from modelspec.model.origin import Violation
 from modelspec.model.planning import PlanningModel
 from modelspec.model.planning.dependencies import LEAST_USE
 from modelspec.model.planning.graph import Traversal
+from modelspec.model.planning.model import AgentUnits
 
 # Leaves room for probabilities that a spreadsheet has rounded. What passes is scaled to sum to 1.
 _SUM_TOLERANCE = 1e-6
@@ -33,7 +34,7 @@ class PolicyPlan(Frozen):
     choices: Ints
     chances: Floats
 
-    def policy(self, model: PlanningModel) -> Floats:
+    def policy(self, model: AgentUnits) -> Floats:
         return totals(self.choices, self.chances, len(model.graph.reward))
 
 
@@ -96,7 +97,7 @@ def policy_violations(
             yield Violation(why, dependency.origin, options.describe(unit))
 
 
-def out_of_order(model: PlanningModel, plan: PolicyPlan) -> Rows:
+def out_of_order(model: PlanningModel, plan: PolicyPlan) -> Records:
     """For each `before`, and each agent with the later unit: the chance that a run skips the earlier."""
     options, policy = model.options, plan.policy(model)
     owned, names = mask_of(plan.units, len(options)), options.entities("resource")
@@ -110,7 +111,7 @@ def out_of_order(model: PlanningModel, plan: PolicyPlan) -> Rows:
             holders.setdefault((resource[first], resource[second]), set()).update(
                 [int(agent[second])] * has
             )
-    rows: Rows = []
+    rows: Records = []
     for (before, after), agents in holders.items():
         pair = {"before": names[before], "after": names[after]}
         rows += [

@@ -6,42 +6,47 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from modelspec.algorithms.propagation.cumulative import Impossible
 from modelspec.arrays import mask_of
-from modelspec.certify.binding import Pricing, binding_entry, binding_limits, limit_prices
-from modelspec.certify.checker import Json, Rows
+from modelspec.certify.binding import Sensitivity, binding_entry, binding_limits, limit_prices
+from modelspec.certify.checker import Json, Records
 from modelspec.certify.schedule.bound import priced_cost, windows_within
-from modelspec.certify.schedule.crowding import Impossible
-from modelspec.certify.witnesses import entries
+from modelspec.certify.schedule.witnesses import BOUND, split_entries
 from modelspec.model.numbers import slack
-from modelspec.model.schedule import ScheduleModel, Timetable
+from modelspec.model.schedule.intervals import Timetable
+from modelspec.reductions.schedule import ScheduleProblem
 
 
-def binding(model: ScheduleModel, plan: Timetable, witness: Json) -> Rows:
-    chosen = mask_of(plan.options, len(model.options))
-    return [*binding_limits(model, chosen, _pricing(model, plan, witness)), *_peaks(model, plan)]
+def binding(problem: ScheduleProblem, plan: Timetable, witness: object) -> Records:
+    chosen = mask_of(plan.options, len(problem.options))
+    return [
+        *binding_limits(problem, chosen, _pricing(problem, plan, witness)),
+        *_peaks(problem, plan),
+    ]
 
 
-def _pricing(model: ScheduleModel, plan: Timetable, witness: Json) -> Pricing | None:
+def _pricing(problem: ScheduleProblem, plan: Timetable, witness: object) -> Sensitivity | None:
     """The windows rest on which tasks are demanded, so only the other limits have a true price."""
-    given, level = entries(witness or []), model.levels[0]
-    if not any(entry.get("type") == "prices" for entry in given):
+    given, level = BOUND.read(witness), problem.levels[0]
+    if not any(entry["type"] == "prices" for entry in given):
         return None
     try:
-        least = priced_cost(windows_within(model, ()), level, given, ())
+        least = priced_cost(windows_within(problem, ()), level, given, ())
     except Impossible:
         return None
-    cost = -level.sign * level.value_at(plan.options, model.ends(plan))
-    prices = limit_prices(model, model.rows, given)
-    return Pricing(cost - least, {c: p for c, p in prices.items() if c not in model.demands})
+    cost = -level.sign * problem.objectives(plan)[0]
+    prices = limit_prices(problem, split_entries(given)[1])
+    return Sensitivity(cost - least, {c: p for c, p in prices.items() if c not in problem.demands})
 
 
-def _peaks(model: ScheduleModel, plan: Timetable) -> Iterator[dict[str, Json]]:
+def _peaks(problem: ScheduleProblem, plan: Timetable) -> Iterator[dict[str, Json]]:
     """That an agent did one task at a time is no news, so such limits are left out."""
-    start, until = np.full((2, len(model.options)), np.nan)
-    start[plan.options], until[plan.options] = plan.starts, model.busy_until(plan)
-    for capacity in model.capacities:
+    start, until = np.full((2, len(problem.options)), np.nan)
+    start[plan.options], until[plan.options] = plan.starts, problem.model.busy_until(plan)
+    for capacity in problem.capacities:
         limit, used = capacity.limit, ~np.isnan(start[capacity.options])
-        stated = float(limit.upper[capacity.group])
+        assert limit.stated is not None
+        stated = float(limit.stated[1][capacity.group])
         if used.any() and not (stated == 1 and "agent" in limit.groups.columns):
             options, amounts = capacity.options[used], capacity.amounts[used]
             order = np.argsort(np.concatenate([until[options], start[options]]), kind="stable")

@@ -7,18 +7,18 @@ import math
 import numpy as np
 
 from modelspec.arrays import Floats
-from modelspec.model.numbers import EPSILON
-from modelspec.model.schedule import ScheduleModel
-from modelspec.model.schedule.timing import TimedLevel
+from modelspec.model.numbers import EPSILON, common_step
+from modelspec.reductions.objective import Objective
+from modelspec.reductions.schedule import ScheduleProblem
 
 
 class CostStep:
     """`size` is None if the level's costs have no step, or could stray too far from it."""
 
-    def __init__(self, model: ScheduleModel, level: TimedLevel) -> None:
-        size = level.step(model.time_step)
+    def __init__(self, problem: ScheduleProblem, level: Objective) -> None:
+        size = _step(level, problem.time_step)
         self._constant = level.constant
-        self._drift = 0.0 if size is None else _cost_drift(model, level, size)
+        self._drift = 0.0 if size is None else _cost_drift(problem, level, size)
         self.size = size if size is not None and self._drift < size / 4 else None
 
     def rounded_up(self, cost: float) -> float:
@@ -30,20 +30,31 @@ class CostStep:
         return max(cost, math.ceil((cost + constant - noise) / step) * step - constant)
 
 
-def _cost_drift(model: ScheduleModel, level: TimedLevel, step: float) -> float:
+def _step(level: Objective, tick: float | None) -> float | None:
+    """What gain − constant is a multiple of, when all times are multiples of the tick."""
+    steps = level.steps()
+    if steps is None or (level.timed and tick is None):
+        return None
+    return common_step(np.concatenate([steps, *(t.weight * tick for t in level.timed if tick)]))
+
+
+def _cost_drift(problem: ScheduleProblem, level: Objective, step: float) -> float:
     """How far a computed cost can lie from a multiple.
 
     This need not be small beside the cost: a lateness is the difference of two large times.
     """
-    count, untimed, tick = model.task_count, level.steps(), model.time_step
-    drift = 0.0 if untimed is None else count * (1 + len(level.terms)) * _off(untimed, step)
+    count, untimed, tick = problem.task_count, level.steps(), problem.time_step
+    counted = float(problem.upper[len(problem.options) :].sum())
+    drift = (
+        0.0 if untimed is None else (count * (1 + len(level.terms)) + counted) * _off(untimed, step)
+    )
     if tick is None or not level.timed:
         return drift
     # An end is a release and then, for each task before it, a duration and a lag or a trip.
-    times = np.append(model.stated_times, round(model.horizon / tick) * tick)
+    times = np.append(problem.stated_times, round(problem.horizon / tick) * tick)
     time_drift = (2 * count + 2) * _off(times, tick)
     for term in level.timed:
-        ticks = (model.horizon - term.due.min(initial=0.0)) / tick
+        ticks = (problem.horizon - term.due.min(initial=0.0)) / tick
         each = term.weight.max(initial=0.0) * time_drift + ticks * _off(term.weight * tick, step)
         drift += float(each) * (1 if term.worst else count)
     return drift

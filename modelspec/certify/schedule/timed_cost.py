@@ -8,9 +8,9 @@ from functools import cached_property
 
 import numpy as np
 
+from modelspec.algorithms.propagation.windows import Windows
 from modelspec.arrays import Floats, Ints, Mask, indices, ranges
-from modelspec.certify.checker import BadWitness
-from modelspec.certify.schedule.windows import Windows
+from modelspec.certify.schema import BadWitness
 from modelspec.model.digest import rows_digest
 from modelspec.model.schedule.timing import Lateness
 
@@ -26,7 +26,7 @@ class TimedCost:
 
     @cached_property
     def main(self) -> Lateness | None:
-        ids = self.windows.model.options.ids
+        ids = self.windows.problem.options.ids
         worst = [term for term in self.terms if term.worst]
         if len(worst) > 1:
             worst.sort(key=lambda t: (not t.is_makespan, rows_digest(ids, t.weight, t.due)))
@@ -36,8 +36,8 @@ class TimedCost:
         """The critical path: the least that a `worst` term can cost."""
         if term is None:
             return 0.0
-        windows, model = self.windows, self.windows.model
-        each = term.of_each(np.arange(len(model.options)), windows.earliest + model.duration)
+        windows, problem = self.windows, self.windows.problem
+        each = term.of_each(np.arange(len(problem.options)), windows.earliest + problem.duration)
         return float(windows.per_task(each)[windows.required].max(initial=0.0))
 
     @cached_property
@@ -46,7 +46,7 @@ class TimedCost:
 
     def summed(self, options: Ints, starts: Floats) -> Floats:
         """What each option adds to the terms that are sums, at these starts."""
-        ends = starts + self.windows.model.duration[options]
+        ends = starts + self.windows.problem.duration[options]
         parts = (term.of_each(options, ends) for term in self.terms if not term.worst)
         return sum(parts, np.zeros(len(options)))
 
@@ -65,40 +65,43 @@ class TimedCost:
             if (live := windows.alive[load.options]).any():
                 head = float((windows.earliest[load.options] - load.lead)[live].min())
                 tail = float(tails[load.options[live]].min())
-                idle = load.idle(windows.model, head, floor / weight - tail)
+                idle = load.idle(windows.problem, head, floor / weight - tail)
                 # The floor keeps this true of a plan that leaves the load unused.
                 bases[position] = min(weight * (head + tail + idle), floor)
         return bases
 
     def _tails(self, term: Lateness) -> Floats:
         """For each option, a q such that some chosen member is late by at least its end + q."""
-        windows, model = self.windows, self.windows.model
+        windows, problem = self.windows, self.windows.problem
         own = np.where(term.weight > 0, -term.due, -np.inf)
-        lengths = windows.per_task(model.duration).tolist()
-        reach = windows.per_task(model.duration + own).tolist()
-        tails, required = [-math.inf] * model.task_count, windows.required.tolist()
-        for task in reversed(model.arcs.order):
-            if later := [lag + reach[t] for t, lag in model.arcs.successors[task] if required[t]]:
+        lengths = windows.per_task(problem.duration).tolist()
+        reach = windows.per_task(problem.duration + own).tolist()
+        tails, required = [-math.inf] * problem.task_count, windows.required.tolist()
+        for task in reversed(problem.arcs.order):
+            if later := [lag + reach[t] for t, lag in problem.arcs.successors[task] if required[t]]:
                 tails[task] = max(later)
                 reach[task] = max(reach[task], lengths[task] + tails[task])
-        longest: Floats = np.maximum(own, np.array(tails)[model.task])
+        longest: Floats = np.maximum(own, np.array(tails)[problem.task])
         return longest
 
     def starts(self, times: Floats) -> tuple[Ints, Floats]:
         """Each live option with every start at which a cost that bends at `times` may be least."""
-        windows, model = self.windows, self.windows.model
+        windows, problem = self.windows, self.windows.problem
         live = indices(windows.alive)
         if len(live) * (2 * len(times) + len(self.terms) + 2) > _MOST_STARTS:
             raise BadWitness("the rates change at too many times")
-        first, length = windows.earliest[live], model.duration[live]
-        last, lead = np.maximum(first, windows.latest[live] - length), np.zeros(len(model.options))
+        first, length = windows.earliest[live], problem.duration[live]
+        last, lead = (
+            np.maximum(first, windows.latest[live] - length),
+            np.zeros(len(problem.options)),
+        )
         for load in windows.loads:
             lead[load.options] = np.maximum(lead[load.options], load.lead)
         bends = [first, last, *(term.due[live] - length for term in self.terms)]
         shifts = [np.zeros(len(live)), -length, *([lead[live]] if lead.any() else [])]
         bends += [time + shift for time in times.tolist() for shift in shifts]
         row, starts = np.tile(np.arange(len(live)), len(bends)), np.concatenate(bends)
-        if len(times) and len(model.absences):
+        if len(times) and len(problem.absences):
             row, starts = self._around_absences(live, row, starts)
         starts = starts.clip(first[row], last[row])
         order = np.lexsort((starts, row))
@@ -109,23 +112,23 @@ class TimedCost:
         return live[row[kept]], starts[kept]
 
     def _around_absences(self, live: Ints, row: Ints, starts: Floats) -> tuple[Ints, Floats]:
-        model, absences = self.windows.model, self.windows.model.absences
+        problem, absences = self.windows.problem, self.windows.problem.absences
         low, high = (
-            np.searchsorted(absences.agent, model.agent[live], side) for side in ("left", "right")
+            np.searchsorted(absences.agent, problem.agent[live], side) for side in ("left", "right")
         )
         if (high - low).sum() > _MOST_STARTS:
             raise BadWitness("the model has too many absences for rates")
         span, more = ranges(low, high - low), np.repeat(np.arange(len(live)), high - low)
-        just_before = absences.start[span] - model.duration[live[more]]
+        just_before = absences.start[span] - problem.duration[live[more]]
         return np.concatenate([row, more, more]), np.concatenate(
             [starts, just_before, absences.end[span]]
         )
 
     def _in_absence(self, options: Ints, starts: Floats) -> Mask:
-        model, margin = self.windows.model, self.windows.margin
-        inside, lengths = np.zeros(len(options), dtype=np.bool_), model.duration[options]
-        for agent, (begins, ends) in model.absences.by_agent.items():
-            own = indices((model.agent[options] == agent) & (lengths > 0))
+        problem, margin = self.windows.problem, self.windows.margin
+        inside, lengths = np.zeros(len(options), dtype=np.bool_), problem.duration[options]
+        for agent, (begins, ends) in problem.absences.by_agent.items():
+            own = indices((problem.agent[options] == agent) & (lengths > 0))
             span = np.searchsorted(ends, starts[own] + margin, side="right")
             inside[own] = starts[own] + lengths[own] > np.append(begins, np.inf)[span] + margin
         return inside

@@ -11,18 +11,19 @@ from typing import Any
 
 import numpy as np
 
+from modelspec.algorithms.marginal_gains import MarginalGains, best_first
 from modelspec.arrays import Ints, mask_of
 from modelspec.certify.checker import Guarantee
 from modelspec.model.allocation import AllocationModel
 from modelspec.model.base import Model
-from modelspec.model.gains import Gains, best_first
 from modelspec.model.matroids import Uniform
-from modelspec.model.structure import Structure
+from modelspec.reductions.allocation import AllocationProblem
+from modelspec.reductions.structure import Structure
 
 
-def promise(model: AllocationModel) -> Guarantee | None:
+def promise(problem: AllocationProblem) -> Guarantee | None:
     """What the rule would guarantee for the first level of this model, if anything."""
-    structure, level = model.structure, model.levels[0]
+    structure, level = problem.structure, problem.levels[0]
     if structure.demands or structure.others:
         return None
     p, constraints = structure.base_ratio, _in_words(structure)
@@ -32,7 +33,7 @@ def promise(model: AllocationModel) -> Guarantee | None:
         return None
     if not level.terms:
         return Guarantee(1 / p, f"greedy reaches 1/{p} for a linear objective under {constraints}")
-    if np.any(level.linear < 0) or not all(term.is_submodular for term in level.terms):
+    if np.any(level.linear < 0) or not level.is_submodular:
         return None
     layers = structure.layers
     if not layers or (len(layers) == 1 and isinstance(layers[0].system, Uniform)):
@@ -46,11 +47,11 @@ def promise(model: AllocationModel) -> Guarantee | None:
     )
 
 
-def plain_greedy(model: AllocationModel) -> Ints:
+def plain_greedy(problem: AllocationProblem) -> Ints:
     """The rule itself: keep adding the option that gains most and leaves the plan independent."""
-    held = [layer.system.empty() for layer in model.structure.layers]
-    gains, chosen = Gains(model.levels[0]), []
-    everything = np.arange(len(model.options))
+    held = [layer.system.empty() for layer in problem.structure.layers]
+    gains, chosen = MarginalGains(problem.levels[0]), []
+    everything = np.arange(len(problem.options))
     for option in best_first(
         gains, everything, lambda option: all(s.can_add(option) for s in held)
     ):
@@ -66,11 +67,11 @@ def check(model: Model, plan: Any) -> Guarantee | None:
     if (
         not isinstance(model, AllocationModel)
         or not model.levels
-        or (promised := promise(model)) is None
+        or (promised := promise(AllocationProblem.of(model))) is None
     ):
         return None
     level, size = model.levels[0], len(model.options)
-    reference = level.gain(mask_of(plain_greedy(model), size))
+    reference = level.gain(mask_of(plain_greedy(AllocationProblem.of(model)), size))
     return (
         promised if level.gain(mask_of(plan, size)) >= reference - 1e-12 * abs(reference) else None
     )

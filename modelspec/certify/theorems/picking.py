@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from typing import Any
 
+from modelspec.algorithms.rankings import rankings_by_cost
 from modelspec.certify.allocation.chores import divided_chores
 from modelspec.certify.checker import Guarantee
-from modelspec.model.allocation.fair.rankings import rankings_by_cost
 from modelspec.model.base import Model
 
 

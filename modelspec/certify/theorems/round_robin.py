@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
+from modelspec.algorithms.rankings import rankings_by_cost
 from modelspec.arrays import split_by_group
 from modelspec.certify.allocation.chores import divided_chores
 from modelspec.certify.checker import Guarantee
-from modelspec.model.allocation.fair.rankings import rankings_by_cost
 from modelspec.model.base import Model
 
 

@@ -20,8 +20,9 @@ from modelspec.language.source import Source, origin_of
 from modelspec.language.terms import ground_level
 from modelspec.model.bidding import BiddingModel, Bids
 from modelspec.model.columns import groups_by_role
-from modelspec.model.constraints import Limit, Origin
+from modelspec.model.constraints import Limit
 from modelspec.model.objective import Level, sign_of
+from modelspec.model.origin import Origin
 
 MAX_SLOTS = 1_000
 _MOST_NAMED = 5

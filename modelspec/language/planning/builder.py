@@ -14,6 +14,7 @@ from modelspec.language.objective import StatedLevel, read_objective
 from modelspec.language.options import Ground
 from modelspec.language.planning.processes import MAX_HORIZON, ProcessReader
 from modelspec.language.planning.units import Stock, ground_units, read_stock, supply_limits
+from modelspec.language.planning.unroll import Unroller
 from modelspec.language.relations import listed_tasks, read_precedences
 from modelspec.language.source import Source, origin_of
 from modelspec.language.terms import ground_level, is_linear
@@ -22,7 +23,7 @@ from modelspec.model.constraints import Constraint
 from modelspec.model.objective import Level
 from modelspec.model.planning import PlanningModel
 from modelspec.model.planning.dependencies import Dependency
-from modelspec.model.planning.unroll import Unroller, serving_units
+from modelspec.model.planning.graph import serving_units
 
 
 def build(source: Source) -> PlanningModel:

@@ -11,12 +11,12 @@ from modelspec.arrays import Floats, Ints, Mask, indices, members, offsets, repe
 from modelspec.errors import MOST_REPORTED, Location, ModelError, Problems, row_errors, suggestion
 from modelspec.language import syntax
 from modelspec.language.entities import Entities
+from modelspec.language.planning.unroll import EVERY_STEP, Actions, Processes, Starts, Transitions
 from modelspec.language.source import Source
 from modelspec.language.values import list_items
 from modelspec.limits import MAX_MAGNITUDE
 from modelspec.model.columns import Names
 from modelspec.model.numbers import show
-from modelspec.model.planning.unroll import EVERY_STEP, Actions, Processes, Starts, Transitions
 from modelspec.tables import Column, Table
 
 MAX_HORIZON = 10_000

@@ -19,7 +19,8 @@ from modelspec.language.source import Source
 from modelspec.language.values import is_identifier
 from modelspec.limits import MAX_OPTIONS, require_at_most
 from modelspec.model.columns import Options
-from modelspec.model.constraints import Limit, Origin
+from modelspec.model.constraints import Limit
+from modelspec.model.origin import Origin
 from modelspec.model.planning import UNIT_ROLES
 from modelspec.tables import Column, Table, table_from_python
 

@@ -27,7 +27,7 @@ _LOOKS_LIKE_A_TIME = "it looks like a date or a time"
 
 def read_clock(source: Source) -> Clock | None:
     """The model's clock. From here on, expressions read clock times and dates as numbers."""
-    statement = source.one(syntax.Clock)
+    statement = source.one(syntax.ClockStatement)
     if statement is None:
         return None
     unit, text = statement.unit, source.text(statement.origin)

@@ -9,8 +9,8 @@ import numpy as np
 
 from modelspec.arrays import Floats, Ints, Mask, indices
 from modelspec.model.columns import Frozen, NamedRows, Names
-from modelspec.model.constraints import Origin
 from modelspec.model.numbers import slack
+from modelspec.model.origin import Origin
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,14 +9,13 @@ from typing import ClassVar
 
 import numpy as np
 
-from modelspec.arrays import Floats, Ints, mask_of, totals
+from modelspec.arrays import Floats, Ints, indices, mask_of, totals
 from modelspec.model.base import Model
 from modelspec.model.bidding.bids import Bids, PriceList, Supply
 from modelspec.model.bidding.season import Season
-from modelspec.model.columns import Frozen, NamedRows, Names
+from modelspec.model.columns import Frozen, NamedRows, Names, Options
 from modelspec.model.constraints import Limit
 from modelspec.model.digest import Ids, name_ids, row_ids, rows_digest
-from modelspec.model.objective import Level
 
 VISIT_ROLES = ("slot", "agent", "client")
 
@@ -29,32 +28,14 @@ class BidPlan(Frozen):
     accepted: Ints
 
 
-@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
-class BiddingModel(Model):
-    """A day's bids, and the agents that can deliver them.
+class BidDay:
+    """A day's bids and the agents' capacities, which a model and its problem have alike."""
 
-    `capacity` has a row an agent and a column a resource.
-
-    A level's gain is its weight times the profit of the accepted bids, plus the gain of the visits
-    in `levels`, which includes their cost. `scarcity` is the price that rations a season's supply.
-    """
-
-    kind: ClassVar[str] = "bidding"
-
+    options: Options
     capacity: Floats
-    prices: PriceList
     supply: Supply
     bids: Bids
-    agent_slots: Limit
-    client_slots: Limit
-    levels: tuple[Level, ...]
     profit_weights: tuple[float, ...]
-    season: Season | None = None
-    scarcity: Floats | None = None
-
-    @property
-    def senses(self) -> tuple[str, ...]:
-        return tuple(level.sense for level in self.levels)
 
     @property
     def clients(self) -> tuple[str, ...]:
@@ -65,11 +46,6 @@ class BiddingModel(Model):
         """How many slots, agents and clients there are."""
         slots, agents, clients = (len(self.options.entities(role)) for role in VISIT_ROLES)
         return slots, agents, clients
-
-    @property
-    def sizes(self) -> dict[str, int]:
-        own = {"resource": len(self.supply.names), "bid": len(self.bids)}
-        return dict(zip(VISIT_ROLES, self.shape, strict=True)) | own | super().sizes
 
     @cached_property
     def client_rows(self) -> NamedRows:
@@ -88,14 +64,6 @@ class BiddingModel(Model):
     def bid_gains(self, level: int = 0) -> Floats:
         return self.profit_weights[level] * self.bids.profit
 
-    def objectives(self, plan: BidPlan) -> tuple[float, ...]:
-        chosen = mask_of(plan.visits, len(self.options))
-        profit = math.fsum(self.bids.profit[plan.accepted[plan.accepted >= 0]].tolist())
-        return tuple(
-            level.sign * (weight * profit + level.gain(chosen)) + 0.0
-            for level, weight in zip(self.levels, self.profit_weights, strict=True)
-        )
-
     def per_client(self, visits: Ints, loads: Floats) -> Floats:
         """The sum of a row for each visit, for each client."""
         client, summed = self.options.codes("client")[visits], self.nothing()
@@ -110,6 +78,54 @@ class BiddingModel(Model):
     def nothing(self) -> Floats:
         """Zeros, a row a client and a column a resource."""
         return np.zeros((len(self.clients), len(self.supply.names)))
+
+    def deliveries(self, plan: BidPlan) -> Floats:
+        """What each visit delivers: as much as it can of what its client still lacks."""
+        options = self.options
+        loads = self.capacity[options.codes("agent")[plan.visits]]
+        lacking, client = self.bids.amounts[plan.accepted], options.codes("client")[plan.visits]
+        slot = options.codes("slot")[plan.visits]
+        for rows in np.split(np.arange(len(slot)), indices(np.diff(slot)) + 1):
+            loads[rows] = np.minimum(loads[rows], lacking[client[rows]])
+            left = lacking[client[rows]] - loads[rows]
+            lacking[client[rows]] = np.where(left > 1e-12 * loads[rows], left, 0.0)
+        return loads
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class BiddingModel(Model, BidDay):
+    """A day's bids, and the agents that can deliver them.
+
+    `capacity` has a row an agent and a column a resource.
+
+    A level's gain is its weight times the profit of the accepted bids, plus the gain of the visits
+    in `levels`, which includes their cost. `scarcity` is the price that rations a season's supply.
+    """
+
+    kind: ClassVar[str] = "bidding"
+
+    capacity: Floats
+    prices: PriceList
+    supply: Supply
+    bids: Bids
+    agent_slots: Limit
+    client_slots: Limit
+    profit_weights: tuple[float, ...]
+    season: Season | None = None
+    scarcity: Floats | None = None
+
+    @property
+    def sizes(self) -> dict[str, int]:
+        own = {"resource": len(self.supply.names), "bid": len(self.bids)}
+        return dict(zip(VISIT_ROLES, self.shape, strict=True)) | own | super().sizes
+
+    def objectives(self, plan: BidPlan) -> tuple[float, ...]:
+        chosen = mask_of(plan.visits, len(self.options))
+        profit = math.fsum(self.bids.profit[plan.accepted[plan.accepted >= 0]].tolist())
+        return tuple(
+            level.sign * (weight * profit + level.gain(chosen)) + 0.0
+            for level, weight in zip(self.levels, self.profit_weights, strict=True)
+        )
 
     def _meaning(self) -> tuple[object, ...]:
         resources, bids = name_ids(self.supply.names), self.bids

@@ -12,7 +12,7 @@ from modelspec.arrays import Floats, Ints, Mask
 from modelspec.errors import Location, ModelError
 from modelspec.model.bidding.dynamics import Dynamics, Quantities
 from modelspec.model.columns import Frozen
-from modelspec.model.constraints import Origin
+from modelspec.model.origin import Origin
 
 State = dict[str, Floats]
 

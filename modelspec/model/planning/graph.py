@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from modelspec.arrays import Floats, Ints, Mask, members, owners, totals
+from modelspec.arrays import Floats, Ints, Mask, indices, members, owners, totals
+from modelspec.model.columns import Options
 
 
 class DecisionGraph(NamedTuple):
@@ -128,3 +129,13 @@ def agent_graph(graph: DecisionGraph, agent: int, first_unit: int) -> tuple[Deci
         graph.probability[outcomes],
     )
     return part, choices
+
+
+def serving_units(options: Options) -> Ints:
+    """The unit that serves each agent, resource and step; or -1."""
+    agent, resource, step = (column.codes for column in options.columns.values())
+    unit = np.full([len(column.labels) for column in options.columns.values()], -1, dtype=np.int64)
+    held, consumed = indices(step < 0), indices(step >= 0)
+    unit[agent[held], resource[held]] = held[:, None]
+    unit[agent[consumed], resource[consumed], step[consumed]] = consumed
+    return unit

@@ -10,19 +10,34 @@ import numpy as np
 
 from modelspec.arrays import Floats, Ints, Mask, totals
 from modelspec.model.base import Model
-from modelspec.model.columns import NamedRows, Names
+from modelspec.model.columns import NamedRows, Names, Options
 from modelspec.model.digest import row_ids, rows_digest
-from modelspec.model.objective import Level
 from modelspec.model.planning.dependencies import Dependency
 from modelspec.model.planning.graph import DecisionGraph, Traversal, agent_graph
-from modelspec.model.planning.rows import AgentRows, UnitRows
-from modelspec.model.rows import linear_rows
 
 UNIT_ROLES = ("agent", "resource", "step")
 
 
+class AgentUnits:
+    """Each agent's units and decision process, which a model and its problem have alike."""
+
+    options: Options
+    graph: DecisionGraph
+
+    @cached_property
+    def first_unit(self) -> Ints:
+        return np.searchsorted(self.options.codes("agent"), np.arange(self.graph.agents + 1))
+
+    def units_of(self, agent: int) -> slice:
+        return slice(int(self.first_unit[agent]), int(self.first_unit[agent + 1]))
+
+    def graph_of(self, agent: int) -> tuple[DecisionGraph, Ints]:
+        """The agent's own graph, and where its choices stand in the whole."""
+        return agent_graph(self.graph, agent, int(self.first_unit[agent]))
+
+
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
-class PlanningModel(Model):
+class PlanningModel(Model, AgentUnits):
     """The agents' decision processes, and the constraints on their units.
 
     The options are the units, in order of agent, resource and step.
@@ -33,16 +48,11 @@ class PlanningModel(Model):
 
     kind: ClassVar[str] = "planning"
 
-    levels: tuple[Level, ...]
     reward_weights: tuple[float, ...]
     graph: DecisionGraph
     state: Names
     action: Names
     endings: tuple[str, ...] = ()
-
-    @property
-    def senses(self) -> tuple[str, ...]:
-        return tuple(level.sense for level in self.levels)
 
     @property
     def sizes(self) -> dict[str, int]:
@@ -98,26 +108,6 @@ class PlanningModel(Model):
         step = walk.node_step[walk.choice_node[walk.need_choice]]
         units = np.unique(self.graph.need * horizon + step) // horizon
         return totals(units, np.ones(len(units)), len(self.options))
-
-    @cached_property
-    def rows(self) -> UnitRows:
-        counts = {c: c.count_rows(self.constraints) for c in self.dependencies}
-        return UnitRows(linear_rows(self.constraints) | counts, self.options.codes("agent"))
-
-    @cached_property
-    def first_unit(self) -> Ints:
-        return np.searchsorted(self.options.codes("agent"), np.arange(self.graph.agents + 1))
-
-    def units_of(self, agent: int) -> slice:
-        return slice(int(self.first_unit[agent]), int(self.first_unit[agent + 1]))
-
-    def graph_of(self, agent: int) -> tuple[DecisionGraph, Ints]:
-        """The agent's own graph, and where its choices stand in the whole."""
-        return agent_graph(self.graph, agent, int(self.first_unit[agent]))
-
-    def rows_of(self, agent: int) -> AgentRows:
-        units = self.units_of(agent)
-        return self.rows.of_agent(units, self.held[units])
 
     def _meaning(self) -> tuple[object, ...]:
         graph, walk, nodes = self.graph, self.walk, self.nodes.ids

@@ -4,47 +4,27 @@ from __future__ import annotations
 
 import math
 from bisect import bisect_right
+from contextlib import suppress
 from dataclasses import dataclass
-from fractions import Fraction
 from functools import cached_property
+from graphlib import CycleError, TopologicalSorter
 
 import numpy as np
 
 from modelspec.arrays import Floats, Ints, Mask, indices, split_by_group
 from modelspec.model.columns import Frozen, Options
-from modelspec.model.constraints import Origin
 from modelspec.model.digest import digest, name_ids, row_ids, rows_digest
 from modelspec.model.numbers import TOLERANCE
 from modelspec.model.objective import Level
-
-_NOISE = 1e-13
-_MOST_STEPS = 1e11
-
-
-def common_step(values: Floats) -> float | None:
-    """The largest number of which all these are whole multiples, but for rounding; or None."""
-    sizes = np.abs(values[values != 0])
-    if not len(sizes):
-        return 1.0
-    largest, scale = float(sizes.max()), 1
-    if largest <= 2**53 and np.array_equal(sizes, np.rint(sizes)):
-        return float(np.gcd.reduce(sizes.astype(np.int64)))
-    noise = _NOISE * np.maximum(sizes, min(largest, 10.0))
-    while max(largest, 1e4) * scale <= _MOST_STEPS:
-        whole = np.rint(sizes * scale)
-        off = np.abs(sizes * scale - whole) > noise * scale
-        if not off.any():
-            return max(1, int(np.gcd.reduce(whole.astype(np.int64)))) / scale
-        factor = Fraction(sizes[off.argmax()] * scale).limit_denominator(10**6).denominator
-        if factor == 1:
-            break
-        scale *= factor
-    return None
+from modelspec.model.origin import Origin
 
 
 @dataclass(frozen=True, eq=False)
 class Arcs(Frozen):
-    """`after[i]` starts at least `lag[i]` after `before[i]` ends, by `origins[stated[i]]`."""
+    """The precedence graph, with finish-to-start time lags.
+
+    `after[i]` starts at least `lag[i]` after `before[i]` ends, by `origins[stated[i]]`.
+    """
 
     node_count: int
     before: Ints
@@ -67,15 +47,14 @@ class Arcs(Frozen):
 
     @cached_property
     def order(self) -> list[int]:
-        """All the nodes, each after those that it waits for."""
-        waiting = np.bincount(self.after, minlength=self.node_count).tolist()
-        order = [node for node, count in enumerate(waiting) if not count]
-        for node in order:
-            for later, _ in self.successors[node]:
-                waiting[later] -= 1
-                if not waiting[later]:
-                    order.append(later)
-        return order
+        """The nodes in topological order."""
+        sorter = TopologicalSorter(dict.fromkeys(range(self.node_count), ()))
+        for before, after in zip(self.before.tolist(), self.after.tolist(), strict=True):
+            sorter.add(after, before)
+        # A cycle is reported with the model's other errors, which are still to be looked for.
+        with suppress(CycleError):
+            return list(sorter.static_order())
+        return []
 
     @cached_property
     def precedes(self) -> Mask:
@@ -97,8 +76,9 @@ class Arcs(Frozen):
 
 @dataclass(frozen=True, eq=False)
 class Events(Frozen):
-    """An input event has a time. An output event has NaN, and fires when all before it has ended.
+    """The events of a schedule.
 
+    An input event has a time. An output event has NaN, and fires when all before it has ended.
     `links` are the precedences as stated. Their nodes are the tasks and then the events.
     `release` and `deadline` are what the input events ask of each task.
     """
@@ -171,7 +151,7 @@ class Absences(Frozen):
 
 @dataclass(frozen=True, eq=False)
 class Lateness(Frozen):
-    """weight × max(0, end − due) of the chosen options: their sum or, if `worst`, the largest.
+    """Weighted tardiness, weight × max(0, end − due): its sum or, if `worst`, its maximum.
 
     Both arrays have an entry for every option. The makespan and `sum(end)` are due at 0.
     """
@@ -202,15 +182,6 @@ class TimedLevel(Level):
     """An allocation's level, whose gain is then reduced by the cost of the `timed` terms."""
 
     timed: tuple[Lateness, ...] = ()
-
-    def step(self, time_step: float | None) -> float | None:
-        """What gain − constant is a multiple of, when all times are multiples of `time_step`."""
-        steps = self.steps()
-        if steps is None or (self.timed and time_step is None):
-            return None
-        return common_step(
-            np.concatenate([steps, *(t.weight * time_step for t in self.timed if time_step)])
-        )
 
     def value_at(self, options: Ints, ends: Floats) -> float:
         chosen = np.zeros(len(self.linear), dtype=np.bool_)

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from modelspec.algorithms.rankings import rankings_by_dimension
 from modelspec.certify.allocation.chores import chores_with_shares
-from modelspec.certify.checker import Json, Rows
+from modelspec.certify.checker import Json, Records
 from modelspec.model.allocation import AllocationModel
 from modelspec.model.allocation.fair.division import dimensions_of, fairness_term
-from modelspec.model.allocation.fair.rankings import rankings_by_dimension
 from modelspec.model.numbers import show
 from modelspec.report.allocation.bars import draw_bars, draw_marks
 from modelspec.report.terminal import grid, plain
@@ -38,7 +38,7 @@ def structure(model: AllocationModel) -> list[str]:
 
 
 def terminal(model: AllocationModel, analysis: dict[str, Json]) -> list[RenderableType]:
-    rows: Rows = analysis["agents"]
+    rows: Records = analysis["agents"]
     if "total" not in rows[0]:
         return []
     shown = [_cells(row, _total_name(model)) for row in rows]
@@ -72,7 +72,7 @@ def _cells(row: dict[str, Json], total_name: str) -> list[tuple[str, Json]]:
     return cells
 
 
-def draw(model: AllocationModel, rows: Rows, figure: Figure) -> None:
+def draw(model: AllocationModel, rows: Records, figure: Figure) -> None:
     """Each agent's total, split by weighted dimension, against its share."""
     axes, dimensions, term = figure.add_subplot(), dimensions_of(model), fairness_term(model)
     totals = np.array([row["total"] for row in rows])

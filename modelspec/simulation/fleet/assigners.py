@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from modelspec.algorithms.gcaa.auction import Auction
+from modelspec.algorithms.gcaa.auction import CoalitionAuction
 from modelspec.algorithms.gcaa.quotas import agent_slots
 from modelspec.arrays import Ints, mask_of
 from modelspec.certify.checker import Json
@@ -15,7 +15,9 @@ from modelspec.errors import Location, ModelError
 from modelspec.model.allocation import AllocationModel
 from modelspec.model.allocation.fleet.feature import fleet_of
 from modelspec.model.columns import Groups, Names
-from modelspec.model.constraints import Constraint, Limit, Origin
+from modelspec.model.constraints import Constraint, Limit
+from modelspec.model.origin import Origin
+from modelspec.reductions.allocation import AllocationProblem
 from modelspec.report.summary import entry_text
 from modelspec.run.solver import Solver
 from modelspec.run.supervisor import Settings, Supervisor
@@ -31,7 +33,7 @@ def assigner_for(model: AllocationModel, solver: Solver, settings: Settings) -> 
 
 class _ByAuction:
     def __init__(self, model: AllocationModel) -> None:
-        self._auction, self._fleet = Auction(model), fleet_of(model)
+        self._auction, self._fleet = CoalitionAuction(AllocationProblem.of(model)), fleet_of(model)
 
     def __call__(self, now: Outlook) -> tuple[Ints, dict[str, Json]]:
         linear = np.where(now.open, now.linear[0], -np.inf)
@@ -42,7 +44,10 @@ class _ByAuction:
 class _BySolver:
     def __init__(self, model: AllocationModel, solver: Solver, settings: Settings) -> None:
         self._model, self._solver, self._settings = model, solver, settings
-        self._slots, self._agent = agent_slots(model), model.options.codes("agent")
+        problem = AllocationProblem.of(model)
+        self._slots, self._agent = agent_slots(problem), model.options.codes("agent")
+        limits = set(self._slots.limits)
+        self._others = [one for one, own in problem.primitives.items() if not limits >= set(own)]
         motion = fleet_of(model).motion
         assert motion is not None
         self._effort_limits = motion.uses.limits
@@ -74,7 +79,7 @@ class _BySolver:
             replace(level, linear=np.where(now.open, linear, 0.0))
             for level, linear in zip(self._model.levels, now.linear, strict=True)
         )
-        others = (self._after_spending(constraint, now) for constraint in self._slots.others)
+        others = (self._after_spending(constraint, now) for constraint in self._others)
         return replace(self._model, levels=levels, constraints=(self._one_each(now), *others))
 
     def _one_each(self, now: Outlook) -> Limit:

@@ -6,11 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from modelspec.algorithms.gcaa.bidder import NO_TASK
 from modelspec.arrays import Floats, Ints, Mask, dot, indices, mask_of
 from modelspec.model.allocation import AllocationModel
 from modelspec.model.allocation.fleet.feature import fleet_of
-from modelspec.model.allocation.fleet.flights import Flights
+from modelspec.model.allocation.fleet.flights import NO_TASK, Flights
 from modelspec.model.allocation.fleet.motion import Points
 
 # A task closes this share of its time early, since the effort to reach it grows without limit.

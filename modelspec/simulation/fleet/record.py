@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from modelspec.arrays import Floats, Ints, indices, totals
-from modelspec.certify.checker import Json, Rows
+from modelspec.certify.checker import Json, Records
 from modelspec.certify.result import FORMAT
 from modelspec.model.allocation import PLAN_ROLES
 from modelspec.model.numbers import counted, show
@@ -32,7 +32,7 @@ class FleetSimulation(Simulation):
 
     def __init__(self, mission: Mission, solver: str, steps: int) -> None:
         self.model, self.solver, self._mission = mission.model, solver, mission
-        self.series: Rows = []
+        self.series: Records = []
         shape = (len(mission.position), steps + 1)
         self.times, self.paths = np.zeros(steps + 1), np.zeros(shape, dtype=np.complex128)
         self.tasks = np.zeros(shape, dtype=np.int64)
@@ -111,7 +111,7 @@ class FleetSimulation(Simulation):
             facts.append(("messages", f"{sum(row['messages'] for row in self.series):,}"))
         return facts
 
-    def rows(self) -> Rows:
+    def rows(self) -> Records:
         return self.series
 
     def _samples(self) -> Ints:

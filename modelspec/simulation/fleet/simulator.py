@@ -7,6 +7,7 @@ from modelspec.errors import Diagnostic, Location, ModelError
 from modelspec.limits import require_at_most
 from modelspec.model.allocation import AllocationModel
 from modelspec.model.allocation.fleet.feature import fleet_of
+from modelspec.reductions.allocation import AllocationProblem
 from modelspec.run.registry import applicable_solver
 from modelspec.run.supervisor import Settings
 from modelspec.simulation.base import StepCounter
@@ -62,7 +63,8 @@ def _require_flyable(model: AllocationModel, steps: int) -> None:
             "only be added up, in a linear term of the objective, a `sum(...)` limit or a resource"
         )
         raise ModelError(Diagnostic(why, place) for place in motion.uses.obstacles)
-    if (refusal := second_task_refusal(model, agent_slots(model))) is not None:
+    problem = AllocationProblem.of(model)
+    if (refusal := second_task_refusal(problem, agent_slots(problem))) is not None:
         raise ModelError(f"an agent can fly to only one task, but {refusal}", here)
     require_at_most(steps, _MOST_STEPS, "steps", here)
     require_at_most(steps * len(motion.velocity), _MOST_POSITIONS, "positions to record", here)

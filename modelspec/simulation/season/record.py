@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from modelspec.arrays import Floats
-from modelspec.certify.checker import Json, Rows
+from modelspec.certify.checker import Json, Records
 from modelspec.certify.result import FORMAT
 from modelspec.model.bidding import BiddingModel
 from modelspec.model.bidding.season import Field
@@ -50,8 +50,8 @@ class SeasonSimulation(Simulation):
     no_delivery: Scenario
     unlimited: Scenario
     seconds: float = 0.0
-    plan: Rows = field(default_factory=list)
-    days: Rows = field(default_factory=list)
+    plan: Records = field(default_factory=list)
+    days: Records = field(default_factory=list)
     visit_cost: float = 0.0
     _heading: dict[str, Json] = field(default_factory=dict)
 
@@ -129,7 +129,7 @@ class SeasonSimulation(Simulation):
         days += idle if statuses.keys() & {"infeasible", "unknown"} else ""
         return [*facts, ("days", days), ("solver", f"{self.solver}, {self.seconds:.1f} s")]
 
-    def rows(self) -> Rows:
+    def rows(self) -> Records:
         return self.plan
 
     def draw(self, figure: Figure) -> None:

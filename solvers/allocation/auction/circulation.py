@@ -12,7 +12,7 @@ import numpy as np
 from modelspec.arrays import Floats, Ints, Mask, indices
 
 from ...common.compiled import Kernels
-from .bidding import Market, bid, is_trapped, lay_out, set_costs, settle_prices, tighten
+from .kernels import ResidualNetwork, bid, is_trapped, lay_out, set_costs, settle_prices, tighten
 from .network import Network
 
 EPSILON_FACTOR = 6
@@ -59,17 +59,19 @@ class _Auction:
     def __init__(self, network: Network, compiled: bool, should_stop: Callable[[], bool]) -> None:
         self.network, self.compiled, self.should_stop = network, compiled, should_stop
         self.nodes = len(network.bidder)
-        self.market = _empty_market(network, compiled)
+        self.residual = _empty_residual(network, compiled)
         self.waiting = np.zeros(self.nodes, dtype=np.int64)
         self.work = WORK_PER_ARC * (len(network.tail) + self.nodes)
 
     def find_any(self) -> Cut | Literal[True] | None:
         """Bid with no costs. Where there is no circulation, some surplus ends up trapped."""
-        while not KERNELS.load(bid, self.compiled)(self.market, self.waiting, 1, 0, self.work):
-            sources = indices(self.market.surplus > 0)
-            dead_end = (self.market.open_end == self.market.start[:-1])[sources]
+        while not KERNELS.load(bid, self.compiled)(self.residual, self.waiting, 1, 0, self.work):
+            sources = indices(self.residual.surplus > 0)
+            dead_end = (self.residual.open_end == self.residual.start[:-1])[sources]
             source, reached = int(sources[dead_end.argmax()]), np.zeros(self.nodes, dtype=np.bool_)
-            if KERNELS.load(is_trapped, self.compiled)(self.market, source, reached, self.waiting):
+            if KERNELS.load(is_trapped, self.compiled)(
+                self.residual, source, reached, self.waiting
+            ):
                 return Cut(reached)
             if self.should_stop():
                 return None
@@ -81,8 +83,8 @@ class _Auction:
         bits = 58 - (self.nodes + 32).bit_length()
         shift = bits - math.frexp(np.abs(cost).max(initial=0.0))[1]
         whole = np.rint(np.ldexp(cost, shift)).astype(np.int64)
-        KERNELS.load(set_costs, self.compiled)(self.market, whole)
-        self.market.price[:] = 0
+        KERNELS.load(set_costs, self.compiled)(self.residual, whole)
+        self.residual.price[:] = 0
         every_bit = int(np.bitwise_or.reduce(whole))
         grain = every_bit & -every_bit or 1 << bits  # divides every cost
         # Below this epsilon no cycle of open arcs can save a whole grain.
@@ -98,28 +100,30 @@ class _Auction:
         return found
 
     def _run_phase(self, epsilon: int, widest_raise: int) -> bool:
-        KERNELS.load(tighten, self.compiled)(self.market, self.network.bidder, epsilon)
+        KERNELS.load(tighten, self.compiled)(self.residual, self.network.bidder, epsilon)
         run = KERNELS.load(bid, self.compiled)
         while not self.should_stop():
-            if run(self.market, self.waiting, epsilon, widest_raise, self.work):
+            if run(self.residual, self.waiting, epsilon, widest_raise, self.work):
                 return True
         return False
 
     def _settle_prices(self, grain: int) -> None:
         """Starting from multiples of the grain, so that whole costs get whole prices."""
-        self.market.price[:] -= self.market.price % grain
+        self.residual.price[:] -= self.residual.price % grain
         is_waiting = np.zeros(self.nodes, dtype=np.bool_)
-        KERNELS.load(settle_prices, self.compiled)(self.market, self.waiting, is_waiting)
+        KERNELS.load(settle_prices, self.compiled)(self.residual, self.waiting, is_waiting)
 
     def _circulation(self, shift: int) -> Circulation:
-        market, flow = self.market, self.network.least.copy()
-        used = indices((market.arc >= 0) & (market.room > 0))
-        flow[market.arc[used]] += market.room[used]
-        return Circulation(flow, np.ldexp((market.price - market.price[0]).astype(float), -shift))
+        residual, flow = self.residual, self.network.least.copy()
+        used = indices((residual.arc >= 0) & (residual.room > 0))
+        flow[residual.arc[used]] += residual.room[used]
+        return Circulation(
+            flow, np.ldexp((residual.price - residual.price[0]).astype(float), -shift)
+        )
 
 
-def _empty_market(network: Network, compiled: bool) -> Market:
-    """The market in which every arc carries its least, at no cost."""
+def _empty_residual(network: Network, compiled: bool) -> ResidualNetwork:
+    """The residual network in which every arc carries its least, at no cost."""
     nodes = len(network.bidder)
     surplus = np.bincount(network.head, network.least, nodes)
     surplus = surplus - np.bincount(network.tail, network.least, nodes)
@@ -130,7 +134,7 @@ def _empty_market(network: Network, compiled: bool) -> Market:
         np.bincount(tail, minlength=nodes) + np.bincount(head, minlength=nodes), out=start[1:]
     )
     size = 2 * len(free)
-    market = Market(
+    residual = ResidualNetwork(
         start=start,
         open_end=start[:-1].copy(),
         head=np.zeros(size, dtype=np.uint32),
@@ -142,9 +146,11 @@ def _empty_market(network: Network, compiled: bool) -> Market:
         surplus=surplus.astype(np.int64),
         resume=start[1:].copy(),
     )
-    KERNELS.load(lay_out, compiled)(market, free, tail, head, (network.most - network.least)[free])
-    market.resume[:] = start[:-1]
-    return market
+    KERNELS.load(lay_out, compiled)(
+        residual, free, tail, head, (network.most - network.least)[free]
+    )
+    residual.resume[:] = start[:-1]
+    return residual
 
 
 def warm_up() -> None:

@@ -12,11 +12,10 @@ from itertools import combinations, pairwise
 import numpy as np
 
 from modelspec.arrays import Floats, Ints, Mask, indices
-from modelspec.certify.checker import Json
-from modelspec.certify.witnesses import prices_entry
-from modelspec.model.allocation import AllocationModel
-from modelspec.model.constraints import Constraint, Limit
-from modelspec.model.structure import colouring
+from modelspec.certify.witnesses import PricesEntry, price_entries
+from modelspec.reductions.allocation import AllocationProblem
+from modelspec.reductions.primitives import GroupRows, Primitive
+from modelspec.reductions.structure import colouring
 
 HUB = 0
 
@@ -36,12 +35,14 @@ class Network:
     bidder: Mask
 
 
-def network_refusal(model: AllocationModel) -> str | None:
+def network_refusal(problem: AllocationProblem) -> str | None:
     """Why the constraints are not those of a flow."""
-    for constraint in model.constraints:
-        if not isinstance(constraint, Limit) or not _counts_some(constraint):
-            return f"{constraint.origin} does not count options: it is of the sort `{constraint.structure}`"
-    for constraint, side in Groupings(model).sides.items():
+    for constraint in problem.constraints:
+        if not isinstance(constraint, GroupRows) or not _counts_some(constraint):
+            return (
+                f"{constraint.origin} does not count options: it is of the sort `{constraint.sort}`"
+            )
+    for constraint, side in Groupings(problem).sides.items():
         if side > 1:
             return (
                 f"{constraint.origin} groups the options in a third way, which crosses two others"
@@ -49,45 +50,45 @@ def network_refusal(model: AllocationModel) -> str | None:
     return None
 
 
-def _counts_some(limit: Limit) -> bool:
-    return limit.counts or bool(np.all((limit.amounts == 0) | (limit.amounts == 1)))
+def _counts_some(limit: GroupRows) -> bool:
+    return limit.counts or bool(np.all((limit.amount == 0) | (limit.amount == 1)))
 
 
 class Groupings:
     """The model's limits, with a node for each group and a side for each limit."""
 
-    def __init__(self, model: AllocationModel) -> None:
-        self._model = model
-        self._limits = [c for c in model.constraints if isinstance(c, Limit)]
+    def __init__(self, problem: AllocationProblem) -> None:
+        self._problem = problem
+        self._limits = problem.limits
         self._first = np.cumsum([1, *(len(limit.groups) for limit in self._limits)])
         self.floor = np.concatenate([[0.0], *(limit.floor for limit in self._limits)])
         self.ceiling = np.concatenate([[np.inf], *(limit.ceiling for limit in self._limits)])
-        sizes = (limit.groups.sums(limit.amounts) for limit in self._limits)
-        self._size = np.concatenate([[len(model.options) + 1], *sizes]).astype(np.int64)
-        self._node_of: dict[Constraint, Ints] = {
+        sizes = (limit.groups.sums(limit.amount) for limit in self._limits)
+        self._size = np.concatenate([[len(problem.options) + 1], *sizes]).astype(np.int64)
+        self._node_of: dict[Primitive, Ints] = {
             limit: self._nodes(limit, first)
             for limit, first in zip(self._limits, self._first, strict=False)
         }
-        clashes: dict[Constraint, list[Constraint]] = {limit: [] for limit in self._limits}
+        clashes: dict[Primitive, list[Primitive]] = {limit: [] for limit in self._limits}
         for one, other in combinations(self._limits, 2):
             if self._nest([one, other]) is None:
                 clashes[one].append(other)
                 clashes[other].append(one)
         self.sides = colouring(clashes)
 
-    def _nodes(self, limit: Limit, first: int) -> Ints:
+    def _nodes(self, limit: GroupRows, first: int) -> Ints:
         """Each option's node in this limit, or the hub if no group that can bind counts it."""
         binds = (self.floor > 0) | (self.ceiling < self._size)
-        node, nodes = limit.groups.group + first, np.full(len(self._model.options), HUB)
-        nodes[limit.groups.members] = np.where(binds[node] & (limit.amounts == 1), node, HUB)
+        node, nodes = limit.groups.group + first, np.full(len(self._problem.options), HUB)
+        nodes[limit.groups.members] = np.where(binds[node] & (limit.amount == 1), node, HUB)
         return nodes
 
-    def _nest(self, limits: list[Constraint]) -> tuple[Ints, Ints] | None:
+    def _nest(self, limits: list[Primitive]) -> tuple[Ints, Ints] | None:
         """Each node's parent and each option's smallest group; None if two groups cross."""
         count = len(self._size)
         order = np.argsort(self._size, kind="stable")
         rank = np.argsort(order)
-        hub = np.full(len(self._model.options), rank[HUB])
+        hub = np.full(len(self._problem.options), rank[HUB])
         chains = [*(rank[self._node_of[limit]] for limit in limits), hub]
         # Sorting a few long rows pairwise is much quicker than sorting many short columns.
         for low, high in combinations(range(len(limits)), 2):
@@ -125,17 +126,13 @@ class Groupings:
         )
 
     def plan(self, flow: Ints) -> Ints:
-        return indices(flow[: len(self._model.options)])
+        return indices(flow[: len(self._problem.options)])
 
-    def witness(self, network: Network, node_prices: Floats) -> list[Json]:
+    def witness(self, network: Network, node_prices: Floats) -> list[PricesEntry]:
         """A group's price is the step in the nodes' prices along its arc."""
-        arcs = slice(len(self._model.options), None)
+        arcs = slice(len(self._problem.options), None)
         prices = node_prices[network.tail[arcs]] - node_prices[network.head[arcs]]
         # That a count is not negative needs no price, and the limit may have no such side.
         prices[(prices < 0) & (self.floor[1:] <= 0)] = 0.0
         prices[(prices > 0) & (self.ceiling[1:] > self._size[1:])] = 0.0
-        return [
-            prices_entry(self._model, limit, limit.groups, own)
-            for limit, own in zip(self._limits, np.split(prices, self._first[1:] - 1), strict=False)
-            if own.any()
-        ]
+        return price_entries(self._limits, prices)

@@ -12,12 +12,14 @@ import math
 import numpy as np
 
 from modelspec.arrays import Floats, Ints, Mask, indices, totals
-from modelspec.model.allocation import AllocationModel
+from modelspec.reductions.allocation import AllocationProblem
 from modelspec.run.context import Run
 
+from ...common.column_generation import MasterSolution, smoothed_prices
+from ...common.subgradient import Subgradient
 from .decomposition import Decomposition, Sets
-from .master import Master, Mix
-from .pricing import Priced, Pricer
+from .master import SetMaster
+from .pricing import Pricer, PricingResult
 
 # Options in the core at first, for each row and group.
 _CORE_EACH = 12
@@ -30,25 +32,28 @@ _HOPELESS = 1e7
 _MOST_ROUNDS_ON_CORE = 25
 
 
-class Generation:
-    """`best` has the least bound so far, and `mix` is the last LP solution that breaks no row."""
+class SetGeneration:
+    """Column generation with box-step stabilisation.
 
-    def __init__(self, model: AllocationModel) -> None:
-        self.parts = parts = Decomposition(model)
-        self.everything = Pricer(parts, np.ones(len(model.options), dtype=np.bool_))
+    `best` has the least bound so far, and `lp` is the last master solution that breaks no row.
+    """
+
+    def __init__(self, problem: AllocationProblem) -> None:
+        self.parts = parts = Decomposition(problem)
+        self.everything = Pricer(parts, np.ones(len(problem.options), dtype=np.bool_))
         self.unit, typical = _sizes(parts)
         self._least = _LEAST_PRICE * typical
-        self._lowest = np.where(parts.floor_binds, -np.inf, 0.0)
-        self._highest = np.where(np.isfinite(parts.ceiling), np.inf, 0.0)
+        self._lowest = np.where(parts.rows.floor > parts.rows.lowest, -np.inf, 0.0)
+        self._highest = np.where(np.isfinite(parts.rows.ceiling), np.inf, 0.0)
         self.best = self._latest = self.everything.price(
             np.minimum(typical, self._highest), is_rough=True
         )
-        self._core = Pricer(parts, np.zeros(len(model.options), dtype=np.bool_))
-        self.master = Master(parts, self.unit)
-        self.mix: Mix | None = None
+        self._core = Pricer(parts, np.zeros(len(problem.options), dtype=np.bool_))
+        self.master = SetMaster(parts, self.unit)
+        self.lp: MasterSolution | None = None
         self._width: Floats | None = None
         self._narrowest = _NARROW_BOX
-        self._proved: Priced | None = None
+        self._proved: PricingResult | None = None
         self.rounds, self.is_settled, self.is_hopeless = 0, False, False
 
     def advance(self, run: Run, tolerance: float, most_rounds: float = math.inf) -> None:
@@ -56,7 +61,7 @@ class Generation:
         if self._width is None:
             self._find_rough_prices(run)
         if run.plan is not None:
-            self.master.add(self.parts.sets_of(run.plan))
+            self.master.add_sets(self.parts.sets_of(run.plan))
         while not (self.is_settled or self.is_hopeless or self._is_within(tolerance)):
             if run.remaining <= 0 or self.rounds >= most_rounds:
                 break
@@ -67,7 +72,7 @@ class Generation:
                 break
             # With nothing new at the LP's own prices, only rounding keeps the two apart.
             self.is_settled = (
-                exhausted and self.mix is not None and not self._add(self._latest, self.mix)
+                exhausted and self.lp is not None and not self._add(self._latest, self.lp)
             )
         self._report(run)
 
@@ -77,10 +82,10 @@ class Generation:
         return best_values - self.parts.net_values(sets, self.best.prices)
 
     def _is_within(self, tolerance: float) -> bool:
-        return self.mix is not None and self._is_close(self.best.bound, self.mix.gain, tolerance)
+        return self.lp is not None and self._is_close(self.best.bound, self.lp.gain, tolerance)
 
     def _is_close(self, bound: float, gain: float, tolerance: float) -> bool:
-        size = abs(bound + self.parts.model.levels[0].constant)
+        size = abs(bound + self.parts.problem.levels[0].constant)
         return bound - gain <= max(tolerance * size, 1e-11 * self.unit)
 
     def _report(self, run: Run) -> None:
@@ -104,43 +109,46 @@ class Generation:
 
     def _find_rough_prices(self, run: Run) -> None:
         """Steps in proportion to each price, since prices differ by orders of magnitude."""
-        step, direction = _FIRST_STEP, np.zeros(len(self._lowest))
         tried: list[Ints] = []
-        for _ in range(_ROUGH_STAGES if len(direction) else 0):
+        search = Subgradient(
+            self._latest.prices, lambda point: point.clip(self._lowest, self._highest), _MOMENTUM
+        )
+        for _ in range(_ROUGH_STAGES if len(self._lowest) else 0):
             if run.remaining <= 0:
                 break
             self._grow_core()
             priced, tried = self._latest, []
             for _ in range(_ROUGH_STEPS):
-                direction = _MOMENTUM * direction + (1 - _MOMENTUM) * self._excess(priced)
-                moved = priced.prices + step * (np.abs(priced.prices) + self._least) * direction
-                priced = self._core.price(moved.clip(self._lowest, self._highest), is_rough=True)
+                length = _FIRST_STEP * _STEP_DECAY**search.count
+                search.record(priced.bound, (1 - _MOMENTUM) * self._excess(priced))
+                search.step(length * (np.abs(priced.prices) + self._least))
+                priced = self._core.price(search.point, is_rough=True)
                 tried.append(priced.chosen)
-                step *= _STEP_DECAY
             self._price_everything(priced.prices, is_rough=True)
         self._latest = self.best
         self._width = _BOX * (np.abs(self.best.prices) + self._least)
-        self._confine(self.best.prices)
         for chosen in tried:
-            self.master.add(self.parts.sets_of(chosen))
+            self.master.add_sets(self.parts.sets_of(chosen))
 
-    def _excess(self, priced: Priced) -> Floats:
+    def _excess(self, priced: PricingResult) -> Floats:
         """How far the best sets pass each row's limit, damped."""
-        parts, (_, row, amount) = self.parts, self.parts.entries(priced.chosen)
+        parts, (_, row, amount) = self.parts, self.parts.rows.entries(priced.chosen)
         use = totals(row, amount, len(priced.prices))
-        limit = np.where(priced.prices > 0, parts.ceiling, parts.floor)
-        limit = np.where(priced.prices == 0, use.clip(parts.floor, parts.ceiling), limit)
+        limit = parts.rows.targets(use, priced.prices)
         excess = (use - limit) / np.sqrt(np.maximum(np.abs(limit), 1.0))
         return np.asarray(np.sign(excess) * np.minimum(np.log1p(np.abs(excess)), 1.5))
 
-    def _confine(self, centre: Floats) -> None:
-        """A side of the box that the row's own limits make needless is moved far out."""
+    def _solve_within_box(self, centre: Floats, run: Run) -> MasterSolution | None:
+        """The master's LP. A side of the box that the row's own limits make needless is moved far out."""
         assert self._width is not None
         lowest, highest, far = centre - self._width, centre + self._width, _HOPELESS * self.unit
-        self.master.confine(
-            np.where(lowest > self._lowest, lowest, -far),
+        penalties = np.append(
+            np.where(lowest > self._lowest, -lowest, far),
             np.where(highest < self._highest, highest, far),
         )
+        self.rounds += 1
+        found = self.master.solve(run.remaining, penalties) if run.remaining > 0 else None
+        return found if found is not None and found.feasible and found.complete else None
 
     def _resize_box(self, strained: Mask, centre: Floats, growth: float) -> None:
         """Wider where a price presses on it. It gets very narrow only while none does."""
@@ -155,36 +163,35 @@ class Generation:
         """Some rounds on the core, then all options are priced. Returns whether the core ran dry."""
         centre, exhausted = self._core.price(self.best.prices), False
         for _ in range(_MOST_ROUNDS_ON_CORE):
-            self._confine(centre.prices)
-            self.rounds += 1
-            if run.remaining <= 0 or (mix := self.master.relax(run.remaining)) is None:
+            if (lp := self._solve_within_box(centre.prices, run)) is None:
                 self.is_hopeless = run.remaining > 0
                 break
-            centre, added = self._find_columns(centre, mix)
-            is_close = not added or self._is_close(centre.bound, mix.gain, max(tolerance, 1e-4))
-            self._resize_box(mix.strained, centre.prices, 2.5 if is_close else 1.3)
-            if not mix.strained.any():
-                self.mix, exhausted = mix, not added
-            is_solved = self.mix is mix and self._is_close(centre.bound, mix.gain, tolerance)
+            centre, added = self._find_columns(centre, lp)
+            is_close = not added or self._is_close(centre.bound, lp.gain, max(tolerance, 1e-4))
+            strained = lp.breaches.reshape(2, -1).max(axis=0) > 1e-9
+            self._resize_box(strained, centre.prices, 2.5 if is_close else 1.3)
+            if not strained.any():
+                self.lp, exhausted = lp, not added
+            is_solved = self.lp is lp and self._is_close(centre.bound, lp.gain, tolerance)
             if exhausted or is_solved or self.is_hopeless:
                 break
-        self._price_everything(self.mix.prices if exhausted and self.mix else centre.prices)
+        self._price_everything(self.lp.prices if exhausted and self.lp else centre.prices)
         return exhausted
 
-    def _find_columns(self, centre: Priced, mix: Mix) -> tuple[Priced, int]:
+    def _find_columns(self, centre: PricingResult, lp: MasterSolution) -> tuple[PricingResult, int]:
         """Price halfway to the LP's prices, and at those if that finds nothing. Returns the new centre."""
-        for prices in ((centre.prices + mix.prices) / 2, mix.prices):
+        for prices in smoothed_prices(centre.prices, lp.prices, 0.5):
             priced = self._core.price(prices)
             centre = priced if priced.bound < centre.bound else centre
-            if added := self._add(priced, mix):
+            if added := self._add(priced, lp):
                 break
         return centre, added
 
-    def _add(self, priced: Priced, mix: Mix) -> int:
+    def _add(self, priced: PricingResult, lp: MasterSolution) -> int:
         """Add those of the best sets that would improve the LP."""
         sets = self.parts.sets_of(priced.chosen)
-        gains = self.parts.net_values(sets, mix.prices) - np.append(mix.group_prices, 0)[sets.group]
-        return self.master.add(sets.take(indices(gains > 1e-12 * self.unit)))
+        gains = self.parts.net_values(sets, lp.prices) - np.append(lp.block_prices, 0)[sets.group]
+        return self.master.add_sets(sets.take(indices(gains > 1e-12 * self.unit)))
 
 
 def _sizes(parts: Decomposition) -> tuple[float, float]:
@@ -196,5 +203,9 @@ def _sizes(parts: Decomposition) -> tuple[float, float]:
     unit = (
         max(best.max(initial=0), outside.max(initial=0)) or np.abs(parts.linear).max(initial=0) or 1
     )
-    room = np.abs(parts.ceiling[np.isfinite(parts.ceiling)]).clip(max=len(parts.linear)).sum()
+    room = (
+        np.abs(parts.rows.ceiling[np.isfinite(parts.rows.ceiling)])
+        .clip(max=len(parts.linear))
+        .sum()
+    )
     return float(unit), float(min(unit, max(best.sum(), unit) / 3 / max(room, 1)))

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from modelspec.arrays import Floats, Ints, Mask, indices, least, totals
-from modelspec.certify.best_sets import BestSets, Items, SetSearch, best_sets
+from modelspec.algorithms.concave_knapsack import BestSets, Items, SetSearch, best_sets
+from modelspec.arrays import Floats, Ints, Mask, indices, least, maxima, totals
 
 from .decomposition import Decomposition, Sets
 
@@ -18,8 +18,8 @@ _ROUGH_DEPTH = 4
 
 
 @dataclass(frozen=True)
-class Priced:
-    """What some prices come to. `net` is each priced option's linear gain less what it pays."""
+class PricingResult:
+    """The pricing at some prices. `net` is each priced option's linear gain less what it pays."""
 
     prices: Floats
     net: Floats
@@ -41,9 +41,9 @@ class Pricer:
         outside = indices(kept & (parts.group_of < 0))
         self.options = np.concatenate([groups.members[self._members], outside])
         self._linear = parts.linear[self.options]
-        self._which, self._row, self._amount = parts.entries(self.options)
+        self._which, self._row, self._amount = parts.rows.entries(self.options)
 
-    def price(self, prices: Floats, is_rough: bool = False) -> Priced:
+    def price(self, prices: Floats, is_rough: bool = False) -> PricingResult:
         parts, count = self._parts, len(self._members)
         net = self._linear - totals(
             self._which, prices[self._row] * self._amount, len(self._linear)
@@ -53,22 +53,18 @@ class Pricer:
             self._term, self._members[useful], -net[useful], _ROUGH_DEPTH if is_rough else np.inf
         )
         outside, priced = count + indices(net[count:] > 0), indices(prices)
-        limits = np.where(prices > 0, parts.ceiling, parts.floor)[priced]
+        limits = np.where(prices > 0, parts.rows.ceiling, parts.rows.floor)[priced]
         bound = prices[priced] @ limits + best.bound.sum() + net[outside].sum()
         chosen = np.concatenate([self._term.groups.members[best.members], self.options[outside]])
-        return Priced(prices, net, best, float(bound), chosen)
+        return PricingResult(prices, net, best, float(bound), chosen)
 
-    def promising(self, priced: Priced, count: int) -> Ints:
+    def promising(self, priced: PricingResult, count: int) -> Ints:
         """About `count` options that come closest to being chosen: in all, by group and by row."""
         inside = len(self._members)
         profit = priced.net.copy()
         profit[:inside] += np.minimum(priced.best.price[self._group] * self._loads, self._alone)
-        in_group, in_row = (
-            np.full(len(self._term.groups), -np.inf),
-            np.full(len(priced.prices), -np.inf),
-        )
-        np.maximum.at(in_group, self._group, profit[:inside])
-        np.maximum.at(in_row, self._row, profit[self._which])
+        in_group = maxima(self._group, profit[:inside], len(self._term.groups))
+        in_row = maxima(self._row, profit[self._which], len(priced.prices))
         picks = [
             least(-profit, count // 3),
             least(in_group[self._group] - profit[:inside], count // 3),
@@ -76,7 +72,7 @@ class Pricer:
         ]
         return np.concatenate([priced.chosen, self.options[np.concatenate(picks)]])
 
-    def near_best(self, priced: Priced, loss: float, most: int) -> Sets | None:
+    def near_best(self, priced: PricingResult, loss: float, most: int) -> Sets | None:
         """Every set that a plan within `loss` of the bound can hold; None if there are over `most`."""
         inside, none = len(self._members), np.zeros(len(self._term.groups))
         floor = priced.best.bound - loss

@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
+from modelspec.algorithms.marginal_gains import best_first
 from modelspec.arrays import Ints, indices
-from modelspec.model.gains import best_first
 from modelspec.run.context import Run
 
-from ..plan_state import Layout, PlanState
-from .generation import Generation
+from ..greedy.plan_state import Incidence, PlanState
+from .generation import SetGeneration
 
 
-def round_prices(generation: Generation, run: Run) -> None:
+def round_prices(generation: SetGeneration, run: Run) -> None:
     """Take the options of the best sets that fit, and then any others, the most gainful first."""
-    state = PlanState(Layout(generation.parts.model))
+    state = PlanState(Incidence(generation.parts.problem))
     _fill(state, generation.best.chosen, run)
     _fill(state, indices(~state.chosen), run)
     run.propose(state.plan)
@@ -22,4 +22,4 @@ def _fill(state: PlanState, options: Ints, run: Run) -> None:
     for option in best_first(state.gains, options, state.fits):
         if run.remaining <= 0:
             return
-        state.add_with_needs(option, state.layout.model.levels[0].linear)
+        state.add_with_needs(option, state.incidence.problem.levels[0].linear)

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from modelspec.algorithms.rankings import Rankings, rankings_by_cost
 from modelspec.arrays import Floats, Ints
 from modelspec.model.allocation.fair.division import Division
-from modelspec.model.allocation.fair.rankings import Rankings, rankings_by_cost
 
 
 def picked(dislike: Floats | Ints, turns: Ints) -> Ints:

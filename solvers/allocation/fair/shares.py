@@ -4,18 +4,18 @@ from __future__ import annotations
 
 import time
 
+from modelspec.algorithms.partitioning.bracketing import ShareBracket
+from modelspec.algorithms.partitioning.problem import Partitioning
 from modelspec.certify.allocation.shares import (
     CHECKING_EFFORT,
+    SharesEntry,
     inexact_note,
     partitionings,
     shares_entry,
     shares_of,
 )
-from modelspec.certify.checker import Json
 from modelspec.model.allocation import AllocationModel
 from modelspec.model.allocation.fair.division import share_terms
-from modelspec.model.allocation.fair.narrowing import Narrowing
-from modelspec.model.allocation.fair.partitioning import Partitioning
 from modelspec.run.context import Run
 
 _FIRST_EFFORT = 30_000
@@ -26,17 +26,17 @@ _PATIENCE = 0.15
 _PATIENT_SECONDS = (0.5, 30.0)
 
 
-def find_shares(model: AllocationModel, run: Run) -> Json:
+def find_shares(model: AllocationModel, run: Run) -> list[SharesEntry] | None:
     """The groundwork of a model with `mms`, or None."""
     terms = {term.digest: term for term in share_terms(model)}
     if not terms:
         return None
-    distinct: dict[tuple[object, ...], Narrowing] = {}
+    distinct: dict[tuple[object, ...], ShareBracket] = {}
 
-    def narrowing(problem: Partitioning) -> Narrowing:
+    def narrowing(problem: Partitioning) -> ShareBracket:
         key = (problem.chores, problem.is_whole, problem.sizes.tobytes())
         if key not in distinct:
-            distinct[key] = Narrowing(problem)
+            distinct[key] = ShareBracket(problem)
         return distinct[key]
 
     found = {
@@ -49,7 +49,7 @@ def find_shares(model: AllocationModel, run: Run) -> Json:
     return [shares_entry(term, narrowed) for term, narrowed in found.items()]
 
 
-def _narrow(shares: list[Narrowing], run: Run) -> None:
+def _narrow(shares: list[ShareBracket], run: Run) -> None:
     """Take turns, with twice the effort each round."""
     # Whatever the clock says, so that a small model's shares never depend on it.
     for share in shares:

@@ -8,11 +8,9 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csc_array
 
-from modelspec.arrays import Floats, Ints, Mask, by_group, indices
-from modelspec.model.allocation import AllocationModel
-from modelspec.model.constraints import Constraint
-
-from ..prices import choose_one_limit
+from modelspec.arrays import Floats, Ints, by_group, indices
+from modelspec.reductions.allocation import AllocationProblem
+from modelspec.reductions.matrix import stack
 
 NOTHING = -1
 
@@ -104,44 +102,19 @@ class Part:
         return indices(np.isin(self.free, picked))
 
 
-def priced_constraints(model: AllocationModel) -> list[Constraint]:
-    """Those that become rows: all the linear ones but the limit that makes the groups."""
-    anchor = choose_one_limit(model)
-    return [constraint for constraint in model.rows if constraint is not anchor]
-
-
-def choices_of(model: AllocationModel) -> Choices:
+def choices_of(problem: AllocationProblem) -> Choices:
     """The first level's linear part, under the constraints that are rows."""
-    constraints = priced_constraints(model)
-    group, may_be_empty = _groups_of(model)
+    group, may_be_empty = problem.slots
     size, empty = len(group), indices(may_be_empty)
     order, group_start = by_group(np.r_[group, empty], len(may_be_empty))
     choice_of = np.empty_like(order)
     choice_of[order] = np.arange(len(order))
-    blocks, none = [model.rows[constraint] for constraint in constraints], order[:0]
-    offsets = np.cumsum([0, *map(len, blocks)])
-    row = np.concatenate([none, *(b.row + at for b, at in zip(blocks, offsets, strict=False))])
-    column = choice_of[np.concatenate([none, *(block.option for block in blocks)])]
-    amount = np.concatenate([np.zeros(0), *(block.amount for block in blocks)])
-    rows = csc_array((amount, (row, column)), shape=(int(offsets[-1]), len(order)))
-    rows.eliminate_zeros()
+    rows = stack(problem.other_rows, size)
     return Choices(
         group_start,
         np.where(order < size, order, NOTHING),
-        np.r_[-model.levels[0].linear, np.zeros(len(empty))][order],
-        rows,
-        np.concatenate([np.zeros(0), *(block.floor for block in blocks)]),
-        np.concatenate([np.zeros(0), *(block.ceiling for block in blocks)]),
+        np.r_[-problem.levels[0].linear, np.zeros(len(empty))][order],
+        csc_array((rows.amount, (rows.row, choice_of[rows.column])), shape=(len(rows), len(order))),
+        rows.floor,
+        rows.ceiling,
     )
-
-
-def _groups_of(model: AllocationModel) -> tuple[Ints, Mask]:
-    """Each option's group, and which groups may stay empty. A loose option is a group of its own."""
-    anchor, size = choose_one_limit(model), len(model.options)
-    if anchor is None:
-        return np.arange(size), np.ones(size, dtype=np.bool_)
-    group = anchor.groups.spread(size).copy()
-    loose = indices(group < 0)
-    group[loose] = len(anchor.groups) + np.arange(len(loose))
-    may_be_empty = (anchor.floor <= 0) | (anchor.groups.sizes == 0)
-    return group, np.r_[may_be_empty, np.ones(len(loose), dtype=np.bool_)]

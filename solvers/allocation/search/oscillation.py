@@ -1,4 +1,4 @@
-"""Chains under weights that swing the plan in and out of its limits.
+"""Strategic oscillation: chains under weights that swing the plan in and out of its limits.
 
 The weight of a broken row creeps up until some chain mends it. Once every row fits, all weights
 drop and the plan is free to break rows again, starting from the last good plan.
@@ -14,7 +14,7 @@ import numpy as np
 from modelspec.arrays import Floats
 
 from ...common.compiled import lean_kernel, random_below, random_unit
-from .chains import Core, Plan, Positions, Stack, move, strain_at, try_chain
+from .ejection_chains import ChainStack, ChainState, Core, Positions, move, strain_at, try_chain
 
 WEIGHT_DROP = 0.8
 # The share of chains that start in a broken row.
@@ -37,12 +37,12 @@ class Pace(NamedTuple):
 
 
 @lean_kernel
-def _is_broken(core: Core, plan: Plan, row: int) -> bool:
+def _is_broken(core: Core, plan: ChainState, row: int) -> bool:
     return bool(plan.load[row] > core.upper[row] or plan.load[row] < core.lower[row])
 
 
 @lean_kernel
-def _fits(core: Core, plan: Plan) -> bool:
+def _fits(core: Core, plan: ChainState) -> bool:
     row = 0
     while row < len(plan.load) and not _is_broken(core, plan, row):
         row += 1
@@ -50,7 +50,7 @@ def _fits(core: Core, plan: Plan) -> bool:
 
 
 @lean_kernel
-def _rescore(core: Core, plan: Plan) -> float:
+def _rescore(core: Core, plan: ChainState) -> float:
     """The score, with loads and strains computed afresh so that rounding never builds up."""
     score = 0.0
     for row in range(len(plan.load)):
@@ -66,19 +66,19 @@ def _rescore(core: Core, plan: Plan) -> float:
 
 
 @lean_kernel
-def _remember(plan: Plan, memory: Memory, which: int, score: float) -> None:
+def _remember(plan: ChainState, memory: Memory, which: int, score: float) -> None:
     memory.score[which] = score
     for group in range(len(plan.picked)):
         memory.picked[which, group] = plan.picked[group]
 
 
 @lean_kernel
-def _allowance(plan: Plan, typical: float) -> float:
+def _allowance(plan: ChainState, typical: float) -> float:
     return -typical * math.log(1.0 - random_unit(plan.random))
 
 
 @lean_kernel
-def _turn_around(core: Core, plan: Plan, memory: Memory, pace: Pace, score: float) -> float:
+def _turn_around(core: Core, plan: ChainState, memory: Memory, pace: Pace, score: float) -> float:
     """With a plan that fits: make it home or go back there, and lower every weight."""
     if score <= memory.score[HOME] + _allowance(plan, pace.wander):
         _remember(plan, memory, HOME, score)
@@ -91,7 +91,7 @@ def _turn_around(core: Core, plan: Plan, memory: Memory, pace: Pace, score: floa
 
 
 @lean_kernel
-def _press_broken_rows(core: Core, plan: Plan, rise: float) -> tuple[int, float]:
+def _press_broken_rows(core: Core, plan: ChainState, rise: float) -> tuple[int, float]:
     """Raise their weights. Returns one of them at random (-1 if none), and the change in score."""
     chosen, seen, change = -1, 0, 0.0
     for row in range(len(plan.load)):
@@ -106,7 +106,7 @@ def _press_broken_rows(core: Core, plan: Plan, rise: float) -> tuple[int, float]
 
 
 @lean_kernel
-def _random_start(core: Core, plan: Plan, row: int) -> int:
+def _random_start(core: Core, plan: ChainState, row: int) -> int:
     """Any choice, or more often one that moves a group into or out of `row` while it is broken."""
     entries = core.row_start[row + 1] - core.row_start[row] if row >= 0 else 0
     if entries == 0 or not _is_broken(core, plan, row) or random_unit(plan.random) > FOCUS:
@@ -120,7 +120,9 @@ def _random_start(core: Core, plan: Plan, row: int) -> int:
 
 
 @lean_kernel
-def oscillate(core: Core, plan: Plan, stack: Stack, memory: Memory, pace: Pace, work: int) -> None:
+def oscillate(
+    core: Core, plan: ChainState, stack: ChainStack, memory: Memory, pace: Pace, work: int
+) -> None:
     """Go on for about `work` moves."""
     score = _rescore(core, plan)
     if score < memory.score[BEST] and _fits(core, plan):

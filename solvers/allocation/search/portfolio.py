@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import time
 
-from modelspec.model.allocation import AllocationModel
+from modelspec.reductions.allocation import AllocationProblem
 from modelspec.run.context import Run
 
-from ..greedy import solve_greedily
-from .lanes import Search
+from ..greedy.construction import solve_greedily
 from .readiness import is_large, is_small, needs_greedy_start
+from .workers import ParallelSearch
 
 _GREEDY_SHARE = 0.25
 _HEAD_START_SECONDS = 0.7
@@ -21,72 +21,72 @@ _RESCUE_SECONDS = 2.0
 _SEARCH_SHARE, _LATER_SHARE = 0.6, 0.7
 
 
-def search_alone(model: AllocationModel, run: Run) -> None:
+def search_alone(problem: AllocationProblem, run: Run) -> None:
     """Once a sub-MIP has held the whole model, the exact solver supplies the proof."""
-    if run.plan is None and needs_greedy_start(model, run):
-        solve_greedily(model, run.within(_GREEDY_SHARE * run.remaining))
-    if len(model.options):
-        search = Search(model, run)
+    if run.plan is None and needs_greedy_start(problem, run):
+        solve_greedily(problem, run.within(_GREEDY_SHARE * run.remaining))
+    if len(problem.options):
+        search = ParallelSearch(problem, run)
         search.improve_until(run, lambda: search.is_exhausted)
-    _solve_exactly(model, run)
+    _solve_exactly(problem, run)
 
 
-def search_and_prove(model: AllocationModel, run: Run) -> bool:
+def search_and_prove(problem: AllocationProblem, run: Run) -> bool:
     """Run the search and the exact solver, which see each other's plans through the run.
 
     Returns whether the search came to take part.
     """
-    search = Search(model, run)
-    if len(model.options):
+    search = ParallelSearch(problem, run)
+    if len(problem.options):
         (_side_by_side if run.threads > 1 else _in_turns)(search, run)
         if not (run.done or search.has_begun):
             # The exact solver gave up at once, on numbers too far apart, and its plan may be poor.
             search.improve_until(run.within(_RESCUE_SECONDS), lambda: search.is_exhausted)
     else:
-        _solve_exactly(model, run)
+        _solve_exactly(problem, run)
     return search.has_begun
 
 
-def _side_by_side(search: Search, run: Run) -> None:
-    model, delay = search.model, _HEAD_START_SECONDS
-    if is_large(model):
+def _side_by_side(search: ParallelSearch, run: Run) -> None:
+    problem, delay = search.problem, _HEAD_START_SECONDS
+    if is_large(problem):
         search.improve_until(run, _Handover(search, run).is_due)
         delay = 0.0
     if not run.done:
         from ..exact import solve_milp
 
         with search.alongside(run.within(threads=run.threads - 1), delay):
-            solve_milp(model, "highs", run.within(threads=1))
-    if is_large(model):
+            solve_milp(problem, "highs", run.within(threads=1))
+    if is_large(problem):
         # The exact solver gives up where its tolerances keep it from closing the gap.
         search.improve_until(run, lambda: search.is_exhausted)
 
 
-def _in_turns(search: Search, run: Run) -> None:
-    model = search.model
-    if is_small(model):
-        _solve_exactly(model, run)
+def _in_turns(search: ParallelSearch, run: Run) -> None:
+    problem = search.problem
+    if is_small(problem):
+        _solve_exactly(problem, run)
         return
-    if not is_large(model):
-        _solve_exactly(model, run.within(min(2 * _HEAD_START_SECONDS, run.remaining / 4)))
+    if not is_large(problem):
+        _solve_exactly(problem, run.within(min(2 * _HEAD_START_SECONDS, run.remaining / 4)))
     search.improve_until(run, _Handover(search, run).is_due)
     if not search.is_exhausted:
-        _solve_exactly(model, run.within(_LATER_SHARE * run.remaining))
+        _solve_exactly(problem, run.within(_LATER_SHARE * run.remaining))
         search.improve_until(run, lambda: search.is_exhausted)
-    _solve_exactly(model, run)
+    _solve_exactly(problem, run)
 
 
-def _solve_exactly(model: AllocationModel, run: Run) -> None:
+def _solve_exactly(problem: AllocationProblem, run: Run) -> None:
     if not run.done:
         from ..exact import solve_milp
 
-        solve_milp(model, "highs", run)
+        solve_milp(problem, "highs", run)
 
 
 class _Handover:
     """The exact solver comes in when the search stalls or has had its share, if it has a chance."""
 
-    def __init__(self, search: Search, run: Run) -> None:
+    def __init__(self, search: ParallelSearch, run: Run) -> None:
         self._search, self._run, self._plan = search, run, run.plan
         self._began = self._improved = time.monotonic()
         self._latest = self._began + _SEARCH_SHARE * run.remaining
@@ -95,7 +95,7 @@ class _Handover:
         run, now = self._run, time.monotonic()
         if run.plan is not self._plan:
             self._plan, self._improved = run.plan, now
-        if run.remaining < _EXACT_SECONDS_PER_OPTION * len(self._search.model.options):
+        if run.remaining < _EXACT_SECONDS_PER_OPTION * len(self._search.problem.options):
             return False
         patience = max(_LEAST_PATIENCE_SECONDS, 2 * (self._improved - self._began))
         return self._search.is_exhausted or now > min(self._latest, self._improved + patience)

@@ -17,7 +17,8 @@ from modelspec.algorithms.bidding.covering_knapsack import Covers, best_covers
 from modelspec.algorithms.bidding.symmetry import VisitPartition
 from modelspec.arrays import Floats, Ints, indices
 from modelspec.certify.bidding.bound import client_entry
-from modelspec.model.bidding import BiddingModel, BidPlan
+from modelspec.model.bidding import BidPlan
+from modelspec.reductions.bidding import BiddingProblem
 from modelspec.run.cache import Key
 from modelspec.run.context import Run
 
@@ -47,8 +48,8 @@ class PricingResult:
 _GENERATION = Key["PatternGeneration"]()
 
 
-def generation_of(model: BiddingModel, run: Run) -> PatternGeneration:
-    return run.shared.once(_GENERATION, lambda: PatternGeneration(model, cells_of(model, run)))
+def generation_of(problem: BiddingProblem, run: Run) -> PatternGeneration:
+    return run.cache.once(_GENERATION, lambda: PatternGeneration(problem, cells_of(problem, run)))
 
 
 class PatternGeneration:
@@ -57,13 +58,13 @@ class PatternGeneration:
     `best` is the pricing result with the least bound so far.
     """
 
-    def __init__(self, model: BiddingModel, cells: VisitPartition) -> None:
-        self.model, self.cells, self.rows = model, cells, LinkingRows(model, cells)
+    def __init__(self, problem: BiddingProblem, cells: VisitPartition) -> None:
+        self.problem, self.cells, self.rows = problem, cells, LinkingRows(problem, cells)
         self.master = RestrictedMaster(
-            self.rows.lower,
-            self.rows.upper,
-            len(model.clients),
-            model.levels[0].constant,
+            self.rows.stacked.floor,
+            self.rows.stacked.ceiling,
+            len(problem.clients),
+            problem.levels[0].constant,
             exactly_one=True,
         )
         self.best: PricingResult | None = None
@@ -74,8 +75,8 @@ class PatternGeneration:
         self._positions: dict[tuple[float, ...], int] = {}
         # How much of each pattern the last LP took.
         self.shares: Floats = np.zeros(0)
-        self._worth, self._gains = model.bid_gains(), model.levels[0].linear[cells.option]
-        self._on_cells, self._on_bids = (self.rows.matrix(on_bids) for on_bids in (False, True))
+        self._worth, self._gains = problem.bid_gains(), problem.levels[0].linear[cells.option]
+        self._on_cells, self._on_bids = self.rows.matrices()
 
     def find_prices(self, run: Run) -> None:
         """Report bounds, or that there is no plan, until the prices settle or time runs out."""
@@ -100,17 +101,17 @@ class PatternGeneration:
 
     def _begin(self, run: Run) -> bool:
         """Give every client a pattern. Returns whether each has one."""
-        bids = self.model.bids
-        priced = self.price(opening_prices(self.model, self.cells, self.rows.count))
+        bids = self.problem.bids
+        priced = self.price(opening_prices(self.problem, self.cells, len(self.rows.stacked)))
         stranded = indices(np.isneginf(bids.highest(priced.covers.upper)))
         if len(stranded):
             self.has_stranded_client = True
-            run.refute([client_entry(self.model, client) for client in stranded.tolist()])
+            run.refute([client_entry(self.problem, client) for client in stranded.tolist()])
         favourite = bids.best(priced.covers.found)
         if np.any(favourite < 0):
             self.is_finished = True
             return False
-        resting = resting_bids(self.model)
+        resting = resting_bids(self.problem)
         self._add(resting[resting >= 0], sparse.csr_array((np.sum(resting >= 0), len(self.cells))))
         self.add_covers(priced, favourite[resting < 0])
         if run.plan is not None:
@@ -143,10 +144,10 @@ class PatternGeneration:
 
     def price(self, prices: Floats, margin: float = 0.0, weight: float = 1.0) -> PricingResult:
         """Solve the clients' pricing problems. With a `weight` of 0, this is Farkas pricing."""
-        model, (worth, gains) = self.model, self._net(prices, weight)
-        covers = best_covers(model, self.cells, worth, gains, margin)
-        parts = [weight * model.levels[0].constant, self.rows.worth_at(prices)]
-        bound = math.fsum([*parts, *model.bids.highest(covers.upper).tolist()])
+        problem, (worth, gains) = self.problem, self._net(prices, weight)
+        covers = best_covers(problem, self.cells, worth, gains, margin)
+        parts = [weight * problem.levels[0].constant, self.rows.stacked.dual_value(prices)]
+        bound = math.fsum([*parts, *problem.bids.highest(covers.upper).tolist()])
         return PricingResult(prices, worth, gains, covers, bound)
 
     def _net(self, prices: Floats, weight: float) -> tuple[Floats, Floats]:
@@ -157,7 +158,7 @@ class PatternGeneration:
 
     def _add_entering(self, priced: PricingResult, prices: Floats, weight: float = 1.0) -> bool:
         """Add the responses that, at these prices, most beat the patterns that their clients have."""
-        (worth, gains), client = self._net(prices, weight), self.model.bids.client
+        (worth, gains), client = self._net(prices, weight), self.problem.bids.client
         held = self.master.best_net_gains(prices, weight)
         bids = indices(priced.covers.found > -np.inf)
         visits = self._visits_of(priced)[bids]
@@ -194,7 +195,7 @@ class PatternGeneration:
         uses = (self._on_cells @ visits.T + self._on_bids[:, bids]).tocoo()
         entries = uses.row, uses.col.astype(np.int64), uses.data
         self.master.add(
-            self.model.bids.client[bids], self._worth[bids] + visits @ self._gains, entries
+            self.problem.bids.client[bids], self._worth[bids] + visits @ self._gains, entries
         )
         self.bid = np.concatenate([self.bid, bids])
         self.visits = sparse.vstack([self.visits, visits], format="csr")
@@ -202,7 +203,7 @@ class PatternGeneration:
 
     def _visits_of(self, priced: PricingResult) -> sparse.csr_array:
         """A row a bid: the visits that deliver it, and any that pay in the slots that are left."""
-        found, cells, client = priced.covers, self.cells, self.model.bids.client
+        found, cells, client = priced.covers, self.cells, self.problem.bids.client
         bid, cell, count = found.bid, found.cell, found.count
         if np.any(priced.gains > 0):
             grid = cells.on_grid(priced.gains)
@@ -217,9 +218,11 @@ class PatternGeneration:
     def plan_of(self, patterns: Ints) -> BidPlan | None:
         """The plan made of these patterns, if there is one for each client and they fit."""
         accepted = np.sort(self.bid[patterns])
-        if not np.array_equal(self.model.bids.client[accepted], np.arange(len(self.model.clients))):
+        if not np.array_equal(
+            self.problem.bids.client[accepted], np.arange(len(self.problem.clients))
+        ):
             return None
-        return laid_out(self.model, self.cells, self.counts_of(patterns), accepted)
+        return laid_out(self.problem, self.cells, self.counts_of(patterns), accepted)
 
     def counts_of(self, patterns: Ints) -> Ints:
         return np.asarray(np.rint(self.visits[patterns].sum(axis=0)), dtype=np.int64)

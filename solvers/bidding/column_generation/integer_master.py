@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import numpy as np
 
-from modelspec.algorithms.bidding.symmetry import is_linear
 from modelspec.arrays import Ints, indices
 from modelspec.model.numbers import OPTIMAL_GAP
 from modelspec.run.context import Run
@@ -23,24 +22,26 @@ def combine_patterns(generation: PatternGeneration, run: Run) -> None:
         generation.best is None
         or run.done
         or run.level_is_closed(0)
-        or not is_linear(generation.model)
+        or not generation.problem.is_linear
     ):
         return
     whole = indices(generation.shares > 1 - 1e-6)
-    complete_greedily(generation.model, run, generation.bid[whole], generation.counts_of(whole))
+    complete_greedily(generation.problem, run, generation.bid[whole], generation.counts_of(whole))
     if not run.done and not run.level_is_closed(0):
         _choose_among_best(generation, generation.best, run)
 
 
 def _choose_among_best(generation: PatternGeneration, best: PricingResult, run: Run) -> None:
-    model = generation.model
-    gap = best.bound - model.levels[0].sign * run.objectives[0] if run.objectives else np.inf
+    problem = generation.problem
+    gap = best.bound - problem.levels[0].sign * run.objectives[0] if run.objectives else np.inf
     near = generation.price(best.prices, margin=gap)
     generation.add_covers(near, indices(near.covers.found > -np.inf))
     start = np.zeros(0, dtype=np.int64) if run.plan is None else generation.add_plan(run.plan)
-    top = model.bids.highest(near.covers.upper)[generation.master.block]
+    top = problem.bids.highest(near.covers.upper)[generation.master.block]
     loss = top - generation.master.net_gains(best.prices)
-    wanted = len(model.clients) + max(_FEWEST_PATTERNS, _PATTERNS_A_ROW * len(indices(best.prices)))
+    wanted = len(problem.clients) + max(
+        _FEWEST_PATTERNS, _PATTERNS_A_ROW * len(indices(best.prices))
+    )
     usable = loss <= min(gap, np.sort(loss)[:wanted][-1]) + 1e-9 * np.abs(top)
     usable[start] = usable[indices(generation.shares > 0)] = True
 

@@ -12,7 +12,8 @@ import numpy as np
 
 from modelspec.algorithms.bidding.symmetry import VisitPartition
 from modelspec.arrays import Floats, Ints, indices
-from modelspec.model.bidding import BiddingModel, BidPlan
+from modelspec.model.bidding import BidPlan
+from modelspec.reductions.bidding import BiddingProblem
 from modelspec.run.context import Run
 
 from ..estimates import fewest_visits, least_costs, resting_bids
@@ -30,19 +31,19 @@ _CHECKS = 20_000
 _Entry = tuple[float, int, int]
 
 
-def solve_greedily(model: BiddingModel, run: Run) -> None:
-    cells = cells_of(model, run)
-    if np.all((resting := resting_bids(model)) >= 0):
+def solve_greedily(problem: BiddingProblem, run: Run) -> None:
+    cells = cells_of(problem, run)
+    if np.all((resting := resting_bids(problem)) >= 0):
         run.propose(BidPlan(np.zeros(0, dtype=np.int64), resting))
     for demands_first in (False, True):
-        plan = _Construction(model, cells, run).plan(demands_first)
+        plan = _Construction(problem, cells, run).plan(demands_first)
         if plan is not None and run.propose(plan):
             return
 
 
-def complete_greedily(model: BiddingModel, run: Run, bids: Ints, counts: Ints) -> None:
+def complete_greedily(problem: BiddingProblem, run: Run, bids: Ints, counts: Ints) -> None:
     """Go on from some accepted bids, and the visits in each cell that deliver them."""
-    greedy = _Construction(model, cells_of(model, run), run)
+    greedy = _Construction(problem, cells_of(problem, run), run)
     greedy.begin_with(bids, counts)
     if (plan := greedy.plan(demands_first=False)) is not None:
         run.propose(plan)
@@ -51,15 +52,15 @@ def complete_greedily(model: BiddingModel, run: Run, bids: Ints, counts: Ints) -
 class _Construction:
     """One pass of the greedy construction, with lazy ratings."""
 
-    def __init__(self, model: BiddingModel, cells: VisitPartition, run: Run) -> None:
-        self._model, self._cells, self._run = model, cells, run
-        self._bids, self._built = model.bids, PartialPlan(model, cells)
-        self._worth, self._gain = model.bid_gains(), model.levels[0].linear[cells.option]
-        self._accepted = resting_bids(model)
-        self._least_cost = least_costs(model, cells)
-        self._supply_left = model.supply.ceiling.copy()
-        self._widest = np.maximum(model.capacity.max(axis=0), 1e-100)
-        self._size = (model.capacity / self._widest).sum(axis=1)[cells.agent]
+    def __init__(self, problem: BiddingProblem, cells: VisitPartition, run: Run) -> None:
+        self._problem, self._cells, self._run = problem, cells, run
+        self._bids, self._built = problem.bids, PartialPlan(problem, cells)
+        self._worth, self._gain = problem.bid_gains(), problem.levels[0].linear[cells.option]
+        self._accepted = resting_bids(problem)
+        self._least_cost = least_costs(problem, cells)
+        self._supply_left = problem.supply.ceiling.copy()
+        self._widest = np.maximum(problem.capacity.max(axis=0), 1e-100)
+        self._size = (problem.capacity / self._widest).sum(axis=1)[cells.agent]
 
     def begin_with(self, bids: Ints, counts: Ints) -> None:
         self._accepted[self._bids.client[bids]] = bids
@@ -78,12 +79,12 @@ class _Construction:
             while self._built.try_add(cell):
                 pass
         self._upgrade()
-        return laid_out(self._model, self._cells, self._built.counts, self._accepted)
+        return laid_out(self._problem, self._cells, self._built.counts, self._accepted)
 
     def _fewest_visits(self, bids: Ints) -> Floats:
         lacking = self._bids.needs[bids] - self._built.carried[self._bids.client[bids]]
         return fewest_visits(
-            self._model.capacity[self._built.free_agents()], np.maximum(lacking, 0)
+            self._problem.capacity[self._built.free_agents()], np.maximum(lacking, 0)
         )
 
     def _own_bids(self, client: int) -> Ints:
@@ -142,7 +143,7 @@ class _Construction:
     def _rated(self, bids: Ints) -> list[_Entry]:
         """Those of these bids that beat their client's, at the highest rating they can have."""
         client, visits = self._bids.client[bids], self._fewest_visits(bids)
-        rival, most = self._accepted[client], min(self._built.free_slots, self._model.shape[0])
+        rival, most = self._accepted[client], min(self._built.free_slots, self._problem.shape[0])
         gain = self._worth[bids] - self._worth[rival]
         cost = np.where(visits > 0, self._least_cost[client], 0.0)
         rating = gain / np.maximum(visits, _NO_VISIT) - cost

@@ -8,8 +8,8 @@ import numpy as np
 
 from modelspec.algorithms.bidding.symmetry import VisitPartition
 from modelspec.arrays import Floats, Ints, Mask, by_group
-from modelspec.model.bidding import BiddingModel
-from modelspec.model.constraints import Independence, Limit
+from modelspec.reductions.bidding import BiddingProblem
+from modelspec.reductions.primitives import GroupRows
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,7 @@ class LimitTotals:
     total: Floats
 
     @classmethod
-    def of(cls, limit: Limit, cells: VisitPartition) -> LimitTotals:
+    def of(cls, limit: GroupRows, cells: VisitPartition) -> LimitTotals:
         group, amount = np.full(len(cells), -1), np.zeros(len(cells))
         groups, members, amounts = cells.entries(limit)
         group[members], amount[members] = groups, amounts
@@ -45,22 +45,18 @@ class LimitTotals:
 class PartialPlan:
     """Counts of visits by cell, with the slots and the limits that they use up."""
 
-    def __init__(self, model: BiddingModel, cells: VisitPartition) -> None:
+    def __init__(self, problem: BiddingProblem, cells: VisitPartition) -> None:
         self._cells = cells
         self.counts = np.zeros(len(cells), dtype=np.int64)
-        self.carried = model.nothing()
-        self.load: Floats = model.capacity[cells.agent]
-        self.tallies = [LimitTotals.of(c, cells) for c in model.constraints if isinstance(c, Limit)]
+        self.carried = problem.nothing()
+        self.load: Floats = problem.capacity[cells.agent]
+        self.tallies = [LimitTotals.of(c, cells) for c in problem.limits]
         self.free_slots = int(cells.agent_room.sum())
         self._agent_room = cells.agent_room.copy()
-        self._client_room = np.repeat(cells.slot_sizes, len(model.clients))
-        self._client_slot = cells.slot * len(model.clients) + cells.client
-        self._order, self._starts = by_group(cells.client, len(model.clients))
-        self._systems = [
-            (c.family.support, c.family.empty())
-            for c in model.constraints
-            if isinstance(c, Independence)
-        ]
+        self._client_room = np.repeat(cells.slot_sizes, len(problem.clients))
+        self._client_slot = cells.slot * len(problem.clients) + cells.client
+        self._order, self._starts = by_group(cells.client, len(problem.clients))
+        self._systems = [(one.system.support, one.system.empty()) for one in problem.families]
 
     def free_agents(self) -> Ints:
         """The first agent of each class that has a slot left."""

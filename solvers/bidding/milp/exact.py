@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from modelspec.model.bidding import BiddingModel
+from modelspec.reductions.bidding import BiddingProblem
 from modelspec.run.context import Run
 
 from ...common.milp.exact import solve_exactly
@@ -12,13 +12,13 @@ from .linear import LinearFormulation
 from .presolve import presolve
 
 
-def solve_linear_form(model: BiddingModel, backend: str, run: Run) -> None:
+def solve_linear_form(problem: BiddingProblem, backend: str, run: Run) -> None:
     if run.done:
         return
-    cells, priced = cells_of(model, run), None
-    if not any(level.terms for level in model.levels[:1]):
-        priced = generation_of(model, run).best
-    reached = model.levels[0].sign * run.objectives[0] if run.objectives else None
+    cells, priced = cells_of(problem, run), None
+    if problem.levels[0].is_linear:
+        priced = generation_of(problem, run).best
+    reached = problem.levels[0].sign * run.objectives[0] if run.objectives else None
     solve_exactly(
-        LinearFormulation(model, cells, presolve(model, cells, priced, reached)), backend, run
+        LinearFormulation(problem, cells, presolve(problem, cells, priced, reached)), backend, run
     )

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from modelspec.algorithms.bidding.symmetry import VisitPartition
-from modelspec.arrays import Floats, Ints, indices, totals
-from modelspec.model.bidding import BiddingModel
+from modelspec.arrays import Floats, Ints, indices
 from modelspec.model.columns import NamedRows
+from modelspec.reductions.bidding import BiddingProblem
 
 from ...common.milp.program import Entries
 from ..linking_rows import on_steps
@@ -18,13 +18,15 @@ from .presolve import Presolved
 class LinearFormulation(VisitFormulation):
     """The MILP with a covering row for each client and resource."""
 
-    def __init__(self, model: BiddingModel, cells: VisitPartition, presolved: Presolved) -> None:
-        super().__init__(model, cells, presolved)
-        self._bidder, self._host = model.bids.client[self.bids], cells.client[self.used]
+    def __init__(
+        self, problem: BiddingProblem, cells: VisitPartition, presolved: Presolved
+    ) -> None:
+        super().__init__(problem, cells, presolved)
+        self._bidder, self._host = problem.bids.client[self.bids], cells.client[self.used]
         fewest = np.zeros(len(self.bids))
-        for resource, name in enumerate(model.supply.names):
+        for resource, name in enumerate(problem.supply.names):
             fewest = np.maximum(fewest, self._add_cover(resource, name))
-        self._add_by_client("enough_visits", np.ones(len(self.used)), fewest, model.client_rows)
+        self._add_by_client("enough_visits", np.ones(len(self.used)), fewest, problem.client_rows)
         if presolved.gains is not None and presolved.visits_worth is not None:
             # With these rows the LP is as tight as the bound from prices.
             paid, least = -presolved.gains[self.used], -presolved.visits_worth[self.bids]
@@ -32,15 +34,15 @@ class LinearFormulation(VisitFormulation):
 
     def _add_cover(self, resource: int, name: str) -> Floats:
         """Returns the fewest visits that carry each bid's need of the resource."""
-        model, capacity = self.model, self.model.capacity[:, resource]
-        need = on_steps(model.bids.needs[self.bids, resource], capacity)
-        largest, widest = np.zeros((2, len(model.clients)))
+        problem, capacity = self.problem, self.problem.capacity[:, resource]
+        need = on_steps(problem.bids.needs[self.bids, resource], capacity)
+        largest, widest = np.zeros((2, len(problem.clients)))
         np.maximum.at(largest, self._bidder, need)
         load = np.minimum(capacity[self.cells.agent[self.used]], largest[self._host])
         np.maximum.at(widest, self._host, load)
-        self._add_by_client(f"carry_{name}", load, need, model.client_rows)
+        self._add_by_client(f"carry_{name}", load, need, problem.client_rows)
         fewest = np.ceil(need / np.maximum(widest[self._bidder], 1e-100) * (1 - 1e-12))
-        return np.minimum(fewest, model.shape[0] + 1)
+        return np.minimum(fewest, problem.shape[0] + 1)
 
     def _add_by_client(
         self, name: str, brought: Floats, asked: Floats, names: NamedRows | None = None
@@ -58,15 +60,17 @@ class LinearFormulation(VisitFormulation):
         """Also cuts off what passes only by the solver's tolerance."""
         whole, rows_before = np.rint(values), self.program.row_count
         if (plan := self.decode(values)) is not None:
-            short = self.model.bids.needs[plan.accepted] > self.model.carried(plan.visits)
+            short = self.problem.bids.needs[plan.accepted] > self.problem.carried(plan.visits)
             for client, resource in np.argwhere(short).tolist():
                 own = self.used[self._host == client]
-                helpful = self.visits[own[self.model.capacity[self.cells.agent[own], resource] > 0]]
+                helpful = self.visits[
+                    own[self.problem.capacity[self.cells.agent[own], resource] > 0]
+                ]
                 self._require_change(whole, helpful, self.accept[plan.accepted[[client]]])
         for block in self.shared_blocks:
-            sums = totals(block.row, block.amount * whole[block.column], len(block.lower))
+            sums = block.activity(whole)
             noise = 1e-13 * np.abs(sums)
-            lack = (sums < block.lower - noise) * 1.0 - (sums > block.upper + noise)
+            lack = (sums < block.floor - noise) * 1.0 - (sums > block.ceiling + noise)
             for row in indices(lack).tolist():
                 push = np.where(block.row == row, lack[row] * block.amount, 0.0)
                 self._require_change(whole, block.column[push > 0], block.column[push < 0])

@@ -9,8 +9,8 @@ import numpy as np
 from modelspec.algorithms.bidding.covering_knapsack import best_covers
 from modelspec.algorithms.bidding.symmetry import VisitPartition
 from modelspec.arrays import Floats, Ints, Mask, indices
-from modelspec.model.bidding import BiddingModel
 from modelspec.model.numbers import slack
+from modelspec.reductions.bidding import BiddingProblem
 
 from ..column_generation.generation import PricingResult
 from ..timetable import spare_visits_never_help
@@ -33,34 +33,36 @@ class Presolved:
     visits_worth: Floats | None = None
 
 
-def everything(model: BiddingModel, cells: VisitPartition) -> Presolved:
-    return Presolved(np.ones(len(model.bids), dtype=np.bool_), cells.slot_sizes[cells.slot])
+def everything(problem: BiddingProblem, cells: VisitPartition) -> Presolved:
+    return Presolved(np.ones(len(problem.bids), dtype=np.bool_), cells.slot_sizes[cells.slot])
 
 
 def presolve(
-    model: BiddingModel,
+    problem: BiddingProblem,
     cells: VisitPartition,
     priced: PricingResult | None = None,
     reached: float | None = None,
 ) -> Presolved:
     """What is kept. With prices, that is only what can match a known plan whose gain is `reached`."""
-    bids, found = model.bids, everything(model, cells)
-    widest = model.nothing()
-    np.maximum.at(widest, cells.client, model.capacity[cells.agent])
-    deliverable = bids.needs <= model.shape[0] * widest[bids.client] * (1 + 1e-12)
-    kept = (deliverable & (bids.amounts <= model.supply.ceiling)).all(axis=1) & ~_dominated(model)
+    bids, found = problem.bids, everything(problem, cells)
+    widest = problem.nothing()
+    np.maximum.at(widest, cells.client, problem.capacity[cells.agent])
+    deliverable = bids.needs <= problem.shape[0] * widest[bids.client] * (1 + 1e-12)
+    kept = (deliverable & (bids.amounts <= problem.supply.ceiling)).all(axis=1) & ~_dominated(
+        problem
+    )
     found = replace(found, bids=kept)
     if priced is not None:
-        found = _fix_by_reduced_cost(model, cells, found, priced, reached)
-    if spare_visits_never_help(model):
-        found = replace(found, most=np.minimum(found.most, _useful(model, cells, found.bids)))
+        found = _fix_by_reduced_cost(problem, cells, found, priced, reached)
+    if spare_visits_never_help(problem):
+        found = replace(found, most=np.minimum(found.most, _useful(problem, cells, found.bids)))
     return found
 
 
-def _dominated(model: BiddingModel) -> Mask:
+def _dominated(problem: BiddingProblem) -> Mask:
     """The bids for which another of the same client gains as much and asks for no more."""
-    bids = model.bids
-    merits = np.column_stack([-bids.amounts, *map(model.bid_gains, range(len(model.levels)))])
+    bids = problem.bids
+    merits = np.column_stack([-bids.amounts, *map(problem.bid_gains, range(len(problem.levels)))])
     dominated = np.zeros(len(bids), dtype=np.bool_)
     for distance in range(1, min(int(bids.counts.max()), _MOST_RIVALS)):
         early = indices(bids.client[distance:] == bids.client[:-distance])
@@ -72,19 +74,19 @@ def _dominated(model: BiddingModel) -> Mask:
 
 
 def _fix_by_reduced_cost(
-    model: BiddingModel,
+    problem: BiddingProblem,
     cells: VisitPartition,
     found: Presolved,
     priced: PricingResult,
     reached: float | None,
 ) -> Presolved:
     """Drop what loses more than the gap against its client's best choice at the prices."""
-    bids = model.bids
+    bids = problem.bids
     best = bids.highest(priced.covers.upper)
     gap = np.inf
     if reached is not None:
         gap = max(priced.bound - reached, 0.0) + 2 * slack(reached) + 1e-11 * np.abs(best).sum()
-    upper = best_covers(model, cells, priced.worth, priced.gains, min(gap, 1e200)).upper
+    upper = best_covers(problem, cells, priced.worth, priced.gains, min(gap, 1e200)).upper
     kept = found.bids & (upper > -np.inf) & (upper >= best[bids.client] - gap)
     idle = np.maximum(cells.on_grid(priced.gains).max(axis=1), 0.0)
     means = bids.highest(np.where(kept, priced.worth, -np.inf)) + cells.slot_sizes @ idle
@@ -93,9 +95,9 @@ def _fix_by_reduced_cost(
     return Presolved(kept, found.most * affordable, priced.gains, upper - priced.worth)
 
 
-def _useful(model: BiddingModel, cells: VisitPartition, kept: Mask) -> Ints:
+def _useful(problem: BiddingProblem, cells: VisitPartition, kept: Mask) -> Ints:
     """How many visits in each cell would bring all that its agent can of any bid."""
-    load = model.capacity[cells.agent]
-    largest = model.bids.highest(model.bids.needs * kept[:, None])[cells.client]
+    load = problem.capacity[cells.agent]
+    largest = problem.bids.highest(problem.bids.needs * kept[:, None])[cells.client]
     visits = np.where(load > 0, largest / np.maximum(load, 1e-100), 0.0).max(axis=1, initial=0.0)
-    return np.asarray(np.minimum(np.ceil(visits * (1 + 1e-12)), model.shape[0]), dtype=np.int64)
+    return np.asarray(np.minimum(np.ceil(visits * (1 + 1e-12)), problem.shape[0]), dtype=np.int64)

@@ -6,13 +6,13 @@ from collections.abc import Sequence
 from typing import TypeVar
 
 from modelspec.arrays import Floats
-from modelspec.certify.checker import Rows, conflict_entry
+from modelspec.certify.checker import Records, conflict_entry
 from modelspec.model.base import Model
-from modelspec.model.constraints import Origin
+from modelspec.model.origin import Origin
+from modelspec.reductions.clauses import Clause
 from modelspec.run.context import Run
 
-from .clauses import Clause
-from .trials import Trials, irreducible
+from .deletion_filter import Trials, deletion_filter
 
 M = TypeVar("M", bound=Model)
 
@@ -29,16 +29,16 @@ def clashing_clauses(trials: Trials[M], clauses: Sequence[Clause[M]], run: Run) 
 
     # Whole statements first: the two sides of one may clash without any other.
     origins = list(dict.fromkeys(clause.origin for clause in clauses))
-    clashing = of(needed := irreducible(origins, lambda kept: clash(of(kept)), run))
+    clashing = of(needed := deletion_filter(origins, lambda kept: clash(of(kept)), run))
     if len(clashing) > len(needed):
-        clashing = irreducible(clashing, clash, run)
+        clashing = deletion_filter(clashing, clash, run)
     trials.undecided += run.remaining <= 0
     return clashing
 
 
 def clashing_groups(
     trials: Trials[M], clauses: Sequence[Clause[M]], clashing: Sequence[Clause[M]], run: Run
-) -> Rows:
+) -> Records:
     loosening = _without_others(clauses, clashing)
     named: dict[tuple[Origin, str], None] = {}
     for clause in clashing:
@@ -67,7 +67,7 @@ def _needed_groups(
             run.stop()
         return found
 
-    return irreducible(range(clause.group_count), clash, run)
+    return deletion_filter(range(clause.group_count), clash, run)
 
 
 def _without_others(

@@ -9,12 +9,12 @@ from typing import TypeVar
 import numpy as np
 
 from modelspec.arrays import Floats, indices
-from modelspec.certify.checker import Rows, conflict_entry
+from modelspec.certify.checker import Records, conflict_entry
 from modelspec.model.base import Model
+from modelspec.reductions.clauses import Clause
 from modelspec.run.context import Run
 
-from .clauses import Clause
-from .trials import Loosening, Trials, irreducible
+from .deletion_filter import Loosening, Trials, deletion_filter
 
 M = TypeVar("M", bound=Model)
 
@@ -24,7 +24,7 @@ _MOST_DOUBLINGS = 60
 
 def find_remedies(
     trials: Trials[M], clauses: Sequence[Clause[M]], clashing: Sequence[Clause[M]], run: Run
-) -> list[Rows]:
+) -> list[Records]:
     """For each clashing limit that would do alone, its least change; else one change of several.
 
     The smallest comes first, judged by the changes as shares of the limits.
@@ -45,7 +45,7 @@ def find_remedies(
     if not found and suffice(adjustable):
         # Lower limits say what the user wants done, so they are the first to be left alone.
         adjustable.sort(key=lambda clause: -clause.direction)
-        found.append(_tightened(trials, irreducible(adjustable, suffice, run), run))
+        found.append(_tightened(trials, deletion_filter(adjustable, suffice, run), run))
     finite = [
         loosening for loosening in found if all(np.isfinite(a).all() for a in loosening.values())
     ]
@@ -89,7 +89,7 @@ def _least_amounts(
             return clause.dropped
         too_few, plenty = plenty, 2 * plenty
     plenty = least(finite, too_few, plenty)
-    needing = irreducible(finite, lambda groups: enough(groups, plenty), run)
+    needing = deletion_filter(finite, lambda groups: enough(groups, plenty), run)
     steps[needing] = plenty
     for group in needing if len(needing) > 1 else ():
         steps[group] = least([group], 0, plenty)
@@ -103,7 +103,7 @@ def _relative_size(loosening: Loosening[M]) -> float:
     return sum(float(share.sum()) for share in shares)
 
 
-def _changes(loosening: Loosening[M]) -> Rows:
+def _changes(loosening: Loosening[M]) -> Records:
     changes = []
     for clause, amounts in loosening.items():
         assert clause.limits is not None

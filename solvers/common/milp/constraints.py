@@ -3,57 +3,52 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from typing import assert_never
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from modelspec.arrays import Floats, Ints, Mask, indices, totals
-from modelspec.certify.checker import Json
-from modelspec.certify.witnesses import prices_entry, weights_entry
+from modelspec.arrays import Floats, Ints, indices
+from modelspec.certify.witnesses import RuleEntry, price_entries, weights_entry
 from modelspec.errors import ModelError
-from modelspec.model.base import Model
-from modelspec.model.columns import NamedRows
-from modelspec.model.constraints import Constraint, Independence, Limit
+from modelspec.model.columns import NamedRows, Options
 from modelspec.model.matroids import Graphic, ListedSets
-from modelspec.model.rows import Rows, linear_rows
+from modelspec.reductions.primitives import Family, Primitive, Rows
 
 from .program import Entries, Program, RowBlock
-from .ranks import Flat, all_flats, spanned_flats, violated_flats
+from .rank_cuts import Flat, all_flats, spanned_flats, violated_flats
 from .relaxation import LpSolution
 
 _MOST_LISTED_FLATS = 20_000
 
 
-def component_name(constraint: Constraint) -> str:
+def component_name(constraint: Primitive) -> str:
     return constraint.origin.label or f"line_{constraint.origin.line}"
 
 
 class ConstraintRows:
-    """`chosen[option]` is the program's binary variable for that option."""
+    """The rows of some primitives. `chosen` has the program's variable for each of their columns."""
 
-    def __init__(self, program: Program, constraints: Sequence[Constraint], chosen: Ints) -> None:
+    def __init__(self, program: Program, constraints: Sequence[Primitive], chosen: Ints) -> None:
         self._program, self._chosen = program, chosen
-        self._rows = linear_rows(constraints)
-        self._blocks: dict[Constraint, list[RowBlock]] = {
-            constraint: [] for constraint in constraints
-        }
-        self._known_flats: set[tuple[Constraint, bytes]] = set()
-        self.generated: list[Independence] = []
+        self._blocks: dict[Primitive, list[RowBlock]] = {one: [] for one in constraints}
+        self._known_flats: set[tuple[Family, bytes]] = set()
+        self.generated: list[Family] = []
         for constraint in constraints:
-            if constraint in self._rows:
-                self._add_linear(constraint, self._rows[constraint])
+            if isinstance(constraint, Rows):
+                self._add_linear(constraint)
+            elif not isinstance(constraint, Family):
+                assert_never(constraint)
             elif isinstance(constraint.system, ListedSets):
                 self._add_listed(constraint, constraint.system)
-            elif isinstance(constraint, Independence):
+            else:
                 self.generated.append(constraint)
-                self._add_flats(constraint, spanned_flats(constraint.family, []))
-                self._add_flats(
-                    constraint, spanned_flats(constraint.family, constraint.groups.members.tolist())
-                )
+                for elements in (list[int](), constraint.groups.members.tolist()):
+                    self._add_flats(constraint, spanned_flats(constraint.system, elements))
 
     def _add(
         self,
-        constraint: Constraint,
+        constraint: Primitive,
         count: int,
         entries: list[Entries],
         lower: ArrayLike,
@@ -65,26 +60,19 @@ class ConstraintRows:
         )
         self._blocks[constraint].append(block)
 
-    def _add_linear(self, constraint: Constraint, rows: Rows) -> None:
+    def _add_linear(self, rows: Rows) -> None:
         lower, upper = rows.floor, rows.ceiling
-        if isinstance(constraint, Limit) and not constraint.whole:
+        if rows.stated is not None and not rows.whole:
             # Where the language's tolerance is well inside the solver's, the user's number will do.
-            largest = np.zeros(len(rows))
-            np.maximum.at(largest, rows.row, np.abs(rows.amount))
+            is_large = rows.sums(np.abs(rows.amount) >= 1) > 0
             lower, upper = (
-                np.where((np.abs(stated) <= 5) & (largest >= 1), stated, tolerant)
-                for stated, tolerant in ((constraint.lower, lower), (constraint.upper, upper))
+                np.where((np.abs(stated) <= 5) & is_large, stated, tolerant)
+                for stated, tolerant in zip(rows.stated, (lower, upper), strict=True)
             )
-        self._add(
-            constraint,
-            len(rows),
-            [(rows.row, self._chosen[rows.option], rows.amount)],
-            lower,
-            upper,
-            rows.names,
-        )
+        entries = rows.row, self._chosen[rows.column], rows.amount
+        self._add(rows, len(rows), [entries], lower, upper, rows.names)
 
-    def _add_listed(self, constraint: Constraint, system: ListedSets) -> None:
+    def _add_listed(self, constraint: Family, system: ListedSets) -> None:
         """An option needs one of the sets that hold it, and each group uses at most one set."""
         members = constraint.groups.members
         sizes = [len(family) for family in system.families]
@@ -110,7 +98,7 @@ class ConstraintRows:
             constraint.groups,
         )
 
-    def _add_flats(self, constraint: Constraint, flats: Sequence[Flat]) -> bool:
+    def _add_flats(self, constraint: Family, flats: Sequence[Flat]) -> bool:
         new = [
             (flat, rank)
             for flat, rank in flats
@@ -128,31 +116,28 @@ class ConstraintRows:
         """Add the rank inequalities that a solution, whole or fractional, breaks."""
         point = values[self._chosen]
         added = [
-            self._add_flats(c, violated_flats(c.family, point, has_time)) for c in self.generated
+            self._add_flats(c, violated_flats(c.system, point, has_time)) for c in self.generated
         ]
         return any(added)
 
     def cut(self, values: Floats) -> bool:
         """Add rows against whatever a whole solution breaks, if only by the solver's tolerance."""
-        chosen = values[self._chosen] > 0.5
-        rounded = values.copy()
-        rounded[self._chosen] = chosen
-        added = [self._cut_limit(limit, chosen) for limit in self._rows if isinstance(limit, Limit)]
+        rounded = np.where(self._program.integer, np.rint(values), values)
+        stated = [one for one in self._blocks if isinstance(one, Rows) and one.stated is not None]
+        added = [self._add_covers(rows, rounded[self._chosen]) for rows in stated]
         return self.cut_ranks(rounded) or any(added)
 
-    def _cut_limit(self, limit: Limit, chosen: Mask) -> bool:
-        """In a group that is over its limit, some option must change in a way that lowers the sum."""
-        sums = limit.totals(chosen)
-        excess = (sums > limit.ceiling) * 1.0 - (sums < limit.floor)
-        for group in indices(excess).tolist():
-            positions = limit.groups.positions[group]
-            options, push = (
-                limit.groups.members[positions],
-                np.sign(limit.amounts[positions]) * excess[group],
-            )
-            push[(push > 0) != chosen[options]] = 0
-            self._program.add_rows(
-                "cover", 1, [(0, self._chosen[options], push)], upper=np.sum(push > 0) - 1
+    def _add_covers(self, rows: Rows, point: Floats) -> bool:
+        """In a row that is over its limit, some binary must change in a way that lowers the sum."""
+        sums, program = rows.activity(point, precise=True), self._program
+        is_binary = (program.integer & (program.upper <= 1))[self._chosen[rows.column]]
+        excess = ((sums > rows.ceiling) * 1.0 - (sums < rows.floor)) * (rows.sums(~is_binary) == 0)
+        for row in indices(excess).tolist():
+            columns, amounts = rows.members(row)
+            push = np.sign(amounts) * excess[row]
+            push[(push > 0) != (point[columns] > 0)] = 0
+            program.add_rows(
+                "cover", 1, [(0, self._chosen[columns], push)], upper=np.sum(push > 0) - 1
             )
         return bool(excess.any())
 
@@ -162,18 +147,18 @@ class ConstraintRows:
             why = f"{constraint.origin} has exponentially many rows, which are generated while solving"
             if not allowed:
                 raise ModelError(f"{why}; add --static to write an exact but weaker or larger form")
-            if isinstance(constraint.family, Graphic):
-                self._add_rooted_forest(constraint, constraint.family)
+            if isinstance(constraint.system, Graphic):
+                self._add_rooted_forest(constraint, constraint.system)
                 continue
             blocks = [
                 constraint.groups.members[positions] for positions in constraint.groups.positions
             ]
-            flats = all_flats(constraint.family, blocks, _MOST_LISTED_FLATS)
+            flats = all_flats(constraint.system, blocks, _MOST_LISTED_FLATS)
             if flats is None:
                 raise ModelError(f"{why}, and are too many to list")
             self._add_flats(constraint, flats)
 
-    def _add_rooted_forest(self, constraint: Constraint, graph: Graphic) -> None:
+    def _add_rooted_forest(self, constraint: Family, graph: Graphic) -> None:
         """Each edge points away from a root: a node has one parent at most, and lies deeper than it."""
         edges, nodes, name = constraint.groups.members, graph.node_count, component_name(constraint)
         parents = np.concatenate([graph.tails[edges], graph.heads[edges]])
@@ -199,24 +184,21 @@ class ConstraintRows:
             nodes - 1,
         )
 
-    def witness(self, model: Model, solution: LpSolution) -> list[Json]:
+    def witness(self, options: Options, solution: LpSolution) -> list[RuleEntry]:
         """The LP's prices, said of the user's constraints."""
-        entries, reduced = [], solution.reduced[self._chosen]
+        chosen, entries = self._chosen[: len(options)], list[RuleEntry]()
+        reduced = solution.reduced[chosen]
         for constraint, blocks in self._blocks.items():
-            if constraint in self._rows:
-                if (prices := solution.prices[blocks[0].span]).any():
-                    entries.append(
-                        prices_entry(model, constraint, self._rows[constraint].names, prices)
-                    )
+            if isinstance(constraint, Rows):
+                entries += price_entries([constraint], solution.prices[blocks[0].span])
                 continue
             # The checker maximizes over the system exactly, so it may as well take all that is left.
-            paid = charged(blocks, solution.prices, self._program.column_count)[self._chosen]
-            weights = np.where(
-                constraint.groups.spread(len(paid)) >= 0, np.maximum(paid + reduced, 0.0), 0.0
-            )
+            paid = charged(blocks, solution.prices, self._program.column_count)[chosen]
+            is_member = constraint.groups.spread(len(paid)) >= 0
+            weights = np.where(is_member, np.maximum(paid + reduced, 0.0), 0.0)
             reduced = reduced + paid - weights
             if weights.any():
-                entries.append(weights_entry(model, [constraint], weights))
+                entries.append(weights_entry(options, [constraint], weights))
         return entries
 
 
@@ -225,5 +207,5 @@ def charged(blocks: Sequence[RowBlock], prices: Floats, column_count: int) -> Fl
     paid = np.zeros(column_count)
     for block in blocks:
         if block.first < len(prices):
-            paid += totals(block.column, prices[block.span][block.row] * block.amount, column_count)
+            paid[: block.width] += block.charges(prices[block.span])
     return paid

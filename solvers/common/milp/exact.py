@@ -11,7 +11,7 @@ from modelspec.run.context import Run
 
 from .backends import Job, Outcome, solve_pyomo
 from .formulation import Formulation
-from .precision import doubt, without_settled
+from .precision import bound_margin, without_settled
 from .program import Gain
 from .pyomo_form import PyomoForm
 
@@ -30,7 +30,7 @@ class _Search:
     def __init__(self, formulation: Formulation, backend: str, run: Run) -> None:
         self._formulation, self._backend, self._run = formulation, backend, run
         self.earlier: tuple[float, ...] = ()
-        self._ruled_out, self._doubt = False, 0.0
+        self._ruled_out, self._margin = False, 0.0
 
     def close(self, level: int) -> bool:
         """Work on a level until its plan and bound meet. Returns whether they did."""
@@ -52,7 +52,7 @@ class _Search:
                 break
             if formulation.cut(outcome.values, level) or self._drop_settled(level):
                 continue
-            if run.plan is not None and self._doubt > OPTIMAL_GAP * abs(run.objectives[level]):
+            if run.plan is not None and self._margin > OPTIMAL_GAP * abs(run.objectives[level]):
                 run.warn(
                     "the objective's numbers differ too much in size for a proof of optimality"
                 )
@@ -64,7 +64,7 @@ class _Search:
     def _drop_settled(self, level: int) -> bool:
         """Take out the huge gains that no better plan has, which lets the small ones be seen."""
         run, formulation = self._run, self._formulation
-        if not self._doubt or run.plan is None:
+        if not self._margin or run.plan is None:
             return False
         sign, bound, gains = (
             sign_of(formulation.senses[level]),
@@ -93,7 +93,7 @@ class _Search:
         run, formulation = self._run, self._formulation
         gain, sign = formulation.gains[level], sign_of(formulation.senses[level])
         tolerance = 1e-6 if formulation.program.integer[gain.columns].all() else 1e-8
-        self._doubt = doubt(formulation.program, gain, tolerance)
+        self._margin = bound_margin(formulation.program, gain, tolerance)
         form, scale = PyomoForm(formulation.program), gain.scale
         formulation.extend(form)
         # The constant stays out, since a large one would swamp the differences between plans.
@@ -104,7 +104,7 @@ class _Search:
                 run.propose(plan)
 
         def on_bound(scaled: float) -> None:
-            bound = scaled / scale + gain.constant + self._doubt
+            bound = scaled / scale + gain.constant + self._margin
             if self._ruled_out and run.plan is not None:
                 bound = max(bound, sign * run.objectives[level])
             run.claim_bound(sign * bound, level, self.earlier)

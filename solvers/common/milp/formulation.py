@@ -3,28 +3,49 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from modelspec.arrays import Floats, Ints
+from modelspec.certify.witnesses import Witness
 from modelspec.model.numbers import slack
 from modelspec.model.objective import sign_of
 
-from .program import Gain, Program, RowBlock
+from .choice import Choice
+from .program import RowBlock
+from .relaxation import LpSolution
 
 if TYPE_CHECKING:
     from .pyomo_form import PyomoForm
 
 
-class Formulation(ABC):
-    """A relaxation of a model: every plan is a solution of `program` with the same gains.
+class LinearModel:
+    """A program built on a `Choice`, with a gain for each level. Its LP bounds those of all plans."""
+
+    def __init__(self, choice: Choice) -> None:
+        self.choice, self.program, self.senses = choice, choice.program, choice.problem.senses
+        self.gains = choice.gains
+
+    def witness(self, solution: LpSolution, level: int) -> Witness:
+        """The prices of the LP relaxation, for the checker."""
+        return self.choice.witness(solution, level)
+
+    def hold_level(self, level: int, objective: float) -> RowBlock:
+        """Add the row that keeps a level as good as this, for solving the levels after it."""
+        gain, reached = self.gains[level], sign_of(self.senses[level]) * objective
+        floor = reached - slack(reached) - gain.constant
+        return self.program.add_rows(
+            "earlier_level", 1, [(0, gain.columns, gain.amounts)], lower=floor
+        )
+
+
+class Formulation(LinearModel, ABC):
+    """A MILP relaxation of a problem: every plan is a solution of `program` with the same gains.
 
     It need not hold all the rows at first, as long as `cut` can find those that a solution breaks.
     """
 
-    program: Program
-    gains: Sequence[Gain]
-    senses: Sequence[str]
+    # Binary variables whose values fix the plan, so that one plan can be ruled out.
+    deciding_columns: Ints | None = None
 
     @abstractmethod
     def decode(self, values: Floats) -> Any:
@@ -36,20 +57,23 @@ class Formulation(ABC):
 
     def cut(self, values: Floats, level: int) -> bool:
         """Add rows that this whole solution breaks and no plan does. Returns whether any were."""
-        return False
+        return self.choice.cut(values, level)
 
-    def extend(self, form: PyomoForm) -> None:  # noqa: B027
+    def make_static(self, allowed: bool) -> None:
+        """Add all the rows that `cut` would find. Raises ModelError if that is not `allowed`."""
+        self.choice.make_static(allowed)
+
+    def extend(self, form: PyomoForm) -> None:
         """Add to the Pyomo model what a linear program cannot hold."""
 
-    def hold_level(self, level: int, objective: float) -> RowBlock:
-        """Add the row that keeps a level as good as this, for solving the levels after it."""
-        gain, reached = self.gains[level], sign_of(self.senses[level]) * objective
-        floor = reached - slack(reached) - gain.constant
-        return self.program.add_rows(
-            "earlier_level", 1, [(0, gain.columns, gain.amounts)], lower=floor
-        )
+    def to_pyomo(self, title: str | None, static: bool) -> Any:
+        """The model for the user: by name, with an objective a level, of which the first is active."""
+        from .pyomo_form import PyomoForm
 
-    @property
-    def deciding_columns(self) -> Ints | None:
-        """Binary variables whose values fix the plan, so that one plan can be ruled out."""
-        return None
+        self.make_static(static)
+        form = PyomoForm(self.program, for_user=True, title=title)
+        for level, (gain, sense) in enumerate(zip(self.gains, self.senses, strict=True)):
+            objective = form.add_objective(gain, sense)
+            if level:
+                objective.deactivate()
+        return form.model

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from modelspec.arrays import Floats, Ints, Mask, totals
+from modelspec.arrays import Floats, Ints, Mask, minima, totals
 
 from .program import Program, RowBlock
 
@@ -26,8 +26,8 @@ def never_chosen(program: Program, members: Ints, sizes: Floats) -> Mask:
     for block in program.row_blocks if has_outlier(sizes) else ():
         # Only where every variable is from 0 to 1, as in the rows of the constraints.
         if np.all(program.lower[block.column] == 0) and np.all(program.upper[block.column] == 1):
-            least = totals(block.row, block.amount.clip(max=0), len(block.upper))
-            room = block.upper - least + 1e-9 * (1 + np.abs(block.upper) + np.abs(least))
+            least = block.lowest
+            room = block.ceiling - least + 1e-9 * (1 + np.abs(block.ceiling) + np.abs(least))
             barred[block.column[block.amount > room[block.row]]] = True
     return barred[members]
 
@@ -37,17 +37,16 @@ def with_outliers_cut(program: Program, block: RowBlock) -> RowBlock:
 
     A binary variable that breaks or meets its row alone still does so at twice the row's room.
     """
-    sizes, count, row = np.abs(block.amount), len(block.lower), block.row
+    sizes, count, row = np.abs(block.amount), len(block), block.row
     if not len(sizes) or sizes.max() <= _OUTLYING * sizes.min():
         return block
     lower, upper = program.lower[block.column], program.upper[block.column]
     ends = block.amount * np.array([lower, upper])
     least, most = totals(row, ends.min(axis=0), count), totals(row, ends.max(axis=0), count)
-    smallest = np.full(count, np.inf)
-    np.minimum.at(smallest, row, sizes)
+    smallest = minima(row, sizes, count)
     with np.errstate(invalid="ignore"):
-        rising = np.where(np.isfinite(block.upper), block.upper, block.lower) - least
-        falling = most - np.where(np.isfinite(block.lower), block.lower, block.upper)
+        rising = np.where(np.isfinite(block.ceiling), block.ceiling, block.floor) - least
+        falling = most - np.where(np.isfinite(block.floor), block.floor, block.ceiling)
     cap = 2 * np.maximum(np.where(block.amount > 0, rising[row], falling[row]), smallest[row])
     binary = program.integer[block.column] & (lower == 0) & (upper <= 1)
     cut = binary & (sizes > _OUTLYING * cap)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from modelspec.arrays import indices
+from modelspec.arrays import indices, maxima
 from modelspec.model.numbers import slack
 
 from .program import Gain, Program
@@ -14,8 +14,8 @@ _RELIABLE, _LOST = 1e-4, 1e-6
 _ROUNDING = 4e-15
 
 
-def doubt(program: Program, gain: Gain, tolerance: float) -> float:
-    """How far a solver's bound may fall short of a true one. It is 0 unless something drowns."""
+def bound_margin(program: Program, gain: Gain, tolerance: float) -> float:
+    """The margin to add to a solver's bound, for gains too small for its tolerances. Usually 0."""
     amounts, scale = np.abs(gain.dense(program.column_count)), gain.scale
     sizes, found = amounts[amounts > 0], 0.0
     if not len(sizes):
@@ -25,10 +25,8 @@ def doubt(program: Program, gain: Gain, tolerance: float) -> float:
         found += _LOST / scale + lost + _ROUNDING * float(sizes.max())
     drifting = amounts * ~program.integer
     for block in program.row_blocks if drifting.any() else ():
-        largest, moves = np.zeros((2, len(block.lower)))
-        np.maximum.at(largest, block.row, np.abs(block.amount))
-        np.maximum.at(moves, block.row, drifting[block.column])
-        faint = np.abs(block.amount) < 100 * tolerance * largest[block.row]
+        moves = maxima(block.row, drifting[block.column], len(block), 0.0)
+        faint = np.abs(block.amount) < 100 * tolerance * block.largest[block.row]
         found = max(found, tolerance * float(moves[block.row[faint]].max(initial=0.0)))
     return found
 

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from modelspec.arrays import Floats, Ints, Mask, totals
 from modelspec.model.columns import NamedRows
 from modelspec.model.numbers import decimal_scale
+from modelspec.reductions.matrix import Matrix, stack
 
 # Rows, columns and amounts of some entries. A single number stands for all of them.
 Entries = tuple[ArrayLike, ArrayLike, ArrayLike]
@@ -30,32 +31,34 @@ class Columns:
     names: NamedRows | None
 
 
-@dataclass(frozen=True)
-class RowBlock:
-    """lower ≤ A x ≤ upper, with `amount[i]` at (`row[i]`, `column[i]`). No position repeats."""
+@dataclass(frozen=True, eq=False, kw_only=True)
+class RowBlock(Matrix):
+    """Some rows of a program, from position `first`. The entries are sorted, and none repeats."""
 
     name: str
     first: int
-    row: Ints
-    column: Ints
-    amount: Floats
-    lower: Floats
-    upper: Floats
     names: NamedRows | None
 
     @property
     def span(self) -> slice:
         """Where its rows stand among all of the program's."""
-        return slice(self.first, self.first + len(self.lower))
+        return slice(self.first, self.first + len(self))
 
 
 @dataclass(frozen=True)
 class Gain:
-    """constant + Σ amount × column, to be maximized."""
+    """A linear objective, constant + Σ amount × column, to be maximized."""
 
     columns: Ints
     amounts: Floats
     constant: float = 0.0
+
+    def __add__(self, other: Gain) -> Gain:
+        columns, amounts = (
+            np.append(self.columns, other.columns),
+            np.append(self.amounts, other.amounts),
+        )
+        return Gain(columns, amounts, self.constant + other.constant)
 
     def dense(self, size: int) -> Floats:
         return totals(self.columns, self.amounts, size)
@@ -74,6 +77,8 @@ class Gain:
 
 
 class Program:
+    """A mixed-integer program that grows by blocks of columns and of rows."""
+
     def __init__(self) -> None:
         self.column_blocks: list[Columns] = []
         self.row_blocks: list[RowBlock] = []
@@ -81,6 +86,7 @@ class Program:
         self.upper: Floats = np.zeros(0)
         self.integer: Mask = np.zeros(0, dtype=np.bool_)
         self.row_count = 0
+        self._conditioned: list[tuple[RowBlock, Floats]] = []
 
     @property
     def column_count(self) -> int:
@@ -125,7 +131,15 @@ class Program:
         rows, columns = np.divmod(positions[amount != 0], width)
         limits = [np.broadcast_to(limit, count).astype(np.float64) for limit in (lower, upper)]
         block = RowBlock(
-            name, self.row_count, rows, columns, amount[amount != 0], limits[0], limits[1], names
+            name=name,
+            first=self.row_count,
+            names=names,
+            row=rows,
+            column=columns,
+            amount=amount[amount != 0],
+            floor=limits[0],
+            ceiling=limits[1],
+            width=self.column_count,
         )
         self.row_blocks.append(block)
         self.row_count += count
@@ -136,26 +150,23 @@ class Program:
 
         They are never tighter than the originals, so bounds and proofs of infeasibility carry over.
         """
-        count = len(block.lower)
-        largest = np.zeros(count)
-        np.maximum.at(largest, block.row, np.abs(block.amount))
-        largest = np.where(largest > 1e-200, largest, 1.0)
-        scale = np.exp2(np.round(np.log2(np.clip(largest, 1.0, 1e5) / largest)))
-        amount = block.amount * scale[block.row]
-        extremes = np.array([self.lower[block.column], self.upper[block.column]])
-        tiny = (np.abs(amount) < _SMALLEST_ENTRY) & np.isfinite(extremes).all(axis=0)
-        reach = amount[tiny] * extremes[:, tiny]
-        lower = block.lower * scale - totals(block.row[tiny], reach.max(axis=0), count)
-        upper = block.upper * scale - totals(block.row[tiny], reach.min(axis=0), count)
+        scale = np.exp2(np.round(np.log2(np.clip(block.largest, 1.0, 1e5) / block.largest)))
+        rows = block.scaled(scale)
+        extremes = np.array([self.lower[rows.column], self.upper[rows.column]])
+        tiny = (np.abs(rows.amount) < _SMALLEST_ENTRY) & np.isfinite(extremes).all(axis=0)
+        reach, kept = rows.amount[tiny] * extremes[:, tiny], ~tiny
+        floor = rows.floor - totals(rows.row[tiny], reach.max(axis=0), len(rows))
+        ceiling = rows.ceiling - totals(rows.row[tiny], reach.min(axis=0), len(rows))
         # Solvers take 1e20 for infinity, and refuse a lower limit of +∞.
-        lower = np.where(lower < -1e15, -np.inf, np.minimum(lower, 1e15))
-        upper = np.where(upper > 1e15, np.inf, np.maximum(upper, -1e15))
-        kept = ~tiny
+        floor = np.where(floor < -1e15, -np.inf, np.minimum(floor, 1e15))
+        ceiling = np.where(ceiling > 1e15, np.inf, np.maximum(ceiling, -1e15))
+        row, column, amount = rows.row[kept], rows.column[kept], rows.amount[kept]
         return replace(
-            block,
-            row=block.row[kept],
-            column=block.column[kept],
-            amount=amount[kept],
-            lower=lower,
-            upper=upper,
+            rows, row=row, column=column, amount=amount, floor=floor, ceiling=ceiling
         ), scale
+
+    def matrix(self) -> tuple[Matrix, Floats]:
+        """All the rows, conditioned, and the factor of each. Each block is conditioned only once."""
+        self._conditioned += map(self.conditioned, self.row_blocks[len(self._conditioned) :])
+        scales = np.concatenate([np.zeros(0), *(scale for _, scale in self._conditioned)])
+        return stack([block for block, _ in self._conditioned], self.column_count), scales

@@ -15,7 +15,6 @@ from modelspec.arrays import Floats, Ints
 from modelspec.model.columns import NamedRows
 from modelspec.model.objective import sign_of
 
-from .formulation import Formulation
 from .outliers import with_outliers_cut
 from .program import Columns, Gain, Program, RowBlock
 
@@ -98,14 +97,14 @@ class PyomoForm:
         self.variables += variables
 
     def _add_rows(self, block: RowBlock) -> None:
-        size = len(block.lower)
+        size = len(block)
         keys, starts = (
             self._keys(block.names, size),
             np.searchsorted(block.row, np.arange(size + 1)).tolist(),
         )
         rows = self.attach(block.name, pyo.Constraint(keys))
         for row, (low, high) in enumerate(
-            zip(block.lower.tolist(), block.upper.tolist(), strict=True)
+            zip(block.floor.tolist(), block.ceiling.tolist(), strict=True)
         ):
             span = slice(starts[row], starts[row + 1])
             if (span.start == span.stop and low <= 0 <= high) or (low, high) == (
@@ -117,16 +116,6 @@ class PyomoForm:
             if low > high:
                 body, low, high = self.linear(block.column[:0], block.amount[:0]), 1.0, 1.0
             rows[keys[row]] = (body, low) if low == high else (_finite(low), body, _finite(high))
-
-
-def users_model(formulation: Formulation, title: str | None) -> Any:
-    """With the user's names, and an objective for each level, of which only the first is active."""
-    form = PyomoForm(formulation.program, for_user=True, title=title)
-    for level, (gain, sense) in enumerate(zip(formulation.gains, formulation.senses, strict=True)):
-        objective = form.add_objective(gain, sense)
-        if level:
-            objective.deactivate()
-    return form.model
 
 
 def _finite(limit: float) -> float | None:

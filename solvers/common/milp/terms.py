@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from dataclasses import replace
+from typing import assert_never
 
 import numpy as np
 
-from modelspec.arrays import Floats, Ints, Mask, by_group, indices, mask_of
-from modelspec.certify.checker import Json
-from modelspec.certify.levels import mix_entry, term_entry
-from modelspec.errors import ModelError
+from modelspec.arrays import Floats, Ints, Mask, by_group, indices, mask_of, maxima
+from modelspec.certify.witnesses import MixEntry, TermEntry, mix_entry, term_entry
 from modelspec.model.numbers import decimal_scale
-from modelspec.model.objective import Level, Term
-from modelspec.model.terms import BestOfGroup, Curve, WorstGroup
+from modelspec.reductions.objective import (
+    ConcaveSum,
+    GroupMax,
+    GroupTerm,
+    MaxMin,
+    Submodular,
+)
 
 from .constraints import charged
 from .outliers import never_chosen
@@ -33,8 +35,8 @@ class TermRows(ABC):
     is_finite = True
     gain: Gain
 
-    def __init__(self, program: Program, term: Term, chosen: Ints) -> None:
-        self._program, self._chosen, self._term = program, chosen, term
+    def __init__(self, program: Program, term: GroupTerm, chosen: Ints) -> None:
+        self._program, self._chosen, self.term = program, chosen, term
         self._members = chosen[term.groups.members]
         self._blocks: list[RowBlock] = []
 
@@ -50,33 +52,25 @@ class TermRows(ABC):
     def encode(self, chosen: Mask, values: Floats) -> None:
         """Set the term's variables for this plan."""
 
-    def witness(self, prices: Floats) -> Json:
+    def witness(self, prices: Floats) -> MixEntry | TermEntry:
+        """The LP's prices on the term's rows, for the checker."""
+        assert isinstance(self.term, Submodular)
         paid = charged(self._blocks, prices, self._program.column_count)
-        return term_entry(self._term, -paid[self._chosen])
+        return term_entry(self.term, -paid[self._chosen])
 
 
-def make_all_finite(levels: Sequence[Level], terms: Sequence[Sequence[TermRows]]) -> None:
-    """For a file or for the user, where no row can be generated later."""
-    for level, level_rows in zip(levels, terms, strict=True):
-        for term, rows in zip(level.terms, level_rows, strict=True):
-            if not rows.make_finite():
-                raise ModelError(
-                    f"{level.origin} has a {term.name}, whose rows are generated while solving; "
-                    "no finite MILP is exact"
-                )
+def rows_for(program: Program, term: GroupTerm, chosen: Ints) -> TermRows:
+    if isinstance(term, ConcaveSum):
+        return ConcaveRows(program, term, chosen)
+    if isinstance(term, GroupMax):
+        return _GroupMaxRows(program, term, chosen)
+    if isinstance(term, MaxMin):
+        return _MaxMinRows(program, term, chosen)
+    assert_never(term)
 
 
-def rows_for(program: Program, term: Term, chosen: Ints) -> TermRows:
-    if isinstance(term, Curve):
-        return CurveRows(program, term, chosen)
-    if isinstance(term, BestOfGroup):
-        return _BestRows(program, term, chosen)
-    assert isinstance(term, WorstGroup)
-    return _WorstRows(program, term, chosen)
-
-
-class _WorstRows(TermRows):
-    def __init__(self, program: Program, term: WorstGroup, chosen: Ints) -> None:
+class _MaxMinRows(TermRows):
+    def __init__(self, program: Program, term: MaxMin, chosen: Ints) -> None:
         super().__init__(program, term, chosen)
         self._worst, groups = term, term.groups
         worths = term.worths * ~never_chosen(program, self._members, np.abs(term.worths))
@@ -105,17 +99,20 @@ class _WorstRows(TermRows):
         self.gain = Gain(self._least, np.array([self._unit]))
 
     def encode(self, chosen: Mask, values: Floats) -> None:
-        values[self._least] = self._worst.gain(chosen) / self._unit
+        groups = self._worst.groups
+        values[self._least] = (
+            groups.sums(self._worst.worths * chosen[groups.members]).min() / self._unit
+        )
 
-    def witness(self, prices: Floats) -> Json:
+    def witness(self, prices: Floats) -> MixEntry:
         mix = np.maximum(prices[self._blocks[0].span], 0.0)
         return mix_entry(self._worst, mix if mix.any() else mix + 1)
 
 
-class _BestRows(TermRows):
+class _GroupMaxRows(TermRows):
     """Each group credits at most one of its chosen members."""
 
-    def __init__(self, program: Program, term: BestOfGroup, chosen: Ints) -> None:
+    def __init__(self, program: Program, term: GroupMax, chosen: Ints) -> None:
         super().__init__(program, term, chosen)
         self._best, groups, each = term, term.groups, np.arange(len(self._members))
         self._credited = program.add_columns("best", len(each), integer=False)
@@ -136,17 +133,16 @@ class _BestRows(TermRows):
         values[self._credited[taken[np.unique(groups.group[taken], return_index=True)[1]]]] = 1.0
 
 
-class CurveRows(TermRows):
+class ConcaveRows(TermRows):
     """A variable for each group's worth, as a share of the most that one member brings."""
 
-    def __init__(self, program: Program, term: Curve, chosen: Ints) -> None:
+    def __init__(self, program: Program, term: ConcaveSum, chosen: Ints) -> None:
         super().__init__(program, term, chosen)
         groups = term.groups
         barred = never_chosen(program, self._members, term.worth(term.loads, groups.group))
-        self._curve = term = replace(term, values=term.values * ~barred) if barred.any() else term
+        self._curve = term = term.without(barred) if barred.any() else term
         self._alone = term.worth(term.loads, groups.group)
-        self._unit = np.zeros(len(groups))
-        np.maximum.at(self._unit, groups.group, self._alone)
+        self._unit = maxima(groups.group, self._alone, len(groups), 0.0)
         self._unit[self._unit == 0] = 1.0
         self._full_load = groups.sums(term.loads)
         most = term.worth(self._full_load) / self._unit
@@ -160,19 +156,19 @@ class CurveRows(TermRows):
         self._add_cuts(np.ones(len(groups), dtype=np.bool_), np.zeros(len(groups)), self._alone)
 
     def make_finite(self) -> bool:
-        if self._curve.shape == "chance" and not self.is_finite:
-            self._add_chain()
+        if self._curve.chances is not None and not self.is_finite:
+            self._add_chain(self._curve.chances)
             self.is_finite = True
         return self.is_finite
 
-    def _add_chain(self) -> None:
+    def _add_chain(self, chances: Floats) -> None:
         """A variable a member: the worth of its group's chosen members up to and with this one.
 
         A member with the chance p adds nothing unless it is chosen, and at most p of what is left.
         """
         curve, groups, program = self._curve, self._curve.groups, self._program
         order, starts = by_group(groups.group, len(groups))
-        each, group, chance = np.arange(len(order)), groups.group[order], curve.values[order]
+        each, group, chance = np.arange(len(order)), groups.group[order], chances[order]
         whole = (curve.weights / self._unit)[group]
         most = program.upper[self._worth][group]
         self._chain = chain = program.add_columns("worth_so_far", len(each), 0, most, integer=False)
@@ -199,7 +195,7 @@ class CurveRows(TermRows):
         """Leave options that are fixed at 0 out of the rows to come, which makes those stronger."""
         groups = self._curve.groups
         live = ~options[groups.members]
-        self._curve = replace(self._curve, values=self._curve.values * live)
+        self._curve = self._curve.without(~live)
         self._alone, self._full_load = self._alone * live, groups.sums(self._curve.loads)
 
     def limit_by_costs(self, costs: Floats, best: Floats) -> None:

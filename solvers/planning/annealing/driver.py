@@ -8,11 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from modelspec.arrays import Ints, Mask, indices
-from modelspec.model.constraints import Independence
-from modelspec.model.planning import PlanningModel
+from modelspec.arrays import Ints, indices
+from modelspec.language.load import loads
+from modelspec.reductions.planning import PlanningProblem
 from modelspec.run.context import Run
 
+from ...common.annealing import SearchBudget, cooling
 from ...common.compiled import Kernels, kernel, lean_kernel, random_below, random_unit
 from ..progress import is_settled
 from ..sizes import needs_compiling
@@ -105,14 +106,12 @@ def _started(data: PlanningData, units: Ints, compiled: bool, *seeds: int) -> Pl
 
 
 def warm_up() -> None:
-    import modelspec
-
-    model = modelspec.loads(
+    model = loads(
         "agents\n| name | start |\n| a | s |\nactions\n| state | action | reward |\n| s | wait | 0 |\n"
         "horizon 1\nmaximize reward"
     )
-    assert isinstance(model, PlanningModel)
-    data = annealing_data(model)
+    problem = PlanningProblem.of(model)
+    data = annealing_data(problem)
     KERNELS.load(metropolis_steps)(
         data, _started(data, np.zeros(0, dtype=np.int64), True, 0), 0, 1.0
     )
@@ -121,33 +120,33 @@ def warm_up() -> None:
 KERNELS = Kernels(warm_up, begin, metropolis_steps)
 
 
-def can_anneal(model: PlanningModel, run: Run) -> bool:
+def can_anneal(problem: PlanningProblem, run: Run) -> bool:
     """The moves know linear rows and dependencies. Asking starts the compiler, if it is needed."""
-    if not len(model.graph.need) or any(isinstance(c, Independence) for c in model.constraints):
+    if not len(problem.graph.need) or bool(problem.families):
         return False
-    if needs_compiling(model):
+    if needs_compiling(problem):
         KERNELS.ready(announce=run.announce)
     return True
 
 
-def anneal(model: PlanningModel, run: Run, heat: float = 1.0) -> None:
+def anneal(problem: PlanningProblem, run: Run, heat: float = 1.0) -> None:
     """Cycles of growing length from the best plan, a chain a thread, until they stop helping.
 
     At full `heat` a cycle keeps little of the plan that it starts from.
     """
-    compiled = needs_compiling(model)
+    compiled = needs_compiling(problem)
     if (
         run.plan is None
-        or not can_anneal(model, run)
+        or not can_anneal(problem, run)
         or (compiled and not KERNELS.ready(run.remaining))
     ):
         return
-    data = annealing_data(model)
+    data = annealing_data(problem)
     needy = data.graph.reward[np.diff(data.graph.first_need) > 0]
     scale = heat * float(
         needy[needy > 0].mean() if np.any(needy > 0) else np.abs(data.graph.reward).mean()
     )
-    moves = (_FIRST_MOVES_AN_AGENT if compiled else _FIRST_PLAIN_MOVES) * model.graph.agents
+    moves = (_FIRST_MOVES_AN_AGENT if compiled else _FIRST_PLAIN_MOVES) * problem.graph.agents
     idle = cycles = 0
     with ThreadPoolExecutor(run.threads) as pool:
         while (
@@ -186,30 +185,14 @@ class _CoolingCycle:
         """From hot to cold within the moves or the time, whichever ends first."""
         run, data = self.run, self.data
         state = _started(data, self.units, self.compiled, run.seed, self.number, thread)
-        seconds, batch = max(run.remaining, 1e-9), max(1, min(self.moves // 100, 3_000))
-        done, most, best = 0, float(state.gain.sum()), None
-        next_report = time.monotonic() + _REPORT_SECONDS
-        while not run.is_decided:
-            progress = max(
-                done / self.moves, 1 - run.remaining / seconds if seconds < np.inf else 0.0
-            )
-            if progress >= 1:
-                break
-            temperature = _HOTTEST * (_COLDEST / _HOTTEST) ** progress if progress < 0.97 else 1e-6
-            KERNELS.load(metropolis_steps, self.compiled)(
-                data, state, batch, self.scale * temperature
-            )
-            done += batch
+        batch, most = max(1, min(self.moves // 100, 3_000)), float(state.gain.sum())
+        budget = SearchBudget(run, (), 0.0, self.moves, pause=_REPORT_SECONDS)
+        for temperature, progress in cooling(budget, _HOTTEST, _COLDEST):
+            quenched = self.scale * (temperature if progress < 0.97 else 1e-6)
+            KERNELS.load(metropolis_steps, self.compiled)(data, state, batch, quenched)
+            budget.spend(batch)
             if state.gain.sum() > most:
-                most, best = float(state.gain.sum()), (state.owned.copy(), state.uses > 0)
-            if best is not None and time.monotonic() >= next_report:
-                self._report(*best)
-                best, next_report = None, time.monotonic() + _REPORT_SECONDS
-        if best is not None:
-            self._report(*best)
-
-    def _report(self, owned: Mask, used: Mask) -> None:
-        """Without its idle units first, so that they stay only if they are worth something."""
-        self.run.propose(indices(owned & used))
-        if np.any(owned & ~used):
-            self.run.propose(indices(owned))
+                # Without its idle units first, so that they stay only if they are worth something.
+                most, owned = float(state.gain.sum()), indices(state.owned)
+                used = owned[state.uses[owned] > 0]
+                budget.report(used, *[owned] * (len(used) < len(owned)))

@@ -6,10 +6,9 @@ import numpy as np
 
 from modelspec.arrays import by_group, indices, members, owners
 from modelspec.model.digest import row_ids
-from modelspec.model.planning import PlanningModel
 from modelspec.model.planning.dependencies import LEAST_USE
-from modelspec.model.planning.graph import DecisionGraph, Traversal
-from modelspec.model.planning.unroll import serving_units
+from modelspec.model.planning.graph import DecisionGraph, Traversal, serving_units
+from modelspec.reductions.planning import PlanningProblem
 
 from ...common.compiled import random_state
 from .state import FreeChoices, PlanningData, PlanningState
@@ -38,31 +37,30 @@ def _free_choices(graph: DecisionGraph, walk: Traversal) -> FreeChoices:
     )
 
 
-def annealing_data(model: PlanningModel) -> PlanningData:
-    rows, options = model.rows, model.options
+def annealing_data(problem: PlanningProblem) -> PlanningData:
+    rows, options = problem.unit_rows, problem.options
     links = [np.zeros((0, 3), dtype=np.int64)]
-    for dependency in model.dependencies:
-        resource = dependency.groups.columns["resource"].codes
-        ends = [resource[dependency.second], resource[dependency.first]]
+    for dependency in problem.dependencies:
+        ends = [dependency.needer, dependency.needed]
         for pair in [ends] if dependency.ordered else [ends, ends[::-1]]:
             links.append(np.column_stack([*pair, np.full(len(pair[0]), dependency.ordered)]))
     needer, needed, ordered = np.unique(np.concatenate(links), axis=0).T
-    order, first_member = by_group(rows.row, rows.count)
+    order, first_member = rows.by_row
     agent, resource, step = (column.codes.copy() for column in options.columns.values())
-    graph = model.graph._replace(reward=model.reward_weights[0] * model.graph.reward)
+    graph = problem.graph._replace(reward=problem.reward_weights[0] * problem.graph.reward)
     by_unit, first_user = by_group(graph.need, len(options))
     return PlanningData(
         graph,
-        _free_choices(graph, model.walk),
+        _free_choices(graph, problem.walk),
         first_user,
-        model.walk.need_choice[by_unit],
-        model.walk.choice_node,
+        problem.walk.need_choice[by_unit],
+        problem.walk.choice_node,
         serving_units(options),
         agent,
         resource,
         step,
-        model.levels[0].linear.copy(),
-        np.where(model.must_use, LEAST_USE, 0.0),
+        problem.levels[0].linear.copy(),
+        np.where(problem.must_use, LEAST_USE, 0.0),
         rows.first_entry,
         rows.row,
         rows.amount,
@@ -70,7 +68,7 @@ def annealing_data(model: PlanningModel) -> PlanningData:
         rows.ceiling,
         rows.packs,
         first_member,
-        rows.unit[order],
+        rows.column[order],
         np.searchsorted(needer, np.arange(len(options.entities("resource")) + 1)),
         needed.copy(),
         ordered > 0,

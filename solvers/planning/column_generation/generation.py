@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from modelspec.model.constraints import Independence
 from modelspec.model.numbers import OPTIMAL_GAP
-from modelspec.model.planning import PlanningModel
+from modelspec.reductions.planning import PlanningProblem
 from modelspec.run.context import Run
 
 from ..greedy.repair import repaired
@@ -28,15 +27,18 @@ _MOST_BUNDLES = 60_000
 _LISTING_EFFORTS, _MOST_RETRIED = (1.0, 16.0), 24
 
 
-def has_side_rules(model: PlanningModel) -> bool:
+def has_side_rules(problem: PlanningProblem) -> bool:
     """Whether a bundle must keep to rules that the search for it leaves out."""
-    return bool(model.dependencies) or any(isinstance(c, Independence) for c in model.constraints)
+    return bool(problem.dependencies) or bool(problem.families)
 
 
 def bound_by_columns(oracle: PricingOracle, run: Run) -> tuple[BundleMaster, BestDual]:
     """Find the best prices. The bundles may break the side rules, as the checked bound lets them."""
-    rows = oracle.model.rows
-    master, duals = BundleMaster(oracle.model, rows.shared | ~rows.is_limit), BestDual(oracle, run)
+    rows = oracle.problem.unit_rows
+    master, duals = (
+        BundleMaster(oracle.problem, rows.shared | ~rows.is_limit),
+        BestDual(oracle, run),
+    )
     generate(oracle, master, run.within(_PRICING_SHARE * run.remaining), duals)
     return master, duals
 
@@ -45,11 +47,13 @@ def generate(
     oracle: PricingOracle, master: BundleMaster, run: Run, duals: BestDual | None = None
 ) -> None:
     """Add bundles until none is worth its price. With no `duals` to keep, each is repaired first."""
-    model, agents = oracle.model, oracle.model.graph.agents
-    bound, linear = gain_bound(model, run), model.levels[0].linear
-    reward = model.reward_weights[0] * reward_size(model)
-    penalty = 10 * (2 * agents * model.graph.horizon * reward + float(np.abs(linear).sum())) or 1.0
-    share, effort, residual = _SLACK_SHARE, _FIRST_EFFORT, ResidualCapacity(model)
+    problem, agents = oracle.problem, oracle.problem.graph.agents
+    bound, linear = gain_bound(problem, run), problem.levels[0].linear
+    reward = problem.reward_weights[0] * reward_size(problem)
+    penalty = (
+        10 * (2 * agents * problem.graph.horizon * reward + float(np.abs(linear).sum())) or 1.0
+    )
+    share, effort, residual = _SLACK_SHARE, _FIRST_EFFORT, ResidualCapacity(problem)
     while not is_settled(run) and (relaxed := master.relax(penalty, run.remaining)) is not None:
         prices, reached, floors = relaxed
         least = OPTIMAL_GAP / 100 * max(abs(reached), 1e-6 * reward) / agents
@@ -83,17 +87,17 @@ def generate(
 
 
 def solve_by_columns(oracle: PricingOracle, run: Run) -> None:
-    model = oracle.model
+    problem = oracle.problem
     master, duals = bound_by_columns(oracle, run)
-    if has_side_rules(model):
+    if has_side_rules(problem):
         duals.prove()
-        master = BundleMaster(model, model.rows.shared)
+        master = BundleMaster(problem, problem.unit_rows.shared)
         generate(oracle, master, run.within(_PRICING_SHARE * run.remaining))
     if not is_settled(run):
         master.choose(run.within(run.remaining / 3))
     duals.prove()
-    run.shared.put(BOUNDED, duals.best is not None)
-    if duals.best is not None and _only_useful_bundles_matter(model):
+    run.cache.put(BOUNDED, duals.best is not None)
+    if duals.best is not None and _only_useful_bundles_matter(problem):
         # A short list first: a better plan from it makes the full list shorter.
         for share in (0.3, 1.0):
             if is_settled(run) or not _enumerate_columns(
@@ -102,10 +106,10 @@ def solve_by_columns(oracle: PricingOracle, run: Run) -> None:
                 break
 
 
-def _only_useful_bundles_matter(model: PlanningModel) -> bool:
+def _only_useful_bundles_matter(problem: PlanningProblem) -> bool:
     """Whether a unit that is not used can always be given up."""
-    return not has_side_rules(model) and bool(
-        model.rows.only_packs.all() and np.all(model.levels[0].linear <= 0)
+    return not has_side_rules(problem) and bool(
+        problem.unit_rows.only_packs.all() and np.all(problem.levels[0].linear <= 0)
     )
 
 
@@ -116,10 +120,10 @@ def _enumerate_columns(
 
     A plan with any other bundle is that much below the bound. Returns whether all were listed.
     """
-    model, gain = oracle.model, incumbent_gain(oracle.model, run)
+    problem, gain = oracle.problem, incumbent_gain(oracle.problem, run)
     if gain is None:
         return False
-    shortfall, charges = share * (dual.value - gain), model.rows.charges(dual.prices)
+    shortfall, charges = share * (dual.value - gain), problem.unit_rows.charges(dual.prices)
     margin = shortfall + 1e-9 * (abs(dual.value) + abs(gain)) + dual.noise
     cost, waiting = oracle.costs(dual.prices), list(dual.responses)
     for effort in _LISTING_EFFORTS:
@@ -139,5 +143,5 @@ def _enumerate_columns(
         return False
     bound = master.choose(run) + dual.noise
     if not waiting:
-        run.claim_bound(model.levels[0].sign * max(bound, dual.value - shortfall, gain))
+        run.claim_bound(problem.levels[0].sign * max(bound, dual.value - shortfall, gain))
     return not waiting

@@ -9,7 +9,7 @@ from modelspec.algorithms.planning.backward_induction import (
 )
 from modelspec.arrays import Floats, Ints, Mask, indices, members, offsets, owners
 from modelspec.model.numbers import OPTIMAL_GAP
-from modelspec.model.planning import PlanningModel
+from modelspec.reductions.planning import PlanningProblem
 from modelspec.run.context import Run
 
 from ...common.column_generation import RestrictedMaster
@@ -24,15 +24,15 @@ class BundleMaster:
     plan breaks may stay broken at a penalty.
     """
 
-    def __init__(self, model: PlanningModel, priced: Mask) -> None:
-        self._rows, self._priced, graph = model.rows, priced, model.graph
-        reward = model.reward_weights[0] * graph.reward
-        self._idle = best_gains(model.walk, np.where(model.walk.is_needy, -np.inf, reward))
-        floor = np.where(model.rows.only_packs, -np.inf, model.rows.floor)[priced]
-        ceiling = model.rows.ceiling[priced]
+    def __init__(self, problem: PlanningProblem, priced: Mask) -> None:
+        self._rows, self._priced, graph = problem.unit_rows, priced, problem.graph
+        reward = problem.reward_weights[0] * graph.reward
+        self._idle = best_gains(problem.walk, np.where(problem.walk.is_needy, -np.inf, reward))
+        floor = np.where(problem.unit_rows.only_packs, -np.inf, problem.unit_rows.floor)[priced]
+        ceiling = problem.unit_rows.ceiling[priced]
         broken = indices((floor > 0) | (ceiling < 0))
         excuses = broken, np.where(floor > 0, floor, ceiling)[broken]
-        constant = model.levels[0].constant + float(self._idle.sum())
+        constant = problem.levels[0].constant + float(self._idle.sum())
         self._master = RestrictedMaster(floor, ceiling, graph.agents, constant, artificial=excuses)
         self._agents: list[int] = []
         self._bundles: list[Ints] = []

@@ -12,7 +12,7 @@ from modelspec.algorithms.planning.backward_induction import (
 )
 from modelspec.arrays import Floats, indices
 from modelspec.certify.planning.bound import cost_per_use
-from modelspec.model.planning import PlanningModel
+from modelspec.reductions.planning import PlanningProblem
 from modelspec.run.context import Run
 
 from ..pricing.oracle import PricingOracle
@@ -30,21 +30,21 @@ def propose_first(oracle: PricingOracle, run: Run, rounded: bool = False) -> boo
     is_compiled = oracle.ready(run, wait=False)
     run.propose([])
     if rounded or not is_compiled:
-        propose_rounded(oracle.model, run)
+        propose_rounded(oracle.problem, run)
     return oracle.ready(run)
 
 
-def propose_rounded(model: PlanningModel, run: Run) -> None:
+def propose_rounded(problem: PlanningProblem, run: Run) -> None:
     """A plan that needs no compiled code: hand out the units that earn most if all are free."""
-    walk, residual, linear = model.walk, ResidualCapacity(model), model.levels[0].linear
-    fees = np.where(model.must_use, np.inf, cost_per_use(-linear, model.most_uses))
-    gain = model.reward_weights[0] * model.graph.reward - walk.per_choice(fees)
+    walk, residual, linear = problem.walk, ResidualCapacity(problem), problem.levels[0].linear
+    fees = np.where(problem.must_use, np.inf, cost_per_use(-linear, problem.most_uses))
+    gain = problem.reward_weights[0] * problem.graph.reward - walk.per_choice(fees)
     flow = walk.forward(best_policy(walk, gain))[1]
     needy = indices((flow > 0) & walk.is_needy)
-    owned = np.zeros(len(model.options), dtype=np.bool_)
+    owned = np.zeros(len(problem.options), dtype=np.bool_)
     for choice in needy[np.argsort(-flow[needy] * gain[needy], kind="stable")].tolist():
-        units = model.graph.need[
-            model.graph.first_need[choice] : model.graph.first_need[choice + 1]
+        units = problem.graph.need[
+            problem.graph.first_need[choice] : problem.graph.first_need[choice + 1]
         ]
         if run.remaining > 0 and len(units := units[~owned[units]]) and residual.misfit(units) < 0:
             residual.take(units)
@@ -53,16 +53,16 @@ def propose_rounded(model: PlanningModel, run: Run) -> None:
     run.propose(residual.units)
 
 
-def solve_gaps(model: PlanningModel, run: Run) -> None:
-    with PricingOracle.opened(model, run) as oracle:
+def solve_gaps(problem: PlanningProblem, run: Run) -> None:
+    with PricingOracle.opened(problem, run) as oracle:
         if not propose_first(oracle, run):
             return
         subproblems = oracle.subproblems(
-            np.zeros(model.rows.count), 1.0, 1e-12 * reward_size(model)
+            np.zeros(len(problem.unit_rows)), 1.0, 1e-12 * reward_size(problem)
         )
         if (responses := oracle.solve(best_responses, subproblems, run)) is None:
             return
-        residual = ResidualCapacity(model)
+        residual = ResidualCapacity(problem)
         serve(oracle, subproblems, responses, residual, run)
         residual.meet_lower_limits()
         run.propose(residual.units)

@@ -5,17 +5,16 @@ from __future__ import annotations
 import numpy as np
 
 from modelspec.arrays import Floats, Ints, indices, members, owners, totals
-from modelspec.model.constraints import Independence
-from modelspec.model.planning import PlanningModel
+from modelspec.reductions.planning import PlanningProblem
 
 
 class ResidualCapacity:
     """A growing set of units that keeps to the upper limits and the independence constraints."""
 
-    def __init__(self, model: PlanningModel) -> None:
-        self._model, self._rows = model, model.rows
-        self._load = np.zeros(model.rows.count)
-        self._sets = [c.family.empty() for c in model.constraints if isinstance(c, Independence)]
+    def __init__(self, problem: PlanningProblem) -> None:
+        self._problem, self._rows = problem, problem.unit_rows
+        self._load = np.zeros(len(problem.unit_rows))
+        self._sets = [family.system.empty() for family in problem.families]
         self.units: list[int] = []
 
     @property
@@ -53,14 +52,14 @@ class ResidualCapacity:
 
     def meet_lower_limits(self) -> None:
         """Add units, which need not be used, to rows that are short."""
-        rows, model = self._rows, self._model
+        rows, problem = self._rows, self._problem
         for row in indices(
             rows.is_limit & ((self._load < rows.floor) | (self._load > rows.ceiling))
         ).tolist():
             direction = 1.0 if self._load[row] < rows.floor[row] else -1.0
-            helping = rows.unit[(rows.row == row) & (direction * rows.amount > 0)]
-            helping = np.setdiff1d(helping[~model.must_use[helping]], self.units)
-            for unit in helping[np.argsort(-model.levels[0].linear[helping], kind="stable")]:
+            helping = rows.column[(rows.row == row) & (direction * rows.amount > 0)]
+            helping = np.setdiff1d(helping[~problem.must_use[helping]], self.units)
+            for unit in helping[np.argsort(-problem.levels[0].linear[helping], kind="stable")]:
                 if rows.floor[row] <= self._load[row] <= rows.ceiling[row]:
                     break
                 if self.misfit(np.array([unit])) < 0:

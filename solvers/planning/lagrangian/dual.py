@@ -8,10 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from modelspec.arrays import Floats
-from modelspec.certify.checker import Json
-from modelspec.certify.planning.bound import branches_entry, unbranched
-from modelspec.certify.witnesses import prices_entry
-from modelspec.model.planning import PlanningModel
+from modelspec.certify.planning.bound import BranchesEntry, branches_entry, unbranched
+from modelspec.certify.witnesses import price_entries
+from modelspec.reductions.planning import PlanningProblem
 from modelspec.run.context import Run
 
 from ..pricing.oracle import PricingOracle
@@ -25,24 +24,17 @@ _PASSING_SECONDS, _LAST_SECONDS = 0.3, 10.0
 _STEP_NOISE = 1e-14
 
 
-def price_entries(model: PlanningModel, prices: Floats) -> list[Json]:
-    rows = model.rows
-    return [
-        prices_entry(model, constraint, rows.blocks[constraint].names, prices[span])
-        for constraint, span in rows.spans.items()
-        if prices[span].any()
-    ]
-
-
-def _dual_value(model: PlanningModel, prices: Floats, bounds: list[float]) -> tuple[float, float]:
+def _dual_value(
+    problem: PlanningProblem, prices: Floats, bounds: list[float]
+) -> tuple[float, float]:
     """The Lagrangian's value with these bounds on the agents, and what rounding may have cost it."""
-    rows, priced = model.rows, np.flatnonzero(prices)
+    rows, priced = problem.unit_rows, np.flatnonzero(prices)
     worths = prices[priced] * np.where(prices > 0, rows.ceiling, rows.floor)[priced]
     # Huge prices cancel against huge gains, and take the small ones with them.
     size = np.abs(worths).sum() + np.abs(bounds).sum()
-    size += np.abs(rows.charges(prices)).max(initial=0.0) * model.graph.agents
-    noise = _STEP_NOISE * (model.graph.horizon + 2) * float(size)
-    return model.levels[0].constant + float(worths.sum()) + sum(bounds) + noise, noise
+    size += np.abs(rows.charges(prices)).max(initial=0.0) * problem.graph.agents
+    noise = _STEP_NOISE * (problem.graph.horizon + 2) * float(size)
+    return problem.levels[0].constant + float(worths.sum()) + sum(bounds) + noise, noise
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +57,7 @@ class BestDual:
     """
 
     def __init__(self, oracle: PricingOracle, run: Run) -> None:
-        self._oracle, self._model, self._run = oracle, oracle.model, run
+        self._oracle, self._problem, self._run = oracle, oracle.problem, run
         self.best: DualPoint | None = None
         self._proved: tuple[DualPoint, float] | None = None
         self._next_proof = time.monotonic() + min(5.0, run.remaining / 3)
@@ -73,10 +65,10 @@ class BestDual:
     def offer(self, prices: Floats, responses: dict[int, BestResponse]) -> float:
         """Returns the bound that these responses to these prices give."""
         bounds = [response.bound for response in responses.values()]
-        value, noise = _dual_value(self._model, prices, bounds)
+        value, noise = _dual_value(self._problem, prices, bounds)
         if self.best is None or value < self.best.value:
             self.best = DualPoint(prices, responses, value, noise)
-            self._run.claim_bound(self._model.levels[0].sign * value)
+            self._run.claim_bound(self._problem.levels[0].sign * value)
         if (began := time.monotonic()) >= self._next_proof:
             self.prove(_PASSING_SECONDS)
             self._next_proof = time.monotonic() + max(5.0, 8 * (time.monotonic() - began))
@@ -86,17 +78,19 @@ class BestDual:
         if self.best is not None and self._proved != (self.best, seconds):
             self._proved = self.best, seconds
             trees = self._branches(self.best, min(seconds, 0.1 + self._run.remaining / 2))
-            self._run.prove(price_entries(self._model, self.best.prices) + trees)
+            self._run.prove(
+                [*price_entries(self._problem.unit_rows.blocks, self.best.prices), *trees]
+            )
 
-    def _branches(self, dual: DualPoint, allowed: float) -> list[Json]:
+    def _branches(self, dual: DualPoint, allowed: float) -> list[BranchesEntry]:
         """The trees that tighten the bound most for the time that checking them takes."""
-        model, agents = self._model, self._oracle.agents
-        reward = model.reward_weights[0] * model.graph.reward
-        plain = unbranched(model, self._oracle.costs(dual.prices), reward)
+        problem, agents = self._problem, self._oracle.agents
+        reward = problem.reward_weights[0] * problem.graph.reward
+        plain = unbranched(problem, self._oracle.costs(dual.prices), reward)
         saved = plain - np.array([dual.responses[agent].bound for agent in range(len(plain))])
         seconds = np.array(
             [
-                _STEP_SECONDS * model.graph.horizon
+                _STEP_SECONDS * problem.graph.horizon
                 + _NUMBER_SECONDS * prepared.work * len(dual.responses[agent].tree) / 2
                 for agent, prepared in enumerate(agents)
             ]
@@ -106,6 +100,6 @@ class BestDual:
             (np.cumsum(seconds[order]) <= allowed) & (saved > 1e-13 * np.abs(plain))[order]
         ]
         return [
-            branches_entry(model, agent, dual.responses[agent].tree)
+            branches_entry(problem, agent, dual.responses[agent].tree)
             for agent in sorted(chosen.tolist())
         ]

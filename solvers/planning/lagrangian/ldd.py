@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from modelspec.arrays import mask_of
-from modelspec.model.planning import PlanningModel
+from modelspec.reductions.planning import PlanningProblem
 from modelspec.run.context import Run
 
 from ...common.subgradient import Subgradient, row_excess
@@ -27,23 +27,23 @@ _PROVING_SHARE = 0.15
 _FIRST_EFFORT = 1 / 256
 
 
-def solve_ldd(model: PlanningModel, run: Run) -> None:
-    with PricingOracle.opened(model, run) as oracle:
+def solve_ldd(problem: PlanningProblem, run: Run) -> None:
+    with PricingOracle.opened(problem, run) as oracle:
         if propose_first(oracle, run):
             duals = BestDual(oracle, run)
             rounds = _descend(oracle, duals, run.within((1 - _PROVING_SHARE) * run.remaining))
             duals.prove()
             run.note(iterations=rounds)
-            run.shared.put(BOUNDED, duals.best is not None)
+            run.cache.put(BOUNDED, duals.best is not None)
 
 
 def _descend(oracle: PricingOracle, duals: BestDual, run: Run) -> int:
     """Polyak steps towards the best plan's gain. Returns how many prices were tried."""
-    model, rows = oracle.model, oracle.model.rows
+    problem, rows = oracle.problem, oracle.problem.unit_rows
     lowest = np.where(np.isfinite(rows.floor) & ~rows.only_packs, -np.inf, 0.0)
     highest = np.where(np.isfinite(rows.ceiling), np.inf, 0.0)
     search = Subgradient(
-        np.zeros(rows.count),
+        np.zeros(len(rows)),
         lambda prices: prices.clip(lowest, highest),
         patience=_PATIENCE,
         least_factor=_LEAST_FACTOR,
@@ -52,7 +52,7 @@ def _descend(oracle: PricingOracle, duals: BestDual, run: Run) -> int:
         # Shallow searches will do while the steps are long.
         effort = min(1.0, _FIRST_EFFORT / search.factor**2)
         tolerance = (
-            _SLACK_SHARE * _distance(model, gain_bound(model, run), run) / model.graph.agents
+            _SLACK_SHARE * _distance(problem, gain_bound(problem, run), run) / problem.graph.agents
         )
         subproblems = oracle.subproblems(prices, effort, tolerance)
         if (responses := oracle.solve(best_responses, subproblems, run)) is None:
@@ -60,17 +60,17 @@ def _descend(oracle: PricingOracle, duals: BestDual, run: Run) -> int:
         dual, was_moving = duals.offer(prices, responses), not search.stalled
         units = np.concatenate([oracle.units(*answer) for answer in responses.items()])
         excess = row_excess(
-            rows.loads(mask_of(units, rows.unit_count)), prices, rows.floor, rows.ceiling
+            rows.activity(mask_of(units, rows.width)), prices, rows.floor, rows.ceiling
         )
-        if search.record(dual, excess, margin=1e-3 * _distance(model, dual, run)) or was_moving:
+        if search.record(dual, excess, margin=1e-3 * _distance(problem, dual, run)) or was_moving:
             _extract_plan(oracle, subproblems, responses, run)
-        search.polyak_step(search.factor * _distance(model, dual, run))
+        search.polyak_step(search.factor * _distance(problem, dual, run))
     return search.count
 
 
-def _distance(model: PlanningModel, bound: float, run: Run) -> float:
+def _distance(problem: PlanningProblem, bound: float, run: Run) -> float:
     """From the best plan up to a bound; a guess while there is no plan."""
-    gain = incumbent_gain(model, run)
+    gain = incumbent_gain(problem, run)
     return 0.1 * max(1.0, abs(bound)) if gain is None else max(0.0, bound - gain)
 
 
@@ -81,9 +81,9 @@ def _extract_plan(
     run: Run,
 ) -> None:
     """Serve the agents at the prices, and then give what is left to those that got nothing."""
-    residual = ResidualCapacity(oracle.model)
+    residual = ResidualCapacity(oracle.problem)
     unserved = serve(oracle, subproblems, responses, residual, run)
-    cost, room = oracle.costs(np.zeros(oracle.model.rows.count)), residual.room
+    cost, room = oracle.costs(np.zeros(len(oracle.problem.unit_rows))), residual.room
     free = {
         agent: replace(
             subproblems[agent],

@@ -12,15 +12,14 @@ import numpy as np
 
 from modelspec.algorithms.planning.visits import VisitCuts
 from modelspec.arrays import Floats, indices, totals
-from modelspec.certify.checker import Json
 from modelspec.certify.planning.bound import visits_entry
-from modelspec.model.planning import PlanningModel
+from modelspec.certify.witnesses import Witness, price_entries
 from modelspec.model.planning.graph import DecisionGraph
+from modelspec.reductions.planning import PlanningProblem
 from modelspec.run.context import Run
 
 from ...common.compiled import Kernels, lean_kernel
 from ..sizes import needs_compiling, reward_size
-from .dual import price_entries
 
 # How soft each stage's maxima are, as a share of the largest reward.
 _SOFTNESS = (2e-2, 5e-3, 1.5e-3, 4e-4)
@@ -81,15 +80,15 @@ class _SmoothedDual:
     It takes a price ≥ 0 for each side of a row, and for each visit cut.
     """
 
-    def __init__(self, model: PlanningModel) -> None:
+    def __init__(self, problem: PlanningProblem) -> None:
         from scipy.sparse import csr_array
 
-        rows, reward = model.rows, model.reward_weights[0] * model.graph.reward
-        largest_cost = float(np.abs(model.levels[0].linear).max(initial=1e-200))
-        self._scale = max(model.reward_weights[0] * reward_size(model), largest_cost)
-        self._graph = model.graph._replace(reward=reward / self._scale)
-        self._linear, self._row_count = model.levels[0].linear / self._scale, rows.count
-        self._per_use = 1 / np.maximum(model.most_uses, 1.0)
+        rows, reward = problem.unit_rows, problem.reward_weights[0] * problem.graph.reward
+        largest_cost = float(np.abs(problem.levels[0].linear).max(initial=1e-200))
+        self._scale = max(problem.reward_weights[0] * reward_size(problem), largest_cost)
+        self._graph = problem.graph._replace(reward=reward / self._scale)
+        self._linear, self._row_count = problem.levels[0].linear / self._scale, len(rows)
+        self._per_use = 1 / np.maximum(problem.most_uses, 1.0)
         upper = indices(np.isfinite(rows.ceiling))
         lower = indices(np.isfinite(rows.floor) & ~rows.only_packs)
         self._row = np.concatenate([upper, lower])
@@ -100,10 +99,10 @@ class _SmoothedDual:
         )
         self._limits = self._factor * limits
         self._matrix = csr_array(
-            (rows.amount, rows.row, rows.first_entry), shape=(rows.unit_count, rows.count)
+            (rows.amount, rows.row, rows.first_entry), shape=(rows.width, len(rows))
         )
-        self._value, self._flow = np.zeros(len(model.graph.start)), np.zeros(len(reward))
-        self._visits, self._compiled = VisitCuts(model), needs_compiling(model)
+        self._value, self._flow = np.zeros(len(problem.graph.start)), np.zeros(len(reward))
+        self._visits, self._compiled = VisitCuts(problem), needs_compiling(problem)
         self._visited = indices(self._visits.is_used)
         self.size = len(self._row) + len(self._visited)
 
@@ -115,11 +114,10 @@ class _SmoothedDual:
             self._visited, visits, pairs
         )
 
-    def witness(self, model: PlanningModel, point: Floats) -> list[Json]:
+    def witness(self, problem: PlanningProblem, point: Floats) -> Witness:
         rows, visits = (self._scale * prices for prices in self._prices(point))
-        return price_entries(model, rows) + [visits_entry(self._visits, visits)] * bool(
-            visits.any()
-        )
+        cuts = [visits_entry(self._visits, visits)] * bool(visits.any())
+        return [*price_entries(problem.unit_rows.blocks, rows), *cuts]
 
     def __call__(self, point: Floats, softness: float) -> tuple[float, Floats]:
         prices, visit_prices = self._prices(point)
@@ -137,14 +135,14 @@ class _SmoothedDual:
         total += float(np.sum(paid[near] - cost[near]) + self._limits @ point[: len(self._row)])
         taken = uses * self._per_use
         taken[near] = 1 - slope * (1 - taken[near])
-        of_rows = self._limits - self._factor * (taken @ self._matrix)[self._row]
+        of_rows = self._limits - self._factor * np.asarray(taken @ self._matrix)[self._row]
         return total, np.concatenate([of_rows, self._visits.slack(self._flow)[self._visited]])
 
 
-def bound_by_smoothing(model: PlanningModel, run: Run) -> None:
-    if compiled := needs_compiling(model):
+def bound_by_smoothing(problem: PlanningProblem, run: Run) -> None:
+    if compiled := needs_compiling(problem):
         KERNELS.ready(announce=run.announce)
-    bound = _SmoothedDual(model)
+    bound = _SmoothedDual(problem)
     if not bound.size or (compiled and not KERNELS.ready(run.remaining)):
         return
     point = np.zeros(bound.size)
@@ -152,7 +150,7 @@ def bound_by_smoothing(model: PlanningModel, run: Run) -> None:
         point = _descend(
             bound, point, softness, run.within(0.9 * run.remaining / (len(_SOFTNESS) - stage))
         )
-        run.prove(bound.witness(model, point))
+        run.prove(bound.witness(problem, point))
         if run.level_is_closed(0, checked_only=True) or run.done:
             return
 

@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-from modelspec.model.planning import PlanningModel
+from modelspec.reductions.planning import PlanningProblem
 from modelspec.run.context import Run
 
 from ...common.milp.exact import solve_exactly
 from .formulation import PlanningFormulation
 
 
-def solve_milp(model: PlanningModel, backend: str, run: Run) -> None:
+def solve_milp(problem: PlanningProblem, backend: str, run: Run) -> None:
     is_feasible = run.propose([])
-    if len(model.options):
-        formulation = PlanningFormulation(model, rescaled=True)
+    if len(problem.options):
+        formulation = PlanningFormulation(problem, rescaled=True)
         formulation.drop_forbidden()
         formulation.allow_for_lost_chances()
         solve_exactly(formulation, backend, run)

@@ -16,11 +16,12 @@ from modelspec.arrays import Floats, Ints, Mask, indices, mask_of
 from modelspec.certify.planning.policies import PolicyPlan
 from modelspec.model.columns import NamedRows
 from modelspec.model.numbers import OPTIMAL_GAP
-from modelspec.model.planning import PlanningModel
-from modelspec.model.planning.dependencies import LEAST_USE, Dependency
+from modelspec.model.planning.dependencies import LEAST_USE
 from modelspec.model.planning.graph import Traversal
+from modelspec.reductions.planning import PlanningProblem
 
-from ...common.milp.constraints import ConstraintRows, component_name
+from ...common.milp.choice import Choice
+from ...common.milp.constraints import component_name
 from ...common.milp.formulation import Formulation
 from ...common.milp.program import Entries, Gain, Program
 from ..sizes import forbidden
@@ -37,33 +38,29 @@ class PlanningFormulation(Formulation):
     If `rescaled`, the chances at a faint node are shares of the most that the node can have.
     """
 
-    def __init__(self, model: PlanningModel, rescaled: bool = False) -> None:
-        scale = _node_scales(model.walk) if rescaled else np.ones(len(model.graph.start))
-        self._scale = scale[model.walk.choice_node]
-        self._model, self.program, self.senses = model, Program(), model.senses
-        self.chosen = self.program.add_columns(
-            "x", len(model.options), integer=True, names=model.options
-        )
+    def __init__(self, problem: PlanningProblem, rescaled: bool = False) -> None:
+        scale = _node_scales(problem.walk) if rescaled else np.ones(len(problem.graph.start))
+        self._scale = scale[problem.walk.choice_node]
+        others = [one for one in problem.constraints if one not in problem.dependencies]
+        super().__init__(Choice(Program(), problem, problem.levels, constraints=others))
+        self._problem, self.chosen = problem, self.choice.chosen
+        self.deciding_columns = self.chosen
         self.flow = add_occupancy(
-            self.program, model.walk, self.chosen, model.must_use, model.nodes, model.choices, scale
+            self.program, problem.walk, self.chosen, problem.must_use, *problem.names, scale
         )
-        self.constraints = ConstraintRows(self.program, model.constraints, self.chosen)
-        for dependency in model.dependencies:
-            add_dependency(self.program, dependency, self.chosen, np.arange(len(dependency.first)))
+        add_dependencies(self.program, problem, self.chosen)
         self.gains = [
-            Gain(
-                np.concatenate([self.chosen, self.flow]),
-                np.concatenate([level.linear, weight * model.graph.reward * self._scale]),
-                level.constant,
-            )
-            for level, weight in zip(model.levels, model.reward_weights, strict=True)
+            gain + Gain(self.flow, weight * problem.graph.reward * self._scale)
+            for gain, weight in zip(self.gains, problem.reward_weights, strict=True)
         ]
 
     def drop_forbidden(self) -> None:
         """Keep huge penalties from drowning the rewards. A dependency may force a choice on its agent."""
-        model = self._model
-        is_forced = np.isin(model.walk.choice_agent, model.options.codes("agent")[model.must_use])
-        dropped = self.flow[forbidden(model) & ~is_forced]
+        problem = self._problem
+        is_forced = np.isin(
+            problem.walk.choice_agent, problem.options.codes("agent")[problem.must_use]
+        )
+        dropped = self.flow[forbidden(problem) & ~is_forced]
         self.program.upper[dropped] = 0.0
         self.gains = [
             replace(gain, amounts=np.where(np.isin(gain.columns, dropped), 0.0, gain.amounts))
@@ -72,31 +69,23 @@ class PlanningFormulation(Formulation):
 
     def allow_for_lost_chances(self) -> None:
         """Raise the gains by what a solver may miss: a prize that dwarfs the value, rarely reached."""
-        model, walk = self._model, self._model.walk
+        problem, walk = self._problem, self._problem.walk
         is_lost = _least_chances(walk)[walk.choice_node] < _LOST * self._scale
-        missed = _LOST * float((model.graph.reward * self._scale)[is_lost].max(initial=0.0))
-        if missed and missed > OPTIMAL_GAP * np.abs(best_gains(walk, model.graph.reward)).sum():
+        missed = _LOST * float((problem.graph.reward * self._scale)[is_lost].max(initial=0.0))
+        if missed and missed > OPTIMAL_GAP * np.abs(best_gains(walk, problem.graph.reward)).sum():
             self.gains = [
-                replace(gain, constant=gain.constant + weight * missed * model.graph.agents)
-                for gain, weight in zip(self.gains, model.reward_weights, strict=True)
+                replace(gain, constant=gain.constant + weight * missed * problem.graph.agents)
+                for gain, weight in zip(self.gains, problem.reward_weights, strict=True)
             ]
-
-    @property
-    def deciding_columns(self) -> Ints:
-        return self.chosen
 
     def decode(self, values: Floats) -> Ints:
         """Only the units: the checker finds their best policies, free of the solver's tolerances."""
         return indices(values[self.chosen] > 0.5)
 
     def encode(self, plan: PolicyPlan) -> Floats:
-        values = np.full(self.program.column_count, np.nan)
-        values[self.chosen] = mask_of(plan.units, len(self.chosen))
-        values[self.flow] = self._model.walk.forward(plan.policy(self._model))[1] / self._scale
+        values = self.choice.encode(mask_of(plan.units, len(self.chosen)))
+        values[self.flow] = self._problem.walk.forward(plan.policy(self._problem))[1] / self._scale
         return values
-
-    def cut(self, values: Floats, level: int) -> bool:
-        return self.constraints.cut(values)
 
 
 def _node_scales(walk: Traversal) -> Floats:
@@ -162,20 +151,10 @@ def add_occupancy(
     return flow
 
 
-def add_dependency(program: Program, dependency: Dependency, chosen: Ints, arcs: Ints) -> None:
-    """The rows of these arcs. An order has one for each later unit, so step 0 is closed to it."""
-    name, step = component_name(dependency), dependency.options.codes("step")
-    later, later_arc = dependency.units_of(dependency.second[arcs])
-    if dependency.ordered:
-        earlier, row = dependency.units_of(dependency.first[arcs][later_arc])
-        in_time = step[earlier] < step[later[row]]
-        entries = [
-            (np.arange(len(later)), chosen[later], 1),
-            (row[in_time], chosen[earlier[in_time]], -1),
-        ]
-        program.add_rows(name, len(later), entries, upper=0.0)
-    else:
-        earlier, row = dependency.units_of(dependency.first[arcs])
-        program.add_rows(
-            name, len(arcs), [(later_arc, chosen[later], 1), (row, chosen[earlier], -1)], 0.0, 0.0
-        )
+def add_dependencies(program: Program, problem: PlanningProblem, chosen: Ints) -> None:
+    """The exact rows of the dependencies. `chosen` is -1 for the units of agents that are left out."""
+    for dependency in problem.dependencies:
+        rows = dependency.exact.renumbered(chosen, program.column_count)
+        rows = rows.only(rows.sums(rows.amount != 0) > 0)
+        entries = [(rows.row, rows.column, rows.amount)]
+        program.add_rows(component_name(dependency), len(rows), entries, rows.floor, rows.ceiling)

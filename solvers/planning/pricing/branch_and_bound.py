@@ -13,7 +13,7 @@ import numpy as np
 from modelspec.arrays import Floats, Ints
 from modelspec.certify.planning.bound import LEAF
 from modelspec.model.planning.graph import DecisionGraph
-from modelspec.model.planning.rows import Budget, Packing
+from modelspec.reductions.unit_rows import Budget, Packing
 
 from ...common.compiled import kernel, lean_kernel
 

@@ -11,7 +11,7 @@ import numpy as np
 from modelspec.arrays import Floats, Ints, indices
 from modelspec.certify.planning.bound import LEAF
 from modelspec.model.planning.graph import DecisionGraph
-from modelspec.model.planning.rows import Budget, Packing
+from modelspec.reductions.unit_rows import Budget, Packing
 
 from ...common.compiled import Kernels
 from .branch_and_bound import AgentProblem, SearchNode, find_best, list_useful, root_node
@@ -58,27 +58,33 @@ def _as_lists(value: Any) -> Any:
 
 
 def _arguments(
-    problem: Subproblem, compiled: bool
+    subproblem: Subproblem, compiled: bool
 ) -> tuple[AgentProblem, SearchNode, Floats, float]:
-    agent = problem.agent
-    case = root_node(problem.agent, problem.room, problem.barred)
-    cost = problem.cost.copy()
+    agent = subproblem.agent
+    case = root_node(subproblem.agent, subproblem.room, subproblem.barred)
+    cost = subproblem.cost.copy()
     if not compiled:
         agent, case, cost = map(_as_lists, (agent, case, cost))
-    return agent, case, cost, float(problem.floor)
+    return agent, case, cost, float(subproblem.floor)
 
 
 def best_responses(compiled: bool, subproblems: Sequence[Subproblem]) -> list[BestResponse]:
     search, responses = KERNELS.load(find_best, compiled), []
-    for problem in subproblems:
-        count = len(problem.cost)
-        tree, uses = np.zeros(problem.cases + count + 2, dtype=np.int64), np.zeros(count)
+    for subproblem in subproblems:
+        count = len(subproblem.cost)
+        tree, uses = np.zeros(subproblem.cases + count + 2, dtype=np.int64), np.zeros(count)
         net, bound, size = search(
-            *_arguments(problem, compiled), float(problem.tolerance), problem.cases, tree, uses
+            *_arguments(subproblem, compiled),
+            float(subproblem.tolerance),
+            subproblem.cases,
+            tree,
+            uses,
         )
         units = indices(uses >= 0)
         responses.append(
-            BestResponse(units, uses[units], net, bound, tree[:size].copy(), size <= problem.cases)
+            BestResponse(
+                units, uses[units], net, bound, tree[:size].copy(), size <= subproblem.cases
+            )
         )
     return responses
 
@@ -89,9 +95,9 @@ def useful_bundles(
     """For each subproblem, every bundle that reaches its floor, with its net gain; None if too many."""
     search = KERNELS.load(list_useful, compiled)
     found: list[list[tuple[Ints, float]] | None] = []
-    for problem in subproblems:
-        units, net = np.empty(4 * problem.cases, dtype=np.int64), np.empty(problem.cases)
-        filled = search(*_arguments(problem, compiled), problem.cases, units, net)
+    for subproblem in subproblems:
+        units, net = np.empty(4 * subproblem.cases, dtype=np.int64), np.empty(subproblem.cases)
+        filled = search(*_arguments(subproblem, compiled), subproblem.cases, units, net)
         listed = units[: max(filled, 0)]
         bundles = np.split(listed, indices(listed == LEAF) + 1)[:-1]
         found.append(

@@ -2,70 +2,39 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
-import modelspec
-from modelspec.arrays import Floats, Ints, Mask, by_group, indices, totals
-from modelspec.model.constraints import Independence
+from modelspec.arrays import Floats, Ints, Mask, by_group, indices, minima, totals
+from modelspec.language.load import loads
 from modelspec.model.numbers import slack
-from modelspec.model.rows import Rows
-from modelspec.model.schedule import ScheduleModel, Timetable
+from modelspec.model.schedule.intervals import Timetable
+from modelspec.reductions.matrix import Matrix, stack
+from modelspec.reductions.schedule import ScheduleProblem
 
 from .trips import Trips
-
-
-@dataclass(frozen=True)
-class Limits:
-    """floor ≤ Σ amount ≤ ceiling in each row. The three first arrays have an entry a member."""
-
-    row: Ints
-    option: Ints
-    amount: Floats
-    floor: Floats
-    ceiling: Floats
-
-    def __len__(self) -> int:
-        return len(self.ceiling)
-
-    def only(self, kept: Mask) -> Limits:
-        inside, number = kept[self.row], np.cumsum(kept) - 1
-        members = number[self.row[inside]], self.option[inside], self.amount[inside]
-        return Limits(*members, self.floor[kept], self.ceiling[kept])
-
-    @staticmethod
-    def joined(parts: list[Limits]) -> Limits:
-        offsets = np.cumsum([0, *map(len, parts)])
-        no_ints, no_floats = np.zeros(0, dtype=np.int64), np.zeros(0)
-        return Limits(
-            np.concatenate([no_ints, *(p.row + at for p, at in zip(parts, offsets, strict=False))]),
-            np.concatenate([no_ints, *(p.option for p in parts)]),
-            np.concatenate([no_floats, *(p.amount for p in parts)]),
-            np.concatenate([no_floats, *(p.floor for p in parts)]),
-            np.concatenate([no_floats, *(p.ceiling for p in parts)]),
-        )
 
 
 class Instance:
     """Option o here is option `source[o]` of the model; `number` maps back, or is -1."""
 
-    def __init__(self, model: ScheduleModel) -> None:
-        self.model, self.count = model, model.task_count
-        usable = indices(_usable(model))
-        order, self.option_start = by_group(model.task[usable], self.count)
+    def __init__(self, problem: ScheduleProblem) -> None:
+        self.problem, self.count = problem, problem.task_count
+        usable = indices(_usable(problem))
+        order, self.option_start = by_group(problem.task[usable], self.count)
         self.source = usable[order]
-        self.number = np.full(len(model.options), -1, dtype=np.int64)
+        self.number = np.full(len(problem.options), -1, dtype=np.int64)
         self.number[self.source] = np.arange(len(self.source))
-        self.task, self.agent = model.task[self.source], model.agent[self.source]
-        self.duration, self.release = model.duration[self.source], model.release[self.source]
+        self.task, self.agent = problem.task[self.source], problem.agent[self.source]
+        self.duration, self.release = problem.duration[self.source], problem.release[self.source]
         self.option_counts = np.diff(self.option_start)
-        self.rank = np.argsort(model.arcs.order)
+        self.rank = np.argsort(problem.arcs.order)
 
     @property
     def has_plans_to_search(self) -> bool:
-        return len(self.source) > 0 and bool(self.option_counts[self.model.required].all())
+        return len(self.source) > 0 and bool(self.option_counts[self.problem.required].all())
 
     @cached_property
     def shortest(self) -> Floats:
@@ -76,13 +45,12 @@ class Instance:
         return float(self.shortest.mean() or self.duration.mean() or 1.0)
 
     def least_by_task(self, values: Floats) -> Floats:
-        least = np.full(self.count, np.inf)
-        np.minimum.at(least, self.task, values)
+        least = minima(self.task, values, self.count)
         return np.where(self.option_counts > 0, least, 0.0)
 
     @cached_property
     def trips(self) -> Trips:
-        travel, own = self.model.travel, self.source
+        travel, own = self.problem.travel, self.source
         if travel is None:
             return Trips(np.zeros((0, 0)), own[:0], own[:0], np.zeros(0))
         times = np.array(travel.times, dtype=np.float64, order="C")
@@ -91,7 +59,7 @@ class Instance:
     @cached_property
     def links(self) -> tuple[Ints, Ints, Floats]:
         """Where each task's links start, their other ends, and lags. Row 1 leads to successors."""
-        arcs = self.model.arcs
+        arcs = self.problem.arcs
         (into, into_start), (out, out_start) = (
             by_group(near, self.count) for near in (arcs.after, arcs.before)
         )
@@ -99,52 +67,52 @@ class Instance:
         return np.stack([into_start, out_start]), linked, np.stack([arcs.lag[into], arcs.lag[out]])
 
     @cached_property
-    def capacities(self) -> Limits:
+    def capacities(self) -> Matrix:
         """The limits at each instant."""
-        parts = []
-        for capacity in self.model.capacities:
-            options = self.number[capacity.options]
-            usable = options >= 0
-            members = np.zeros_like(options[usable]), options[usable], capacity.amounts[usable]
-            parts.append(Limits(*members, np.zeros(1), np.array([capacity.ceiling])))
-        return Limits.joined(parts)
+        size, rows = len(self.problem.options), []
+        for one in self.problem.capacities:
+            row, limit = np.zeros_like(one.options), np.array([one.ceiling])
+            rows.append(
+                Matrix(
+                    row=row,
+                    column=one.options,
+                    amount=one.amounts,
+                    floor=np.zeros(1),
+                    ceiling=limit,
+                    width=size,
+                )
+            )
+        return stack(rows, size).renumbered(self.number, len(self.source))
 
     @cached_property
-    def totals(self) -> Limits:
+    def totals(self) -> Matrix:
         """The linear rules over the whole plan that some choice of options breaks."""
-        return Limits.joined([self._binding(rows) for rows in self.model.rows.values()])
-
-    def _binding(self, rows: Rows) -> Limits:
-        usable = self.number[rows.option] >= 0
-        row, option, amount = (
-            rows.row[usable],
-            self.number[rows.option[usable]],
-            rows.amount[usable],
-        )
+        rows = stack(self.problem.rows, len(self.number)).renumbered(self.number, len(self.source))
+        row, option, amount = rows.row, rows.column, rows.amount
         keys, pair, sizes = np.unique(
             row * self.count + self.task[option], return_inverse=True, return_counts=True
         )
         pair_row, task = np.divmod(keys, self.count)
-        always_counts = self.model.required[task] & (sizes == self.option_counts[task])
+        always_counts = self.problem.required[task] & (sizes == self.option_counts[task])
         least, most = np.where(always_counts, np.inf, 0.0), np.where(always_counts, -np.inf, 0.0)
         np.minimum.at(least, pair, amount)
         np.maximum.at(most, pair, amount)
         can_fall_short = totals(pair_row, least, len(rows)) < rows.floor
         can_exceed = totals(pair_row, most, len(rows)) > rows.ceiling
         floor = np.where(can_fall_short, rows.floor, -np.inf)
-        return Limits(row, option, amount, floor, rows.ceiling).only(can_fall_short | can_exceed)
+        return replace(rows, floor=floor).only(can_fall_short | can_exceed)
 
     @cached_property
     def lateness_dues(self) -> Floats | None:
         """The options' due times, if the first objective is their largest lateness (or makespan),
         all tasks must be done, and no rule reads the clock or tests independence.
         """
-        model, level, own = self.model, self.model.levels[0], self.source
-        if len(level.timed) != 1 or level.linear.any() or not model.required.all():
+        problem, level, own = self.problem, self.problem.levels[0], self.source
+        if len(level.timed) != 1 or level.linear.any() or not problem.required.all():
             return None
-        if len(model.absences) or np.isfinite(model.deadline).any():
+        if len(problem.absences) or np.isfinite(problem.deadline).any():
             return None
-        if any(isinstance(constraint, Independence) for constraint in model.constraints):
+        if problem.families or problem.independences:
             return None
         term = level.timed[0]
         return term.due[own] if term.worst and np.ptp(term.weight[own]) == 0 else None
@@ -152,9 +120,9 @@ class Instance:
     def urgent_first(self, dues: Floats, noise: Floats) -> Ints:
         """For each row of `noise`, which scales the durations, the tasks by their latest start."""
         lengths, starts = self.shortest[:, None] * noise.T, np.zeros(noise.T.shape)
-        for task in reversed(self.model.arcs.order):
+        for task in reversed(self.problem.arcs.order):
             end = dues[task]
-            for later, lag in self.model.arcs.successors[task]:
+            for later, lag in self.problem.arcs.successors[task]:
                 end = np.minimum(end, starts[later] - max(lag, 0.0))
             starts[task] = end - lengths[task]
         return np.stack([self.sorted_by(keys) for keys in starts.T])
@@ -162,16 +130,16 @@ class Instance:
     def rewarding_first(self, weights: Floats) -> Ints:
         """By time per weight, where a task takes along the successor that improves that most."""
         bundles = list(zip(self.shortest.tolist(), (weights + 1e-12).tolist(), strict=True))
-        for task in reversed(self.model.arcs.order):
-            (time, weight), successors = bundles[task], self.model.arcs.successors[task]
+        for task in reversed(self.problem.arcs.order):
+            (time, weight), successors = bundles[task], self.problem.arcs.successors[task]
             grown = [(time + bundles[s][0], weight + bundles[s][1]) for s, _ in successors]
             bundles[task] = min([bundles[task], *grown], key=lambda pair: pair[0] / pair[1])
         return self._repaired(np.array([time / weight for time, weight in bundles]))
 
     def _repaired(self, keys: Floats) -> Ints:
         """The tasks by these keys, but none before a task that it must follow."""
-        for task in self.model.arcs.order:
-            for later, _ in self.model.arcs.successors[task]:
+        for task in self.problem.arcs.order:
+            for later, _ in self.problem.arcs.successors[task]:
                 keys[later] = max(keys[later], keys[task])
         return self.sorted_by(keys)
 
@@ -182,7 +150,7 @@ class Instance:
     def as_list(self, plan: Timetable) -> tuple[Ints, Ints]:
         """The tasks in the plan's order, and each one's option, or -1."""
         choice, keys = np.full(self.count, -1, dtype=np.int64), np.zeros(self.count)
-        tasks = self.model.task[plan.options]
+        tasks = self.problem.task[plan.options]
         choice[tasks], keys[tasks] = self.number[plan.options], plan.starts
         return self._repaired(keys), choice
 
@@ -191,17 +159,17 @@ class Instance:
         return Timetable(self.source[choice[done]], starts[done])
 
 
-def _usable(model: ScheduleModel) -> Mask:
+def _usable(problem: ScheduleProblem) -> Mask:
     """The options that break no rule on their own."""
-    usable = model.release + model.duration <= model.deadline + slack(model.deadline)
-    for capacity in model.capacities:
+    usable = problem.release + problem.duration <= problem.deadline + slack(problem.deadline)
+    for capacity in problem.capacities:
         usable[capacity.options[capacity.amounts > capacity.ceiling]] = False
-    for rows in model.rows.values():
+    for rows in problem.rows:
         if np.all(rows.amount >= 0):
-            usable[rows.option[rows.amount > rows.ceiling[rows.row]]] = False
-    for constraint in model.independences:
-        nothing = constraint.family.empty()
-        for option in indices(constraint.family.support & (model.duration > 0)).tolist():
+            usable[rows.column[rows.amount > rows.ceiling[rows.row]]] = False
+    for constraint in problem.independences:
+        nothing = constraint.system.empty()
+        for option in indices(constraint.system.support & (problem.duration > 0)).tolist():
             usable[option] &= nothing.can_add(option)
     return usable
 
@@ -209,6 +177,4 @@ def _usable(model: ScheduleModel) -> Mask:
 def sample_instance() -> Instance:
     """The smallest instance that all methods take. Compilation learns their types from it."""
     text = "agents a\ntasks 1..2\nduration 1\nexactly 1 per task\nat most 1 per agent at a time\n"
-    model = modelspec.loads(f"{text}minimize makespan")
-    assert isinstance(model, ScheduleModel)
-    return Instance(model)
+    return Instance(ScheduleProblem.of(loads(f"{text}minimize makespan")))

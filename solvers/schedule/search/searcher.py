@@ -5,17 +5,18 @@ from __future__ import annotations
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
-from modelspec.model.schedule import ScheduleModel
+from modelspec.reductions.schedule import ScheduleProblem
 from modelspec.run.context import Run
 from modelspec.run.prover import find_checked_bound
 
+from ...common.annealing import SearchBudget
 from ...common.compiled import CompilationError
-from . import SMALL_TASKS, first_lap_seconds
-from .general import ListSearch
+from .annealing.search import ListAnnealing
+from .genetic.search import GeneticSearch
 from .instance import Instance
-from .lap import Lap, Method
-from .project import ProjectSearch
-from .shop import ShopSearch
+from .metaheuristic import COMPILED_WORK_RATE, PLAIN_WORK_RATE, Metaheuristic
+from .pacing import SMALL_TASKS, first_lap_seconds
+from .tabu.search import TabuSearch
 
 _WORK_PER_SQUARED_TASK = 1000
 _LONGEST_LAP_SECONDS = 120.0
@@ -25,17 +26,19 @@ _BOUND_SHARE = 0.1
 
 
 class Searcher:
-    def __init__(self, model: ScheduleModel) -> None:
-        self._instance = instance = Instance(model)
+    """The metaheuristics that suit a problem. A *lap* is one restart of them, with its own budget."""
+
+    def __init__(self, problem: ScheduleProblem) -> None:
+        self._instance = instance = Instance(problem)
         self._laps = 0
         self._can_compile = instance.count > SMALL_TASKS
-        self.methods: list[Method] = []
+        self.methods: list[Metaheuristic] = []
         if not instance.has_plans_to_search:
             return
-        if self._can_compile and (fast := ShopSearch.of(instance) or ProjectSearch.of(instance)):
+        if self._can_compile and (fast := TabuSearch.of(instance) or GeneticSearch.of(instance)):
             self.methods.append(fast)
         if not (self.methods and self.methods[0].sees_everything):
-            self.methods.append(ListSearch(instance))
+            self.methods.append(ListAnnealing(instance))
 
     @property
     def summary(self) -> str:
@@ -59,13 +62,13 @@ class Searcher:
             for method in self.methods:
                 share = 1.0 if method is self.methods[-1] else _FAST_SHARE
                 self._take_lap(method, lap.within(share * lap.remaining))
-                if len(self._instance.model.levels) > 1:
+                if len(self._instance.problem.levels) > 1:
                     # A later objective can be bounded only once the earlier ones have values.
                     find_checked_bound(run.within(_BOUND_SHARE * run.remaining))
             if self._instance.count <= SMALL_TASKS:
                 return
 
-    def _is_compiled(self, method: Method, run: Run) -> bool:
+    def _is_compiled(self, method: Metaheuristic, run: Run) -> bool:
         """Whether the method's machine code is ready. If not, it is on its way."""
         try:
             return self._can_compile and method.kernels.ready(announce=run.announce)
@@ -74,33 +77,34 @@ class Searcher:
             run.warn(f"the search runs as plain Python, which is far slower: {error}")
             return False
 
-    def _take_lap(self, method: Method, run: Run) -> None:
+    def _take_lap(self, method: Metaheuristic, run: Run) -> None:
         if run.done:
             return
         self._laps += 1
         seeds, count = (run.seed, self._laps), self._instance.count
         if count <= SMALL_TASKS:
-            _walk(method, Lap(run, seeds, False, allowed_work=_WORK_PER_SQUARED_TASK * count**2))
+            work = _WORK_PER_SQUARED_TASK * count**2
+            _walk(method, False, SearchBudget(run, seeds, PLAIN_WORK_RATE, work))
             return
         is_compiled = partial(self._is_compiled, method, run)
 
         def is_spent() -> bool:
             """A fast method works on the first objective alone."""
-            return not isinstance(method, ListSearch) and run.level_is_closed(0)
+            return not isinstance(method, ListAnnealing) and run.level_is_closed(0)
 
         if not (is_spent() or is_compiled()):
-            alone = run.within(threads=1)
-            _walk(method, Lap(alone, seeds, False, ends_early=lambda: is_spent() or is_compiled()))
+            alone, ends = run.within(threads=1), lambda: is_spent() or is_compiled()
+            _walk(method, False, SearchBudget(alone, seeds, PLAIN_WORK_RATE, ends_early=ends))
         if not (run.done or is_spent()) and is_compiled():
             method.load()
-            laps = [
-                Lap(run, (*seeds, thread), True, ends_early=is_spent)
+            budgets = [
+                SearchBudget(run, (*seeds, thread), COMPILED_WORK_RATE, ends_early=is_spent)
                 for thread in range(run.threads)
             ]
             with ThreadPoolExecutor(run.threads) as pool:
-                list(pool.map(partial(_walk, method), laps))
+                list(pool.map(partial(_walk, method, True), budgets))
 
 
-def _walk(method: Method, lap: Lap) -> None:
-    method.walk(lap)
-    lap.flush()
+def _walk(method: Metaheuristic, compiled: bool, budget: SearchBudget) -> None:
+    method.walk(budget, compiled)
+    budget.flush()

@@ -16,7 +16,7 @@ Tasks: TypeAlias = NDArray[np.uint32]
 
 
 class Trips(NamedTuple):
-    """As the model's `Travel`. The arrays are empty if nobody travels."""
+    """The arrays of `Travel`. The arrays are empty if nobody travels."""
 
     times: Floats
     place: Ints

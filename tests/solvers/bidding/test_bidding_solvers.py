@@ -8,6 +8,7 @@ import pytest
 import modelspec
 from modelspec.algorithms.bidding.symmetry import visit_cells
 from modelspec.problems.generators.bidding import bidding
+from modelspec.reductions.problem import problem_of
 from modelspec.run.export import export
 from modelspec.run.supervisor import Settings, Supervisor
 from modelspec.solvers.bidding import auto
@@ -94,7 +95,7 @@ def test_edges_take_no_more_colours_than_the_greatest_degree():
 
 
 def test_a_free_visit_that_delivers_nothing_is_left_out():
-    model = day([2, 2], [("a", 0, 0), ("a", 2, 1), ("b", 0, 0)], "slots 2")
+    model = problem_of(day([2, 2], [("a", 0, 0), ("a", 2, 1), ("b", 0, 0)], "slots 2"))
     cells = visit_cells(model)
     assert (
         len(laid_out(model, cells, np.array([1, 0, 0, 1, 0, 1, 1, 0]), np.array([1, 2])).visits)

@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 
 import modelspec
-from modelspec.certify.planning import CHECKER
+from modelspec.certify.planning.checker import CHECKER
 from modelspec.problems.generators.planning import consolidation, delivery
+from modelspec.reductions.problem import problem_of
 from modelspec.run.context import Run
 from modelspec.run.ledger import Ledger
 from modelspec.solvers.planning.annealing.driver import anneal
@@ -99,7 +100,7 @@ def test_identical_agents_are_asked_once_in_a_batch_that_can_be_pickled():
             for batch in batches
         ]
 
-    oracle, run = PricingOracle(model, far_away, 1), run_of(model)
+    oracle, run = PricingOracle(problem_of(model), far_away, 1), run_of(model)
     oracle.ready(run)
     cost = np.zeros(len(model.options))
     same = oracle.solve(
@@ -122,8 +123,8 @@ def test_annealing_and_smoothing_close_in_on_the_optimum(family):
         run = run_of(model)
         run.propose([])
         idle = run.objectives[0]
-        bound_by_smoothing(model, run)
-        anneal(model, run)
+        bound_by_smoothing(problem_of(model), run)
+        anneal(problem_of(model), run)
         assert run.objectives[0] - 1e-7 <= case.optimum[0] <= run.bound(checked_only=True) + 1e-9
         found, best = found + run.objectives[0] - idle, best + case.optimum[0] - idle
         bounded, unpriced = bounded + run.bound(), unpriced + CHECKER.bound(model, None, ())

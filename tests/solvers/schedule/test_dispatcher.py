@@ -6,7 +6,8 @@ import pytest
 
 import modelspec
 from modelspec.problems.generators.schedule import schedule
-from modelspec.solvers.schedule.net import PetriNet
+from modelspec.reductions.problem import problem_of
+from modelspec.solvers.schedule.dispatch.petri_net import PetriNet
 from tests.support import ROOT, model_of, needs_shared, pipe_table, shared_cases, solved
 
 ORCHARD = ROOT / "problems" / "examples" / "orchard-day" / "model.alloc"
@@ -175,7 +176,7 @@ def test_greedy_tries_again_when_shortest_first_is_a_dead_end(rest):
 
 
 def test_the_matrices_move_every_token_to_the_outputs():
-    net = PetriNet(model_of(FARM))
+    net = PetriNet(problem_of(model_of(FARM)))
     needs, gives = net.preconditions.toarray(), net.postconditions.toarray()
     marking = np.zeros(net.place_count, dtype=int)
     marking[[*net.inputs, *net.controls]], steps = 1, []

@@ -7,10 +7,11 @@ from pyomo.contrib.solver.solvers.highs import Highs
 
 import modelspec
 from modelspec.problems.generators.schedule import schedule
+from modelspec.reductions.problem import problem_of
 from modelspec.run.context import Run
 from modelspec.run.ledger import Ledger
-from modelspec.solvers.schedule.cpsat import solve_with_cpsat
-from modelspec.solvers.schedule.milp import solve_with_milp
+from modelspec.solvers.schedule.exact.cpsat.solve import solve_with_cpsat
+from modelspec.solvers.schedule.exact.milp.solve import solve_with_milp
 from tests.conformance.cases import case_and_model
 from tests.conformance.models_schedule import FAMILIES, optional_tasks
 from tests.support import model_of, needs_shared, shared_cases, solved
@@ -27,7 +28,9 @@ def tasks(*hours):
 def unaided(model, solver, seconds=600):
     """With no first plan and no checked bound, so the formulation has to do all the work."""
     run = Run(Ledger(model), time.monotonic() + seconds)
-    solve_with_cpsat(model, run) if solver == "cpsat" else solve_with_milp(model, run, solver)
+    solve_with_cpsat(problem_of(model), run) if solver == "cpsat" else solve_with_milp(
+        problem_of(model), run, solver
+    )
     assert run.is_decided
     return run
 
@@ -141,7 +144,7 @@ def test_cpsat_is_stopped_from_another_thread(tmp_path):
     model = modelspec.load(tmp_path / "model.alloc")
     run = Run(Ledger(model), math.inf)
     threading.Timer(0.3, run.stop).start()
-    solve_with_cpsat(model, run)
+    solve_with_cpsat(problem_of(model), run)
     assert not run.is_decided
 
 

@@ -21,8 +21,8 @@ from modelspec.language.syntax import Expr
 from modelspec.language.terms import is_linear, linear_values
 from modelspec.language.values import Numbers
 from modelspec.model.allocation.fleet.feature import EffortLimit, EffortUses
-from modelspec.model.constraints import Origin
 from modelspec.model.objective import sign_of
+from modelspec.model.origin import Origin
 from modelspec.tables import column_key
 
 # How an expression depends on effort.

@@ -9,8 +9,8 @@ import numpy as np
 
 from modelspec.arrays import Floats
 from modelspec.model.columns import Frozen, Options
-from modelspec.model.constraints import Origin
 from modelspec.model.digest import digest, rows_digest
+from modelspec.model.origin import Origin
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

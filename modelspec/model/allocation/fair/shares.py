@@ -10,7 +10,6 @@ import numpy as np
 from modelspec.arrays import Floats, Ints, Mask
 from modelspec.model.columns import Frozen
 from modelspec.model.digest import digest, rows_digest
-from modelspec.model.numbers import decimal_scale
 from modelspec.model.terms import WorstGroup
 
 
@@ -62,16 +61,6 @@ class ShareRatio(WorstGroup):
         limit = shares.limit[self.agents]
         # A share of 0 chores means that every chore is free, so the weight does not matter.
         return replace(self, shares=shares, weights=self.factors / np.where(limit > 0, limit, 1.0))
-
-    @cached_property
-    def optimistic(self) -> WorstGroup:
-        if self.shares.exact[self.agents].all():
-            return self
-        return self.with_shares(replace(self.shares, limit=self.shares.reached))
-
-    def steps(self) -> Floats | None:
-        # Ratios are seldom decimals, and finding that out here is much quicker.
-        return None if decimal_scale(self.worths) is None else self.worths
 
     @cached_property
     def digest(self) -> str:

@@ -13,8 +13,8 @@ from modelspec.errors import Location
 from modelspec.model.allocation import AllocationModel
 from modelspec.model.allocation.fleet.motion import Points, Targets
 from modelspec.model.columns import Frozen, Groups, Options
-from modelspec.model.constraints import Origin
 from modelspec.model.digest import digest, name_ids, rows_digest
+from modelspec.model.origin import Origin
 
 # Agents at 0.4 and 0.7 are exactly 0.3 apart, though their difference rounds to less.
 _STRICTLY = 1 - 1e-12

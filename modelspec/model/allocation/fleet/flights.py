@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from modelspec.algorithms.gcaa.bidder import NO_TASK
 from modelspec.arrays import Floats, Ints, indices
 from modelspec.model.allocation.fleet.motion import Points, Targets, squared
+
+NO_TASK = -1
 
 
 class Flights:

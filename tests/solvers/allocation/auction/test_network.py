@@ -6,7 +6,7 @@ import pytest
 
 import modelspec
 from modelspec.run.supervisor import Settings, Supervisor
-from modelspec.solvers.allocation.auction import Auction
+from modelspec.solvers.allocation.solvers import Auction
 from tests.support import model_of, pipe_table, solved
 
 GRID = "agents a, b, c\ntasks 1..3\n"

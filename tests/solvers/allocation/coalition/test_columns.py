@@ -6,10 +6,12 @@ import numpy as np
 import pytest
 
 import modelspec
-from modelspec.model.gains import Gains, best_first
+from modelspec.algorithms.marginal_gains import MarginalGains, best_first
+from modelspec.reductions.problem import problem_of
 from modelspec.run.supervisor import Settings, Supervisor
 from modelspec.solvers.allocation import exact
-from modelspec.solvers.allocation.coalition import columns, columns_refusal
+from modelspec.solvers.allocation.coalition import solve as columns
+from modelspec.solvers.allocation.refusals import columns_refusal
 from tests.conformance.cases import case_and_model
 from tests.conformance.models_coalition import coalitions, limited_teams
 from tests.fleets import generated
@@ -133,7 +135,7 @@ def test_shared_cases_get_their_optimum(path, optimum, note, solver):
     ],
 )
 def test_it_says_why_it_does_not_apply(lines, why):
-    assert why in columns_refusal(model_of(f"{TRIANGLE}    {lines}"))
+    assert why in columns_refusal(problem_of(model_of(f"{TRIANGLE}    {lines}")))
 
 
 def test_a_chance_is_exported_exactly(cli, tmp_path):
@@ -157,7 +159,7 @@ def test_a_chance_is_exported_exactly(cli, tmp_path):
 def test_lazy_greedy_picks_what_the_plain_rule_picks(objective, tmp_path):
     model = generated(tmp_path, 1, objective, agents=45, tasks=20)
     agent, free = model.options.codes("agent"), np.ones(45, dtype=bool)
-    gains, everything = Gains(model.levels[0]), np.arange(len(agent))
+    gains, everything = MarginalGains(problem_of(model).levels[0]), np.arange(len(agent))
     for option in best_first(gains, everything, lambda option: free[agent[option]]):
         assert option == np.argmax(np.where(free[agent], gains.of(everything), 0))
         gains.add(option)

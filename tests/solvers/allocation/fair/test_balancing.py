@@ -4,10 +4,12 @@ import numpy as np
 import pytest
 
 import modelspec
+from modelspec.reductions.problem import problem_of
 from modelspec.run.context import Run
 from modelspec.run.ledger import Ledger
-from modelspec.solvers.allocation.fair import balance, balance_refusal
-from modelspec.solvers.allocation.fair.weights import bound_by_weights
+from modelspec.solvers.allocation.max_min.annealing import balance
+from modelspec.solvers.allocation.max_min.weights import bound_by_weights
+from modelspec.solvers.allocation.refusals import balance_refusal
 from tests.conformance.cases import case_and_model
 from tests.conformance.models_allocation import worst_group
 from tests.conformance.models_fair import fair_goods, fair_under_constraints
@@ -24,7 +26,9 @@ def run_for(model, **settings):
 
 def solvable(family):
     cases = (case_and_model(family, seed) for seed in range(25))
-    return [(c, model) for c, model in cases if c.optimum and balance_refusal(model) is None]
+    return [
+        (c, model) for c, model in cases if c.optimum and balance_refusal(problem_of(model)) is None
+    ]
 
 
 @pytest.mark.parametrize("family", FAMILIES)
@@ -33,7 +37,7 @@ def test_it_finds_the_optimum_of_small_models(family):
     for case, loaded in solvable(family):
         model, run = run_for(loaded)
         run.claim_bound(case.optimum[0])
-        balance(model, run.within(10))
+        balance(problem_of(model), run.within(10))
         assert run.objectives == pytest.approx(case.optimum), case.text
 
 
@@ -41,7 +45,7 @@ def test_it_finds_the_optimum_of_small_models(family):
 def test_the_bound_from_weights_is_valid(family):
     for case, loaded in solvable(family):
         model, run = run_for(loaded)
-        bound_by_weights(model, run)
+        bound_by_weights(problem_of(model), run)
         assert model.levels[0].sign * (run.bound() - case.optimum[0]) >= -1e-9
 
 
@@ -59,7 +63,7 @@ def unrelated(objective):
 )
 def test_weights_come_close_to_the_lp_and_the_search_close_to_them(objective):
     model, run = run_for(unrelated(objective), gap=0.01, threads=2)
-    bound_by_weights(model, run)
+    bound_by_weights(problem_of(model), run)
     assert run.bound() == pytest.approx(modelspec.solve(model, "greedy").checked_bound, rel=0.003)
-    balance(model, run)
+    balance(problem_of(model), run)
     assert run.is_decided

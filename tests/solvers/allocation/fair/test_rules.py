@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 import modelspec
-from modelspec.certify.allocation import CHECKER
+from modelspec.algorithms.rankings import rankings_by_dimension
+from modelspec.certify.allocation.checker import CHECKER
 from modelspec.model.allocation.fair.division import division_of
-from modelspec.model.allocation.fair.rankings import rankings_by_dimension
 from modelspec.problems.generators.fair import fair
 from modelspec.run.registry import all_solvers, refusal
 from modelspec.run.supervisor import Settings, Supervisor

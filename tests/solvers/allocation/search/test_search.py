@@ -7,15 +7,17 @@ import pytest
 
 import modelspec
 from modelspec.problems.generators.allocation import gap
+from modelspec.reductions.problem import problem_of
 from modelspec.run.context import Run
 from modelspec.run.ledger import Ledger
 from modelspec.run.prover import find_checked_bound
-from modelspec.solvers.allocation.greedy import solve_greedily
-from modelspec.solvers.allocation.search.lanes import Search
+from modelspec.solvers.allocation.greedy.construction import solve_greedily
+from modelspec.solvers.allocation.search.ejection_search import KERNELS, EjectionSearch
 from modelspec.solvers.allocation.search.readiness import is_linear
-from modelspec.solvers.allocation.search.rebuilding import Rebuilder
+from modelspec.solvers.allocation.search.ruin_and_recreate import RuinAndRecreate
 from modelspec.solvers.allocation.search.submips import SubMips
-from modelspec.solvers.allocation.search.walker import KERNELS, Walker
+from modelspec.solvers.allocation.search.workers import ParallelSearch
+from modelspec.solvers.common.milp.cutting_planes import FIRST_LP
 from tests.conformance import models_allocation as families
 from tests.conformance.cases import case_and_model
 from tests.support import solved
@@ -48,11 +50,13 @@ def generated_gap(folder, **sizes):
 
 def test_chains_reach_the_optimum_of_linear_models():
     cases = feasible_cases(families.any_constraints, families.relations, families.assignments)
-    linear = [(case, model) for case, model in cases if is_linear(model)]
+    linear = [(case, model) for case, model in cases if is_linear(problem_of(model))]
     assert len(linear) >= 8
     for case, model in linear:
         run = bounded_run(model)
-        walker = Walker(Search(model, run).guide.priced, 0, 0, compiled=False)
+        walker = EjectionSearch(
+            ParallelSearch(problem_of(model), run).reduced_costs.priced, 0, 0, compiled=False
+        )
         assert advance_to(case.optimum, walker, run, 100), case.text
 
 
@@ -60,7 +64,9 @@ def test_sub_mips_reach_the_optimum_at_every_level():
     chosen = families.matroids, families.diminishing_returns, families.worst_group
     for case, model in feasible_cases(*chosen, families.tie_breaks, seeds=5):
         run = bounded_run(model)
-        submips = SubMips(model, Search(model, run).guide.net, 0, 0)
+        submips = SubMips(
+            problem_of(model), ParallelSearch(problem_of(model), run).reduced_costs.net, 0, 0
+        )
         assert advance_to(case.optimum, submips, run, 30), case.text
 
 
@@ -70,8 +76,8 @@ def test_rebuilding_reaches_the_optimum_from_the_empty_plan():
         run = bounded_run(model)
         if run.propose([]):
             started += 1
-            search = Search(model, run)
-            rebuilder = Rebuilder(search.layout, search.guide.net, 0, 0)
+            search = ParallelSearch(problem_of(model), run)
+            rebuilder = RuinAndRecreate(search.incidence, search.reduced_costs.net, 0, 0)
             assert advance_to(case.optimum, rebuilder, run, 300), case.text
     assert started >= 6
 
@@ -79,13 +85,15 @@ def test_rebuilding_reaches_the_optimum_from_the_empty_plan():
 def test_the_lp_prices_line_up_with_the_rows(tmp_path):
     model = generated_gap(tmp_path, agents=5, tasks=40)
     run = bounded_run(model)
-    assert Search(model, run).guide.priced.bound == pytest.approx(-run.cache["relaxation"].gain)
+    assert ParallelSearch(problem_of(model), run).reduced_costs.priced.bound == pytest.approx(
+        -run.cache.get(FIRST_LP).gain
+    )
 
 
 def test_without_the_lp_sharpened_prices_give_nearly_its_bound(tmp_path):
     model = generated_gap(tmp_path, agents=5, tasks=40)
     run, lp_bound = Run(Ledger(model), math.inf), bounded_run(model).bound()
-    sharp = Search(model, run).guide.priced
+    sharp = ParallelSearch(problem_of(model), run).reduced_costs.priced
     assert run.bound(checked_only=True) == math.ceil(sharp.bound)
     assert 0.998 * lp_bound <= run.bound() <= lp_bound
 
@@ -95,13 +103,15 @@ def test_compiled_chains_are_seeded_and_beat_greedy(tmp_path):
 
     def walked(seed):
         run = bounded_run(model)
-        walker = Walker(Search(model, run).guide.priced, seed, 0, compiled=True)
+        walker = EjectionSearch(
+            ParallelSearch(problem_of(model), run).reduced_costs.priced, seed, 0, compiled=True
+        )
         for _ in range(8):
             walker.advance(run)
         return run
 
     first, again, other, greedy = walked(1), walked(1), walked(2), bounded_run(model)
-    solve_greedily(model, greedy)
+    solve_greedily(problem_of(model), greedy)
     assert np.array_equal(first.plan, again.plan)
     assert not np.array_equal(first.plan, other.plan)
     assert first.objectives[0] < min(greedy.objectives[0], 1.005 * first.bound())
@@ -110,8 +120,11 @@ def test_compiled_chains_are_seeded_and_beat_greedy(tmp_path):
 def test_sub_mips_improve_a_plan_with_most_options_fixed(tmp_path):
     model = generated_gap(tmp_path, agents=8, tasks=160)
     run = bounded_run(model)
-    solve_greedily(model, run)
-    before, submips = run.objectives[0], SubMips(model, Search(model, run).guide.net, 0, 0)
+    solve_greedily(problem_of(model), run)
+    before, submips = (
+        run.objectives[0],
+        SubMips(problem_of(model), ParallelSearch(problem_of(model), run).reduced_costs.net, 0, 0),
+    )
     assert any(submips.advance(run) for _ in range(40))
     assert run.objectives[0] < before
     assert not submips.solved_whole

@@ -6,14 +6,16 @@ import random
 import pytest
 
 import modelspec
+from modelspec.reductions.problem import problem_of
 from modelspec.run.context import Run
 from modelspec.run.ledger import Ledger
-from modelspec.solvers.schedule.search import search_refusal
-from modelspec.solvers.schedule.search.general import ListSearch
+from modelspec.solvers.common.annealing import SearchBudget
+from modelspec.solvers.schedule.refusals import search_refusal
+from modelspec.solvers.schedule.search.annealing.search import ListAnnealing
+from modelspec.solvers.schedule.search.genetic.search import GeneticSearch
 from modelspec.solvers.schedule.search.instance import Instance
-from modelspec.solvers.schedule.search.lap import Lap
-from modelspec.solvers.schedule.search.project import ProjectSearch
-from modelspec.solvers.schedule.search.shop import ShopSearch
+from modelspec.solvers.schedule.search.metaheuristic import COMPILED_WORK_RATE, PLAIN_WORK_RATE
+from modelspec.solvers.schedule.search.tabu.search import TabuSearch
 from tests.conformance import models_schedule as days
 from tests.conformance.cases import case_and_model
 from tests.support import model_of, pipe_table
@@ -28,9 +30,10 @@ class StrictLedger(Ledger):
 
 def walked(method, work, compiled=False, goal=None):
     """The run after a lap of this much work, or as soon as its objectives are the goal."""
-    run = Run(StrictLedger(method.instance.model), math.inf)
-    lap = Lap(run, (1,), compiled, work, lambda: run.objectives == pytest.approx(goal))
-    method.walk(lap)
+    run = Run(StrictLedger(method.instance.problem.model), math.inf)
+    rate = COMPILED_WORK_RATE if compiled else PLAIN_WORK_RATE
+    lap = SearchBudget(run, (1,), rate, work, lambda: run.objectives == pytest.approx(goal))
+    method.walk(lap, compiled)
     lap.flush()
     return run
 
@@ -81,9 +84,13 @@ def reaches(method, optimum, work):
 @pytest.mark.parametrize("family", days.FAMILIES)
 def test_annealing_agrees_with_brute_force(family):
     cases = [case_and_model(family, seed) for seed in range(20)]
-    instances = [(c, Instance(model)) for c, model in cases if search_refusal(model) is None]
+    instances = [
+        (c, Instance(problem_of(model)))
+        for c, model in cases
+        if search_refusal(problem_of(model)) is None
+    ]
     found = [
-        reaches(ListSearch(instance), case.optimum, 15_000)
+        reaches(ListAnnealing(instance), case.optimum, 15_000)
         for case, instance in instances
         if instance.has_plans_to_search
     ]
@@ -91,28 +98,28 @@ def test_annealing_agrees_with_brute_force(family):
 
 
 @pytest.mark.parametrize(
-    ("method", "add_rules"), [(ShopSearch, shop_rules), (ProjectSearch, project_rules)]
+    ("method", "add_rules"), [(TabuSearch, shop_rules), (GeneticSearch, project_rules)]
 )
 def test_fast_methods_agree_with_brute_force(method, add_rules):
     found = []
     for seed in range(30):
         day = hurried_day(add_rules, seed, 4)
-        search = method.of(Instance(modelspec.loads(day.text())))
+        search = method.of(Instance(problem_of(modelspec.loads(day.text()))))
         if search is not None and search.sees_everything:
             found.append(reaches(search, day.optimum(), 50_000))
     assert sum(found) >= 0.9 * len(found) > 8
 
 
 @pytest.mark.parametrize(
-    ("method", "add_rules"), [(ShopSearch, shop_rules), (ProjectSearch, project_rules)]
+    ("method", "add_rules"), [(TabuSearch, shop_rules), (GeneticSearch, project_rules)]
 )
 def test_walks_over_larger_graphs_offer_only_plans(method, add_rules):
     """Larger graphs with instant tasks and lags, where a wrong move would close a cycle."""
     for seed in range(4):
-        instance = Instance(modelspec.loads(hurried_day(add_rules, seed, 25).text()))
+        instance = Instance(problem_of(modelspec.loads(hurried_day(add_rules, seed, 25).text())))
         first = walked(method.of(instance), 12_000)
         assert first.plan is not None
-        assert walked(ListSearch(instance), 2_000).plan is not None
+        assert walked(ListAnnealing(instance), 2_000).plan is not None
 
 
 def ring(count, rules):
@@ -129,14 +136,14 @@ def ring(count, rules):
 @pytest.mark.parametrize(
     ("make", "rules", "optimum"),
     [
-        (ShopSearch.of, ["t0 before t3", "travel 0.5 * (previous != task)"], 14.5 + 10 * 0.5),
-        (ProjectSearch.of, ["at most 2 at a time", "sum(hours) <= 50"], 21.8),
-        (ListSearch, ["acyclic(agent, task) at a time", "deadline 15"], 14.5),
+        (TabuSearch.of, ["t0 before t3", "travel 0.5 * (previous != task)"], 14.5 + 10 * 0.5),
+        (GeneticSearch.of, ["at most 2 at a time", "sum(hours) <= 50"], 21.8),
+        (ListAnnealing, ["acyclic(agent, task) at a time", "deadline 15"], 14.5),
     ],
 )
 def test_compiled_methods_reach_a_known_optimum_with_the_cached_code(make, rules, optimum):
     """Each agent has 14.5 hours of its own work in ten tasks; two at a time share all 43.5."""
-    method = make(Instance(ring(30, rules)))
+    method = make(Instance(problem_of(ring(30, rules))))
     run = walked(method, 3e7, compiled=True, goal=(optimum,))
     assert run.objectives == pytest.approx((optimum,))
     (entry,) = method.kernels._entries
@@ -157,6 +164,6 @@ def test_compiled_methods_reach_a_known_optimum_with_the_cached_code(make, rules
     ],
 )
 def test_fast_methods_take_only_the_rules_that_they_heed(rule, shop, project):
-    instance = Instance(ring(6, [rule]))
-    assert (ShopSearch.of(instance) is not None) == shop
-    assert (ProjectSearch.of(instance) is not None) == project
+    instance = Instance(problem_of(ring(6, [rule])))
+    assert (TabuSearch.of(instance) is not None) == shop
+    assert (GeneticSearch.of(instance) is not None) == project

@@ -1,0 +1,1 @@
+"""Multiway number partitioning, by which maximin shares are found and checked."""

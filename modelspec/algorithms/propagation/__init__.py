@@ -1,0 +1,1 @@
+"""Constraint propagation on the time windows of a schedule."""

@@ -1,0 +1,138 @@
+"""Every limit `at a time` as something that is busy: the shares of the running options sum to ≤ 1."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from modelspec.arrays import Floats, Ints, Mask, indices, minima
+from modelspec.model.matroids import ListedSets
+from modelspec.reductions.primitives import Family, GroupRows
+from modelspec.reductions.schedule import ScheduleProblem
+
+_MOST_TASKS_FOR_CLIQUES = 300
+_CLIQUES = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Load:
+    """A resource of capacity 1, of which each option takes a `share`.
+
+    `agent` has all the options, or is -1. It is also busy for `lead` before each, on the road.
+    """
+
+    constraint: GroupRows | Family | None
+    group: int
+    options: Ints
+    share: Floats
+    lead: Floats
+    agent: int
+    is_exclusive: bool
+
+    def work(self, problem: ScheduleProblem) -> Floats:
+        """How long each option would keep all of it busy."""
+        return self.share * (problem.duration[self.options] + self.lead)
+
+    def idle(self, problem: ScheduleProblem, begin: float, end: float) -> float:
+        """How long it cannot be used between these times. An absent agent may still travel."""
+        if self.lead.any() or self.agent not in problem.absences.by_agent:
+            return 0.0
+        starts, ends = problem.absences.by_agent[self.agent]
+        return float((np.minimum(ends, end) - np.maximum(starts, begin)).clip(min=0).sum())
+
+
+def loads_of(problem: ScheduleProblem, trips: Floats) -> list[Load]:
+    """The problem's loads, in an order that does not depend on that of statements or rows."""
+
+    def load(
+        constraint: GroupRows | Family, group: int, options: Ints, share: Floats, alone: bool
+    ) -> Load:
+        agents = problem.agent[options]
+        agent = int(agents[0]) if np.all(agents == agents[0]) else -1
+        lead = trips[options] * (alone and agent >= 0)
+        share = np.maximum(share, 1.0) if alone else share
+        return Load(constraint, group, options, share, lead, agent, alone)
+
+    found = [
+        load(
+            c.limit,
+            c.group,
+            c.options,
+            c.amounts / max(c.ceiling, c.amounts.min() / 2),
+            c.is_exclusive,
+        )
+        for c in problem.capacities
+    ]
+    for constraint in problem.independences:
+        for group, positions in enumerate(constraint.groups.positions):
+            options = constraint.groups.members[positions]
+            options = options[problem.duration[options] > 0]
+            if (rank := most_at_once(constraint, group, options)) < len(options):
+                share = np.full(len(options), 1 / max(rank, 0.5))
+                found.append(load(constraint, group, options, share, rank <= 1))
+    return sorted(found, key=_identity)
+
+
+def _identity(load: Load) -> tuple[str, int]:
+    assert load.constraint is not None
+    return load.constraint.key, int(load.constraint.groups.ids[load.group])
+
+
+def most_at_once(constraint: Family, group: int, options: Ints) -> int:
+    """The size of the largest independent set among these options of one group."""
+    family, among = constraint.system, options.tolist()
+    if isinstance(family, ListedSets):
+        return max(len(listed.intersection(among)) for listed in family.families[group])
+    return family.rank(among)
+
+
+def shortest_trips(problem: ScheduleProblem) -> Floats:
+    """The least travel to each option from any other task of its agent."""
+    trips, travel = np.zeros(len(problem.options)), problem.travel
+    if travel is None:
+        return trips
+    for own in problem.options_of_agent:
+        places, counts = np.unique(travel.place[np.unique(problem.task[own])], return_counts=True)
+        if counts.sum() < 2:
+            continue
+        goals, column = np.unique(travel.goal[own], return_inverse=True)
+        times = np.vstack([travel.times[np.ix_(places, goals)], np.full(len(goals), np.inf)])
+        nearest, two = times.argmin(axis=0)[column], np.partition(times, 1, axis=0)[:2, column]
+        is_itself = (places[nearest] == travel.place[problem.task[own]]) & (counts[nearest] == 1)
+        trips[own] = np.where(is_itself, two[1], two[0])
+    return trips
+
+
+def cliques(problem: ScheduleProblem, loads: list[Load]) -> list[Load]:
+    """A few long sets of tasks of which no two can overlap, for whatever mix of reasons."""
+    count = problem.task_count
+    if count > _MOST_TASKS_FOR_CLIQUES or all(load.is_exclusive for load in loads):
+        return []
+    length = minima(problem.task, problem.duration, count)
+    clash, names = _clashes(problem, loads), problem.options.entities("task")
+    lasting = indices(problem.required & (length > 0) & np.isfinite(length)).tolist()
+    order = sorted(lasting, key=lambda task: (-length[task] * clash[task].sum(), names[task]))
+    found = set()
+    for seed in order:
+        members, open_to = [seed], clash[seed].copy()
+        for task in order:
+            if open_to[task]:
+                members.append(task)
+                open_to &= clash[task]
+        found.add(tuple(sorted(members, key=names.__getitem__)))
+    best = sorted(found, key=lambda tasks: (-length[list(tasks)].sum(), [names[t] for t in tasks]))
+    sets = (indices(np.isin(problem.task, tasks)) for tasks in best[:_CLIQUES] if len(tasks) > 1)
+    return [Load(None, 0, own, np.ones(len(own)), np.zeros(len(own)), -1, True) for own in sets]
+
+
+def _clashes(problem: ScheduleProblem, loads: list[Load]) -> Mask:
+    count = problem.task_count
+    clash = problem.arcs.precedes | problem.arcs.precedes.T
+    for load in loads:
+        shares, least = np.zeros(len(problem.options)), np.full(count, 2.0)
+        shares[load.options] = load.share
+        np.minimum.at(least, problem.task, shares)
+        clash |= (least[:, None] + least > 1 + 1e-12) & (least > 0) & (least[:, None] > 0)
+    np.fill_diagonal(clash, False)
+    return clash

@@ -1,0 +1,147 @@
+"""Build a schedule model."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from modelspec.arrays import indices
+from modelspec.language import syntax
+from modelspec.language.constraints import empty_plan_is_best, in_file_order, stated_constraints
+from modelspec.language.objective import read_objective
+from modelspec.language.options import Ground, ground, task_options
+from modelspec.language.resources import resource_limits
+from modelspec.language.schedule.objective import ground_timed_level
+from modelspec.language.schedule.ordering import read_ordering
+from modelspec.language.schedule.times import option_times, read_absences, read_clock, suggest_clock
+from modelspec.language.schedule.travel import read_travel
+from modelspec.language.source import Source, origin_of
+from modelspec.model.base import EMPTY_PLAN_WARNING
+from modelspec.model.columns import groups_by_role
+from modelspec.model.constraints import Constraint, Limit
+from modelspec.model.numbers import OPTIMAL_GAP, TOLERANCE, show, slack
+from modelspec.model.origin import Origin
+from modelspec.model.schedule.model import ScheduleModel
+from modelspec.reductions.builder import Builder, at_most_once
+from modelspec.reductions.problem import reduce_constraints
+from modelspec.reductions.schedule import ScheduleProblem
+
+_TIMING = ("duration", "release", "deadline", "travel", "unavailable", "events")
+
+
+def build(source: Source) -> ScheduleModel:
+    clock = read_clock(source)
+    frame = task_options(source)
+    _name_the_duration(source)
+    grounded = ground(source, frame)
+    origins = {s.keyword: origin_of(s) for s in source.all(syntax.Statement, *_TIMING)}
+    duration, release, deadline = option_times(grounded)
+    ordering = read_ordering(grounded)
+    constraints = [
+        *stated_constraints(grounded),
+        *ordering.constraints,
+        *resource_limits(grounded, held_at_a_time=True),
+    ]
+    _refuse_negative_capacities(source, constraints)
+    constraints += _each_task_once(grounded, constraints, origins["duration"])
+    levels = [
+        ground_timed_level(grounded, s, duration) for s in read_objective(source, ("makespan",))
+    ]
+    absences, travel = read_absences(source), read_travel(grounded)
+    suggest_clock(source, clock)
+    model = ScheduleModel(
+        heading=source.heading(),
+        options=grounded.options,
+        constraints=in_file_order(constraints),
+        levels=tuple(levels),
+        duration=duration,
+        stated_release=release,
+        stated_deadline=deadline,
+        arcs=ordering.arcs,
+        absences=absences,
+        travel=travel,
+        events=ordering.events,
+        origins=origins,
+        clock=clock,
+    )
+    _review(source, model)
+    _warn_of_a_late_start(source, model)
+    return replace(model, heading=source.heading())
+
+
+def _name_the_duration(source: Source) -> None:
+    """Let other expressions read `duration`, unless the model gives that name to something else."""
+    scope, stated = source.scope, source.all(syntax.Setting, "duration")[0]
+    is_column = any(entities.column("duration") is not None for entities in scope.roles.values())
+    reads_itself = any(part.is_word("duration") for part in syntax.expressions_in(stated.value))
+    if not (scope.has("duration") or is_column or reads_itself):
+        scope.lets["duration"] = stated.value
+
+
+def _refuse_negative_capacities(source: Source, constraints: list[Constraint]) -> None:
+    places = {statement.location.line: statement.location for statement in source.statements}
+    for limit in constraints:
+        if isinstance(limit, Limit) and limit.at_a_time and np.any(limit.ceiling < 0):
+            source.problems.error(
+                "a limit `at a time` cannot be negative", places.get(limit.origin.line)
+            )
+
+
+def _each_task_once(ground: Ground, stated: list[Constraint], origin: Origin) -> list[Limit]:
+    options = ground.options
+    tasks = groups_by_role(options, ["task"], np.arange(len(options)))
+    reduce_constraints(out := Builder(options), [one for one in stated if isinstance(one, Limit)])
+    if at_most_once(tasks, out.known)[0].all():
+        return []
+    return [
+        Limit(
+            origin=Origin(origin.line, None, "a schedule does each task at most once"),
+            options=options,
+            groups=tasks,
+            amounts=np.ones(len(options)),
+            lower=np.full(len(tasks), -np.inf),
+            upper=np.ones(len(tasks)),
+        )
+    ]
+
+
+def _review(source: Source, model: ScheduleModel) -> None:
+    """What can be judged only of the whole model."""
+    agents, problems = model.options.entities("agent"), source.problems
+    busy = indices(~ScheduleProblem.of(model).one_at_a_time)
+    limited = np.zeros(len(agents), dtype=np.bool_)
+    for constraint in model.constraints:
+        if constraint.at_a_time and len(agents):
+            limited[model.agent[constraint.groups.members]] = True
+    free, fix = busy[~limited[busy]], "add `at most 1 per agent at a time`"
+    if model.travel is not None and len(busy):
+        problems.error(
+            f"`travel` needs agents that do one task at a time, and `{agents[busy[0]]}` "
+            f"could do two; {fix}",
+            source.all(syntax.Setting, "travel")[0].location,
+        )
+    elif len(free):
+        others = f" and {len(free) - 1:,} more" if len(free) > 1 else ""
+        problems.warn(
+            f"nothing stops `{agents[free[0]]}`{others} from doing every task at once; "
+            f"if that is not meant, {fix}",
+            source.all(syntax.Setting, "duration")[0].location,
+        )
+    if not len(model.options):
+        problems.warn("the model has no options, so the only plan is empty")
+    elif model.levels and empty_plan_is_best(
+        model.whole_plan, model.levels[0], bool(model.levels[0].timed)
+    ):
+        problems.warn(EMPTY_PLAN_WARNING, source.all(syntax.Objective)[0].location)
+
+
+def _warn_of_a_late_start(source: Source, model: ScheduleModel) -> None:
+    """Beside a timestamp, whole tasks vanish in the tolerance and in the gap that counts as optimal."""
+    lengths = model.duration[model.duration > TOLERANCE]
+    if len(lengths) and (first := float(model.release.min())) * OPTIMAL_GAP > np.median(lengths):
+        source.problems.warn(
+            f"nothing starts before {show(first)}, where times hold only to {slack(first):.2g}; "
+            "count time from nearer the work",
+            source.all(syntax.Statement, "release", "events")[0].location,
+        )

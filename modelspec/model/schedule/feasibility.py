@@ -1,0 +1,161 @@
+"""The meaning of a schedule's rules: everything that a timetable can do wrong."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import islice
+
+import numpy as np
+
+from modelspec.arrays import Floats, Ints, indices, mask_of, split_by_group
+from modelspec.model.constraints import Constraint, Independence, Limit
+from modelspec.model.numbers import slack
+from modelspec.model.origin import Violation
+from modelspec.model.schedule.intervals import Timetable
+from modelspec.model.schedule.model import ScheduleModel
+
+_MOST_OF_A_KIND = 100
+
+
+def violations(model: ScheduleModel, plan: Timetable) -> list[Violation]:
+    chosen = mask_of(plan.options, len(model.options))
+    found = [one for constraint in model.whole_plan for one in constraint.violations(chosen)]
+    timing = _Timing(model, plan)
+    checks = [timing.windows(), timing.precedences(), timing.absences(), timing.trips()]
+    checks += [timing.overloads(c) for c in model.constraints if c.at_a_time]
+    return found + [one for check in checks for one in islice(check, _MOST_OF_A_KIND)]
+
+
+class _Timing:
+    def __init__(self, model: ScheduleModel, plan: Timetable) -> None:
+        self._model, self._plan = model, plan
+        self._options, self._starts, self._ends = plan.options, plan.starts, model.ends(plan)
+
+    def _name(self, row: int) -> str:
+        return self._model.options.describe(int(self._options[row]))
+
+    def _starts_early(self, row: int, why: str) -> str:
+        return f"{self._name(row)} starts at {self._model.show_time(self._starts[row])}, {why}"
+
+    def windows(self) -> Iterator[Violation]:
+        model, origins, at = self._model, self._model.origins, self._model.show_time
+        release, deadline = model.release[self._options], model.deadline[self._options]
+        for row in indices(self._starts < release - slack(release)).tolist():
+            by_event = release[row] > model.stated_release[self._options[row]]
+            origin = origins.get("events" if by_event else "release") if release[row] else None
+            why = f"but it cannot start before {at(release[row])}"
+            yield Violation(self._starts_early(row, why), origin)
+        for row in indices(self._ends > deadline + slack(deadline)).tolist():
+            by_event = deadline[row] < model.stated_deadline[self._options[row]]
+            yield Violation(
+                f"{self._name(row)} ends at {at(self._ends[row])}, but it must end by "
+                f"{at(deadline[row])}",
+                origins["events" if by_event else "deadline"],
+            )
+
+    def precedences(self) -> Iterator[Violation]:
+        model, arcs = self._model, self._model.arcs
+        row_of = np.full(model.task_count, -1, dtype=np.int64)
+        row_of[model.task[self._options]] = np.arange(len(self._options))
+        both = indices((row_of[arcs.before] >= 0) & (row_of[arcs.after] >= 0))
+        before, after = row_of[arcs.before[both]], row_of[arcs.after[both]]
+        ready = self._ends[before] + arcs.lag[both]
+        for arc in indices(self._starts[after] < ready - slack(ready)).tolist():
+            why = f"but it must wait for {self._name(before[arc])} until "
+            yield Violation(
+                self._starts_early(after[arc], why + model.show_time(ready[arc])),
+                arcs.origins[arcs.stated[both[arc]]],
+            )
+
+    def absences(self) -> Iterator[Violation]:
+        model, at = self._model, self._model.show_time
+        if not len(model.absences):
+            return
+        rows_of = split_by_group(model.agent[self._options], len(model.options_of_agent))
+        for agent, spans in model.absences.by_agent.items():
+            rows = rows_of[agent][model.duration[self._options[rows_of[agent]]] > 0]
+            starts, ends = np.append(spans[0], np.inf), np.array(spans[1])
+            # The first absence that is not over when the task starts.
+            span = np.searchsorted(ends - slack(ends), self._starts[rows], side="right")
+            for hit in indices(self._ends[rows] > (starts + slack(starts))[span]).tolist():
+                row = rows[hit]
+                yield Violation(
+                    f"{self._name(row)} runs from {at(self._starts[row])} to {at(self._ends[row])}, "
+                    f"but its agent is away from {at(starts[span[hit]])} to {at(ends[span[hit]])}",
+                    model.origins["unavailable"],
+                )
+
+    def trips(self) -> Iterator[Violation]:
+        model, travel = self._model, self._model.travel
+        if travel is None:
+            return
+        rows, before = model.routes(self._plan)
+        options = self._options[rows]
+        onward = self._ends[before] + travel.between(model.task[self._options[before]], options)
+        arrival = np.where(before >= 0, onward, travel.first[options])
+        for stop in indices(self._starts[rows] < arrival - slack(arrival)).tolist():
+            coming = f" from {self._name(before[stop])}" if before[stop] >= 0 else ""
+            why = f"but its agent arrives{coming} at {model.show_time(arrival[stop])}"
+            yield Violation(self._starts_early(rows[stop], why), model.origins["travel"])
+
+    def overloads(self, constraint: Constraint) -> Iterator[Violation]:
+        """The first instant at which each group holds too much."""
+        members = constraint.groups.members
+        if not len(members):
+            return
+        position = np.searchsorted(members, self._options).clip(max=len(members) - 1)
+        until = self._model.busy_until(self._plan)
+        rows = indices((members[position] == self._options) & (self._starts < until))
+        group = constraint.groups.group[position[rows]]
+        # Step 2r is the start of rows[r], and step 2r + 1 its end, which goes first on a tie.
+        times = np.column_stack([self._starts[rows], until[rows]]).ravel()
+        steps = np.lexsort((np.tile([1, 0], len(rows)), times, np.repeat(group, 2)))
+        if isinstance(constraint, Limit):
+            amounts = constraint.amounts[position[rows]]
+            suspects = _overfull(constraint, steps, amounts, group)
+        elif isinstance(constraint, Independence):
+            suspects = _dependent(constraint, steps, self._options[rows], group)
+        else:
+            suspects = iter((steps[steps % 2 == 0] // 2).tolist())
+        reported = set()
+        for suspect in suspects:
+            if group[suspect] not in reported:
+                time = self._starts[rows[suspect]]
+                running = rows[
+                    (group == group[suspect]) & (times[::2] <= time) & (time < times[1::2])
+                ]
+                for found in self._at_instant(constraint, running, time):
+                    reported.add(group[suspect])
+                    yield found
+
+    def _at_instant(self, constraint: Constraint, rows: Ints, time: float) -> Iterator[Violation]:
+        model, running = self._model, self._options[rows]
+        for found in constraint.violations(mask_of(running, len(model.options))):
+            message = found.message.replace(" chosen,", " are running,")
+            if isinstance(constraint, Limit):
+                message += f": {model.options.describe_all(running.tolist())}"
+            yield replace(found, message=f"at {model.show_time(time)}, {message}")
+
+
+def _overfull(limit: Limit, steps: Ints, amounts: Floats, group: Ints) -> Iterator[int]:
+    """The rows at whose start the running total, with its rounding error, may pass the ceiling."""
+    rows, starting = steps // 2, steps % 2 == 0
+    changes = np.where(starting, amounts[rows], -amounts[rows])
+    load, sizes = np.cumsum(changes, dtype=np.longdouble), np.abs(changes).sum()
+    error = 0.0 if limit.whole and sizes < 2**52 else 2 * np.finfo(np.longdouble).eps * sizes
+    over = starting & (load + error * np.sqrt(len(steps)) > limit.ceiling[group[rows]])
+    yield from rows[over].tolist()
+
+
+def _dependent(constraint: Independence, steps: Ints, options: Ints, group: Ints) -> Iterator[int]:
+    held, broken = constraint.family.empty(), set()
+    for step in steps.tolist():
+        row, ends = divmod(step, 2)
+        if group[row] in broken:
+            continue
+        if ends:
+            held.remove(int(options[row]))
+        elif not held.try_add(int(options[row])):
+            broken.add(group[row])
+            yield row

@@ -1,0 +1,1 @@
+"""Constructs to primitives. Solvers, bounds, conflicts and exports know only the primitives."""

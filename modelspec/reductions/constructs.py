@@ -1,0 +1,118 @@
+"""The reduction of each constraint and term that the kinds of model share."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from modelspec.arrays import by_group, indices, members, owners
+from modelspec.model.allocation.fair.shares import ShareRatio
+from modelspec.model.columns import NamedRows, Names
+from modelspec.model.constraints import Independence, Limit, Needs
+from modelspec.model.objective import Term
+from modelspec.model.schedule.timing import Lateness
+from modelspec.model.terms import BestOfGroup, Curve, WorstGroup
+from modelspec.reductions.builder import Builder, at_most_once, reduces
+from modelspec.reductions.objective import ConcaveSum, GroupMax, MaxMin
+from modelspec.reductions.primitives import Family, GroupRows, Implications
+
+
+@reduces(Limit)
+def _limit(limit: Limit, out: Builder) -> None:
+    groups, stated = limit.groups, (limit.lower, limit.upper)
+    rows = out.matrix(
+        groups.group, groups.members, limit.amounts, limit.floor, limit.ceiling, len(groups)
+    )
+    out.add_rows(GroupRows, rows, groups, groups=groups, stated=stated, width=len(out.options))
+
+
+@reduces(Independence)
+def _independence(constraint: Independence, out: Builder) -> None:
+    out.parts.constraints.append(
+        Family(origin=out.origin, key=out.key(), groups=constraint.groups, system=constraint.family)
+    )
+
+
+@reduces(Needs, last=True)
+def _needs(needs: Needs, out: Builder) -> None:
+    """x(needer) ≤ x(needed): a row for each arc if the needer is chosen once, else for each option."""
+    groups = needs.groups
+    once, reasons = at_most_once(groups, out.known)
+    order, starts = by_group(groups.group, len(groups))
+    triggers, first_trigger = members(starts, needs.needer)
+    arc, trigger = owners(first_trigger), groups.members[order[triggers]]
+    opens_row = ~once[needs.needer[arc]] | (np.diff(arc, prepend=-1) > 0)
+    first = indices(opens_row)
+    needer, needed = needs.needer[arc[first]], needs.needed[arc[first]]
+    suppliers, first_supplier = members(starts, needed)
+
+    keys = {key: column.take(needer) for key, column in groups.columns.items()}
+    for role, column in out.options.columns.items():
+        if role not in keys:
+            keys[role] = Names(
+                np.where(once[needer], -1, column.codes[trigger[first]]), column.labels
+            )
+    keys["needs"] = groups.columns["task"].take(needed)
+    rows = out.matrix(
+        np.append(np.cumsum(opens_row) - 1, owners(first_supplier)),
+        np.append(trigger, groups.members[order[suppliers]]),
+        np.repeat([1.0, -1.0], [len(trigger), len(suppliers)]),
+        -np.inf,
+        0.0,
+        len(first),
+    )
+    arcs = {"groups": groups, "needer": needs.needer, "needed": needs.needed}
+    out.add_rows(Implications, rows, NamedRows(len(first), keys), relies_on=reasons, **arcs)
+
+
+def _heading(term: Term) -> dict[str, Any]:
+    return {"name": term.name, "key": term.digest, "options": term.options, "groups": term.groups}
+
+
+@reduces(Curve)
+def _curve(term: Curve, out: Builder) -> None:
+    out.parts.terms.append(
+        ConcaveSum(
+            **_heading(term),
+            shape=term.shape,
+            loads=term.loads,
+            weights=term.weights,
+            caps=term.caps,
+            chances=term.values if term.shape == "chance" else None,
+        )
+    )
+
+
+@reduces(BestOfGroup)
+def _best_of_group(term: BestOfGroup, out: Builder) -> None:
+    out.parts.terms.append(GroupMax(**_heading(term), worths=term.worths))
+
+
+@reduces(WorstGroup)
+def _worst_group(term: WorstGroup, out: Builder) -> None:
+    out.parts.terms.append(MaxMin(**_heading(term), worths=term.worths, heaviest=term.heaviest))
+
+
+@reduces(ShareRatio)
+def _share_ratio(term: ShareRatio, out: Builder) -> None:
+    """A bound counts each share at the value that its partition reaches, so it trusts no solver."""
+    shares, best = term.shares, None
+    if not shares.exact[term.agents].all():
+        best = term.with_shares(replace(shares, limit=shares.reached)).worths
+    out.parts.terms.append(
+        MaxMin(
+            **_heading(term),
+            worths=term.worths,
+            heaviest=term.heaviest,
+            is_ratio=True,
+            optimistic=best,
+        )
+    )
+
+
+@reduces(Lateness)
+def _lateness(term: Lateness, out: Builder) -> None:
+    """It is a piecewise-linear cost on an end already."""
+    out.parts.timed.append(term)

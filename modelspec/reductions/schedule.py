@@ -1,0 +1,189 @@
+"""A schedule as primitives: a choice of options, their intervals, and the resources that they hold."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from modelspec.arrays import Floats, Ints, Mask, indices, maxima
+from modelspec.model.allocation import AllocationModel
+from modelspec.model.numbers import common_step
+from modelspec.model.objective import Level
+from modelspec.model.schedule.feasibility import violations
+from modelspec.model.schedule.intervals import Intervals, Timetable
+from modelspec.model.schedule.model import ScheduleModel
+from modelspec.model.schedule.timing import Travel
+from modelspec.reductions.allocation import AllocationProblem
+from modelspec.reductions.clauses import Clause
+from modelspec.reductions.primitives import Family, GroupRows, Rows
+from modelspec.reductions.problem import Problem
+from modelspec.reductions.schedule_clauses import schedule_clauses
+
+
+@dataclass(frozen=True, eq=False)
+class Cumulative:
+    """A renewable resource: one group of a limit `at a time`, with the options that use some of it."""
+
+    limit: GroupRows
+    group: int
+    options: Ints
+    amounts: Floats
+    ceiling: float
+
+    @cached_property
+    def is_exclusive(self) -> bool:
+        """Whether it is disjunctive: no two of its options fit together."""
+        return bool(np.sort(self.amounts)[:2].sum() > self.ceiling) or len(self.options) < 2
+
+
+class ScheduleProblem(Problem[ScheduleModel], Intervals):
+    """The primitives of a schedule. Each option is an interval within its `release` and `deadline`.
+
+    `concurrent` holds at every instant, among the options that are running. The precedences, absences
+    and trips are primitive as the model has them. The dispatcher, which hears of `events` as they
+    happen, starts from `stated_release`.
+    """
+
+    def __init__(self, model: ScheduleModel) -> None:
+        super().__init__(model)
+        self.duration, self.release, self.deadline = model.duration, model.release, model.deadline
+        self.arcs, self.absences, self.travel = model.arcs, model.absences, model.travel
+        self.events, self.stated_release = model.events, model.stated_release
+        self.origins, self.show_time = model.origins, model.show_time
+        self.concurrent: list[GroupRows | Family] = []
+        for one in (p for c, own in self.primitives.items() if c.at_a_time for p in own):
+            if not isinstance(one, GroupRows | Family):
+                raise NotImplementedError(f"{one.origin}: no {one.sort} can hold `at a time`")
+            self.concurrent.append(one)
+
+    @cached_property
+    def capacities(self) -> tuple[Cumulative, ...]:
+        """The groups of the counts, sums and held resources `at a time` that could be overfull."""
+        found = []
+        for limit in (one for one in self.concurrent if isinstance(one, GroupRows)):
+            lasting = limit.amount * (self.duration[limit.column] > 0)
+            for group in indices(limit.sums(lasting) > limit.ceiling).tolist():
+                own = limit.groups.positions[group]
+                own = own[lasting[own] > 0]
+                ceiling = float(limit.ceiling[group])
+                found.append(Cumulative(limit, group, limit.column[own], lasting[own], ceiling))
+        return tuple(found)
+
+    @cached_property
+    def independences(self) -> tuple[Family, ...]:
+        """The independence systems that hold `at a time`."""
+        return tuple(one for one in self.concurrent if isinstance(one, Family))
+
+    @cached_property
+    def one_at_a_time(self) -> Mask:
+        """The agents that a single limit keeps from doing two tasks at once."""
+        count, lasting = len(self.options_of_agent), self.duration > 0
+        if not count:
+            return np.zeros(0, dtype=np.bool_)
+        sizes = np.bincount(self.agent[lasting], minlength=count)
+        agent, task, some_task = self.agent[lasting], self.task[lasting], np.zeros(count, np.int64)
+        some_task[agent] = task
+        alone: Mask = np.bincount(agent[task != some_task[agent]], minlength=count) == 0
+        for capacity in self.capacities:
+            large = capacity.options[2 * capacity.amounts > capacity.ceiling]
+            held = capacity.options if capacity.is_exclusive else large
+            agents, counts = np.unique(self.agent[held], return_counts=True)
+            alone[agents[counts == sizes[agents]]] = True
+        return alone
+
+    @cached_property
+    def demands(self) -> dict[Rows, Ints]:
+        """The tasks that each lower limit makes compulsory."""
+        limits = (rows for rows in self.limits if np.any(rows.floor > 0))
+        found = {limit: self._compulsory(limit) for limit in limits}
+        return {limit: tasks for limit, tasks in found.items() if len(tasks)}
+
+    def _compulsory(self, limit: GroupRows) -> Ints:
+        """The tasks without which some group cannot reach its floor."""
+        groups = limit.groups
+        keys, pair = np.unique(
+            groups.group * self.task_count + self.task[groups.members], return_inverse=True
+        )
+        most = maxima(pair, limit.amount, len(keys), 0.0)
+        group, task = np.divmod(keys, max(1, self.task_count))
+        total = np.bincount(group, most, len(groups))[group]
+        rounding = 0.0 if limit.whole and np.all(total < 2**52) else 1e-10 * total
+        return np.unique(task[(most > 0) & (total - most + rounding < limit.floor[group])])
+
+    @cached_property
+    def required(self) -> Mask:
+        """Tasks that are in every plan: those that a limit demands, and all that come before them."""
+        required = np.zeros(self.task_count, dtype=np.bool_)
+        for tasks in self.demands.values():
+            required[tasks] = True
+        if not required.all():
+            for task in reversed(self.arcs.order):
+                required[task] |= any(required[later] for later, _ in self.arcs.successors[task])
+        return required
+
+    @cached_property
+    def horizon(self) -> float:
+        """A time by which any plan can be made to end, with no task starting later than it did.
+
+        After the last release and absence, a moment with no task, lag or trip under way can be cut.
+        """
+        waits = max(self.release.max(initial=0.0), self.absences.end.max(initial=0.0))
+        return float(waits + self.longest_chain(self.duration, self.arcs.lag, self.travel))
+
+    def longest_chain(self, duration: Floats, lag: Floats, travel: Travel | None) -> float:
+        """How long all tasks take in a row, each with its longest option, trip and lag."""
+        if travel is not None:
+            longest_trips = travel.times.max(axis=0, initial=0.0)[travel.goal]
+            duration = duration + np.maximum(longest_trips, travel.first)
+        longest = maxima(self.task, duration, self.task_count, 0.0)
+        return float(longest.sum() + maxima(self.arcs.after, lag, self.task_count, 0.0).sum())
+
+    @property
+    def stated_times(self) -> Floats:
+        """The times and lengths of which the earliest starts, and their lateness, are made up."""
+        times = [self.duration, self.release, self.arcs.lag, self.absences.end]
+        times += [t.due[t.due < self.horizon] for level in self.levels for t in level.timed]
+        if self.travel is not None:
+            times += [self.travel.times.ravel(), self.travel.first]
+        return np.concatenate(times)
+
+    @cached_property
+    def time_step(self) -> float | None:
+        """What every time is a multiple of in a plan whose tasks start as early as they can."""
+        return common_step(self.stated_times)
+
+    def objectives(self, plan: Timetable) -> tuple[float, ...]:
+        """A plan's value at each level, by the model's own meaning."""
+        return self.model.objectives(plan)
+
+    def is_feasible(self, plan: Timetable) -> bool:
+        return not violations(self.model, plan)
+
+    def clauses(self) -> tuple[ScheduleModel, list[Clause[Any]]]:
+        aimless = super().clauses()[0]
+        return aimless, schedule_clauses(aimless)
+
+    def choice(self, gains: Floats) -> AllocationProblem:
+        """The choice of options with no regard to time, for the most of these gains."""
+        model = self.model
+        level = Level(sense="maximize", origin=model.levels[0].origin, constant=0.0, linear=gains)
+        return AllocationProblem.of(
+            AllocationModel(
+                heading=model.heading,
+                options=model.options,
+                constraints=model.whole_plan,
+                levels=(level,),
+            )
+        )
+
+    def ending_by(self, time: float) -> ScheduleProblem:
+        """The same problem, with one more deadline for all tasks."""
+        return self.of(
+            replace(self.model, stated_deadline=self.model.stated_deadline.clip(max=time))
+        )
+
+
+PROBLEM = ScheduleProblem

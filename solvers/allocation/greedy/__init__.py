@@ -1,0 +1,1 @@
+"""Greedy construction, with regret ordering and repair."""

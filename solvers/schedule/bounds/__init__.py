@@ -1,0 +1,1 @@
+"""The witnesses of a schedule: Lagrangian multipliers, and destructive bounds."""

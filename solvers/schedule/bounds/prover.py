@@ -1,0 +1,180 @@
+"""Find the witnesses for a schedule's checked bound, from the quickest to the strongest."""
+
+from __future__ import annotations
+
+import math
+from contextlib import suppress
+
+import numpy as np
+
+from modelspec.algorithms.propagation.cumulative import Impossible
+from modelspec.algorithms.propagation.windows import Windows
+from modelspec.arrays import Floats
+from modelspec.certify.schedule import bound as check
+from modelspec.certify.schedule.steps import CostStep
+from modelspec.certify.schedule.timed_cost import TimedCost
+from modelspec.certify.schedule.witnesses import CutoffEntry
+from modelspec.certify.schema import BadWitness
+from modelspec.certify.witnesses import Witness
+from modelspec.model.numbers import OPTIMAL_GAP
+from modelspec.model.schedule.intervals import Timetable
+from modelspec.reductions.schedule import ScheduleProblem
+from modelspec.run.cache import Key
+from modelspec.run.context import Run
+from modelspec.run.prover import Prover
+
+from ..dispatch.simulation import dispatch
+from .destructive import (
+    FEW_STARTS,
+    MOST_LP_OPTIONS,
+    MOST_NARROWED_OPTIONS,
+    STRONGEST,
+    find_refutation,
+    rate_times,
+)
+from .subgradient import load_witness, rates_witness
+
+# Past the first prices, the bound gets this share of the time on offer, within a limit that grows
+# with the model.
+_SHARE = 0.12
+_LEAST_SECONDS, _MOST_SECONDS = 0.3, 1.0
+_OPTIONS_PER_SECOND = 150
+_MOST_LP_SECONDS = 2.0
+_MANY_STARTS = 20_000
+_FEW_OPTIONS = 100
+_WEIGHT_STEPS = 60
+# Each level that has been worked on, with the objectives of the plan at the time.
+_TRIED = Key[set[tuple[int, tuple[float, ...]]]]()
+
+
+class ScheduleProver(Prover):
+    def bound(self, problem: ScheduleProblem, run: Run) -> None:
+        example = _example(problem, run)
+        if example is None and _refute(problem, _brief(problem, run)):
+            return
+        for level in range(len(problem.levels) if run.plan is not None else 1):
+            attempt, tried = (level, run.objectives[: level + 1]), run.cache.once(_TRIED, set)
+            if attempt not in tried and not run.level_is_closed(level, checked_only=True):
+                tried.add(attempt)
+                try:
+                    _LevelProver(problem, run, level, example).prove()
+                except Impossible:
+                    _refute(problem, run.within(run.remaining / 2))
+
+    def explain(self, problem: ScheduleProblem, run: Run) -> None:
+        from ..conflicts import explain_schedule
+
+        explain_schedule(problem, run)
+
+
+def _example(problem: ScheduleProblem, run: Run) -> Timetable | None:
+    """Some plan, to aim the bound at. One that is made here is not reported."""
+    if run.plan is None and len(problem.options) <= MOST_NARROWED_OPTIONS:
+        run = _brief(problem, run).trial(problem)
+        dispatch(problem, run)
+    plan: Timetable | None = run.plan
+    return plan
+
+
+def _brief(problem: ScheduleProblem, run: Run) -> Run:
+    most = min(_MOST_SECONDS, max(_LEAST_SECONDS, len(problem.options) / _OPTIONS_PER_SECOND))
+    return run.within(min(_SHARE * run.remaining, most))
+
+
+def _refute(problem: ScheduleProblem, run: Run) -> bool:
+    proof = find_refutation(Windows(problem), None, 0.0, STRONGEST, run)
+    return proof is not None and run.refute([{"type": "clash", **proof}])
+
+
+class _LevelProver:
+    def __init__(
+        self, problem: ScheduleProblem, run: Run, level: int, example: Timetable | None
+    ) -> None:
+        self._example = example
+        self._problem, self._run, self._number = problem, run, level
+        self._level, self._earlier = problem.levels[level], run.objectives[:level]
+        self._windows = check.windows_within(problem, self._earlier)
+        self._step = CostStep(problem, self._level)
+
+    @property
+    def _least(self) -> float:
+        """The checked bound, as a cost."""
+        bound = self._run.bound(self._number, checked_only=True)
+        return -math.inf if bound is None else -self._level.sign * bound
+
+    @property
+    def _most(self) -> float:
+        plan, level = self._run.plan or self._example, self._level
+        return (
+            math.inf if plan is None else -level.sign * self._problem.objectives(plan)[self._number]
+        )
+
+    def _goes_on(self, run: Run) -> bool:
+        return run.remaining > 0 and not run.level_is_closed(self._number, checked_only=True)
+
+    def _offer(self, witness: Witness) -> None:
+        # Another thread may have found a plan that changes what the earlier levels allow.
+        with suppress(BadWitness):
+            self._run.prove(witness, self._number)
+
+    def prove(self) -> None:
+        run, size = self._run, int(self._windows.alive.sum())
+        is_repeat = run.bound(self._number, checked_only=True) is not None
+        if not is_repeat:
+            cost = TimedCost(self._windows, self._level.timed)
+            self._offer(load_witness(cost, _WEIGHT_STEPS if size > MOST_LP_OPTIONS else 1))
+            if size <= MOST_LP_OPTIONS and self._goes_on(run):
+                self._price(np.zeros(0), run.within(min(run.remaining / 2, _MOST_LP_SECONDS)))
+            if size > _FEW_OPTIONS and self._goes_on(run) and (rates := rates_witness(cost)):
+                self._offer(rates)
+        brief = _brief(self._problem, run)
+        if size > MOST_NARROWED_OPTIONS or self._least == -math.inf:
+            return
+        if not all(term.worst for term in self._level.timed) or self._level.linear.any():
+            for starts in (FEW_STARTS, _MANY_STARTS)[is_repeat:]:
+                if self._windows.loads and self._goes_on(brief):
+                    self._price(rate_times(self._windows, self._reach(), starts), brief)
+        for strength in range(1, STRONGEST + 1):
+            self._climb(strength, brief)
+
+    def _reach(self) -> float:
+        """About when a good plan ends."""
+        problem, windows, plan = self._problem, self._windows, self._example
+        latest = windows.reach
+        if plan is None or not len(plan.options):
+            return latest
+        return min(latest, 1.1 * float(problem.ends(plan).max()))
+
+    def _price(self, times: Floats, run: Run) -> None:
+        from .time_indexed_lp import best_prices
+
+        found = best_prices(self._windows, self._level, self._earlier, times, run)
+        if found is not None and found[1]:
+            self._offer(found[0])
+        elif found is not None and self._run.plan is None:
+            raise Impossible
+
+    def _climb(self, strength: int, run: Run) -> None:
+        """Refute ever higher costs: by doubling strides until one fails, and then by halving."""
+        low, high, step = self._least, self._most, self._step.size
+        finest = step or OPTIMAL_GAP / 2 * max(abs(low), abs(high) if high < math.inf else 0, 1e-3)
+        stride, proof = max(finest, abs(low) / 200), None
+        targets = [high] if high < math.inf and self._run.level_is_closed(self._number) else []
+        while self._goes_on(run) and low < high and (targets or stride >= finest):
+            target = targets.pop() if targets else min(low + stride, high)
+            target = self._step.rounded_up(target)
+            found = find_refutation(self._windows, self._level, target - finest / 2, strength, run)
+            if found is None:
+                high = target - finest
+                stride = min(stride, (target - low) / 2)
+                if proof is None and target - low <= max(finest, abs(low) / 100) * 1.5:
+                    break
+            else:
+                value, low = -self._level.sign * (target - finest / 2), target
+                proof = CutoffEntry(type="cutoff", value=value, **found)
+                stride = 2 * stride if high == self._most else max(finest, (high - target) / 2)
+                # A model with no plan at all lets any cost be refuted.
+                if stride > 1e6 * (abs(self._least) + self._problem.horizon + 1):
+                    break
+        if proof is not None:
+            self._offer([proof])

@@ -1,0 +1,24 @@
+"""The search for the conflict of a schedule that has no plan."""
+
+from __future__ import annotations
+
+from modelspec.reductions.schedule import ScheduleProblem
+from modelspec.run.context import Run
+
+from ..common.iis.explain import explain
+from .dispatch.engine import Engine
+from .dispatch.simulation import simulated
+from .refusals import cpsat_refusal
+
+
+def explain_schedule(problem: ScheduleProblem, run: Run) -> None:
+    if cpsat_refusal(problem) is None:
+        explain(problem, run, _decide)
+
+
+def _decide(problem: ScheduleProblem, run: Run) -> None:
+    from .exact.cpsat.solve import solve_with_cpsat
+
+    plan = simulated(Engine(problem), run)
+    if plan is None or not run.propose(plan):
+        solve_with_cpsat(problem, run)

@@ -1,0 +1,1 @@
+"""The Petri-net dispatcher: matroid greedy at each event, live or simulated."""

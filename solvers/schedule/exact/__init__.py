@@ -1,0 +1,1 @@
+"""The exact methods: a MILP, and a constraint programming model."""

@@ -1,0 +1,1 @@
+"""The constraint programming model, with interval variables, on CP-SAT."""

@@ -1,0 +1,151 @@
+"""The variables of the tasks in CP-SAT: when each starts and ends, and its intervals."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from ortools.sat.python import cp_model
+
+from modelspec.algorithms.propagation.windows import Windows
+from modelspec.arrays import Floats, Ints, indices
+from modelspec.model.schedule.intervals import Timetable
+
+from .grid import Grid
+from .linear import Number
+
+
+class Tasks:
+    """Times are in ticks. Every variable is hinted with its value in the plan, if there is one."""
+
+    def __init__(
+        self, cp: Any, windows: Windows, chosen: Sequence[Any], plan: Timetable | None
+    ) -> None:
+        self.cp, self.windows, self.chosen, self.plan = cp, windows, chosen, plan
+        self.problem = problem = windows.problem
+        reach = windows.reach + windows.margin
+        self.grid = grid = Grid(problem, reach)
+        self.earliest = np.maximum(grid.release, grid.down(windows.earliest - windows.margin))
+        self.latest = np.minimum(
+            grid.limit(problem.deadline), grid.limit(windows.latest + windows.margin)
+        )
+        self.alive = windows.alive & (self.earliest + grid.duration <= self.latest)
+        self.ways = [own[self.alive[own]] for own in problem.options_of_task]
+        self.is_hinted = np.zeros(len(chosen), dtype=np.bool_)
+        self.hinted_start = np.array(
+            [self.earliest[own].min() if len(own) else 0 for own in self.ways], dtype=np.int64
+        )
+        if plan is not None:
+            self.is_hinted[plan.options] = True
+            self.hinted_start[problem.task[plan.options]] = grid.down(plan.starts)
+        self.done: list[Any] = []
+        self.start: list[Any] = []
+        self.end: list[Any] = []
+        self._length: list[Any] = []
+        self._option_intervals: dict[int, Any] = {}
+        self._task_intervals: dict[int, Any] = {}
+        for option in indices(~self.alive).tolist():
+            cp.add(chosen[option] == 0)
+        for task in range(problem.task_count):
+            self._add_task(task)
+        self.start_positions = np.array([start.index for start in self.start], dtype=np.int64)
+
+    def number(self, low: int, high: int, hint: int) -> Number:
+        variable = self.cp.new_int_var(int(low), int(high), "")
+        if self.plan is not None:
+            self.cp.add_hint(variable, int(min(max(hint, low), high)))
+        return Number(variable, int(low), int(high))
+
+    def flag(self, hint: bool) -> Any:
+        return self.number(0, 1, hint).variable
+
+    def total(self, options: Ints, amounts: Ints) -> Any:
+        return cp_model.LinearExpr.weighted_sum(
+            [self.chosen[o] for o in options.tolist()], amounts.tolist()
+        )
+
+    def one_of(self, options: Ints, values: Ints, or_zero: bool) -> Any:
+        """The value of whichever of these options of one task is chosen."""
+        possible = sorted({*values.tolist(), *([0] if or_zero else [])})
+        if len(possible) == 1:
+            return possible[0]
+        variable = self.cp.new_int_var_from_domain(cp_model.Domain.from_values(possible), "")
+        if self.plan is not None:
+            self.cp.add_hint(variable, int(values @ self.is_hinted[options]))
+        self.cp.add(variable == self.total(options, values))
+        return variable
+
+    def _add_task(self, task: int) -> None:
+        cp, own, required = self.cp, self.ways[task], bool(self.problem.required[task])
+        self.done.append(self.number(required, 1, bool(self.is_hinted[own].any())).variable)
+        cp.add_exactly_one([~self.done[task], *(self.chosen[option] for option in own.tolist())])
+        lengths, firsts = self.grid.duration[own], self.earliest[own]
+        lasts = self.latest[own] - lengths
+        low, high = (firsts.min(), lasts.max()) if len(own) else (0, 0)
+        start = self.number(low, high, self.hinted_start[task]).variable
+        self._length.append(self.one_of(own, lengths, not required or not len(own)))
+        end = start + self._length[task]
+        if not isinstance(self._length[task], int):
+            hint = self.hinted_start[task] + lengths @ self.is_hinted[own]
+            cp.add(end == (variable := self.number(low, self.latest[own].max(), hint).variable))
+            end = variable
+        self.start.append(start)
+        self.end.append(end)
+        for option, first, last in zip(own.tolist(), firsts.tolist(), lasts.tolist(), strict=True):
+            if first > low:
+                cp.add(start >= first).only_enforce_if(self.chosen[option])
+            if last < high:
+                cp.add(start <= last).only_enforce_if(self.chosen[option])
+
+    def lasting(self, options: Ints) -> Ints:
+        """The positions of those options that can be chosen and take time."""
+        return indices(self.alive[options] & (self.grid.duration[options] > 0))
+
+    def interval(self, option: int) -> Any:
+        if option not in self._option_intervals:
+            self._option_intervals[option] = self.cp.new_optional_fixed_size_interval_var(
+                self.start[self.problem.task[option]],
+                int(self.grid.duration[option]),
+                self.chosen[option],
+                "",
+            )
+        return self._option_intervals[option]
+
+    def intervals(self, options: Ints, demands: Ints) -> tuple[list[Any], list[Any]]:
+        """Intervals and their demands. A task with all its options here gets one, which says more."""
+        kept = self.lasting(options)
+        order = kept[np.argsort(self.problem.task[options[kept]], kind="stable")]
+        tasks, first = np.unique(self.problem.task[options[order]], return_index=True)
+        intervals, amounts = [], []
+        for task, rows in zip(tasks.tolist(), np.split(order, first[1:]), strict=False):
+            if len(rows) == len(self.ways[task]) > 1:
+                intervals.append(self._whole_task(task))
+                varies = bool(np.ptp(demands[rows]))
+                amounts.append(
+                    self.one_of(
+                        options[rows], demands[rows], varies and not self.problem.required[task]
+                    )
+                )
+            else:
+                intervals += map(self.interval, options[rows].tolist())
+                amounts += demands[rows].tolist()
+        return intervals, amounts
+
+    def _whole_task(self, task: int) -> Any:
+        if task not in self._task_intervals:
+            self._task_intervals[task] = self.cp.new_optional_interval_var(
+                self.start[task], self._length[task], self.end[task], self.done[task], ""
+            )
+        return self._task_intervals[task]
+
+    def hinted_ends(self, options: Ints) -> Ints:
+        return self.hinted_start[self.problem.task[options]] + self.grid.duration[options]
+
+    def rough_plan(self, solution: Ints) -> tuple[Timetable, Floats]:
+        """A solution's options with their starts on the grid, and their ends there."""
+        options = indices(solution[: len(self.chosen)])
+        starts = solution[self.start_positions[self.problem.task[options]]]
+        ends = starts + self.grid.duration[options]
+        times = np.array([starts, ends], dtype=np.float64) * self.grid.unit
+        return Timetable(options, times[0]), times[1]

@@ -1,0 +1,1 @@
+"""The continuous-time MILP, with big-M disjunctions, on HiGHS or SCIP."""

@@ -1,0 +1,1 @@
+"""Simulated annealing over task lists, for any rules and any timed objective."""

@@ -1,0 +1,198 @@
+"""Simulated annealing for any schedule: one Markov chain over lists of tasks on each thread."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import partial
+from itertools import product
+
+import numpy as np
+
+from modelspec.arrays import Floats, Ints
+from modelspec.model.numbers import slack
+
+from ....common.annealing import SearchBudget, cooling
+from ....common.compiled import Kernels, random_state
+from ..instance import Instance, sample_instance
+from ..metaheuristic import Metaheuristic
+from .decoder import SKIPPED, SOONEST, Agenda, Timing
+from .encoding import empty_usage, resources_of
+from .metropolis import (
+    ACCEPTANCE,
+    AGILITY,
+    BEST,
+    JUSTIFY_RATE,
+    PENALTY,
+    TEMPERATURE,
+    AnnealingState,
+    Goal,
+    anneal,
+)
+
+# The share of worse plans that are accepted, at the start and at the end.
+_FIRST_ACCEPTANCE, _LAST_ACCEPTANCE = 0.3, 0.008
+_JUSTIFY_RATE = 0.3
+# Of a budget: the share that goes to each level but the last.
+_LEVEL_SHARE = 0.6
+# Of a level: the point at which all threads turn to the best plan that any has found.
+_REGROUP_AT = 0.8
+
+
+class ListAnnealing(Metaheuristic):
+    name = "annealing"
+
+    def __init__(self, instance: Instance) -> None:
+        super().__init__(instance, KERNELS, sees_everything=True)
+        self.timing, self.goal = _timing(instance), _goal(instance)
+        self.timed, self.whole = resources_of(instance, True), resources_of(instance, False)
+
+    def load(self) -> None:
+        warm_up()
+
+    def walk(self, budget: SearchBudget, compiled: bool) -> None:
+        chain = _Chain(self, budget.random, compiled)
+        for order, wanted in self._first_lists(budget):
+            chain.start_from(order, wanted)
+            chain.report(budget)
+            if budget.is_over:
+                return
+        chain.start_from(chain.state.best_order, chain.state.best_choice)
+        levels = len(self.goal.linear)
+        for level in range(levels):
+            self._cool(chain, budget, level, 1.0 if level == levels - 1 else _LEVEL_SHARE)
+
+    def _cool(self, chain: _Chain, budget: SearchBudget, level: int, share: float) -> None:
+        """Anneal one level for a share of what is left of the budget."""
+        count, dials = self.instance.count, chain.state.dials
+        work_per_step = 3 * count
+        steps = max(1.0, share * (1 - budget.progress) * budget.expected_work / work_per_step)
+        # With few steps a task, a hot start would only undo the first plan.
+        hottest = max(_FIRST_ACCEPTANCE * min(1.0, steps / count / 1000), _LAST_ACCEPTANCE)
+        dials[TEMPERATURE], dials[PENALTY] = 0.01, 10.0
+        dials[AGILITY] = min(max(300 / steps, 0.01), 0.1)
+        dials[JUSTIFY_RATE] = _JUSTIFY_RATE * self._gains_by_justifying(level)
+        has_regrouped = False
+        # What falls is the rate at which worse plans are accepted, and the temperature follows it.
+        for acceptance, progress in cooling(budget, hottest, _LAST_ACCEPTANCE, share):
+            if budget.run.level_is_closed(level):
+                return
+            if progress >= _REGROUP_AT and not has_regrouped and budget.run.plan is not None:
+                chain.start_from(*self.instance.as_list(budget.run.plan))
+                has_regrouped = True
+            dials[ACCEPTANCE] = acceptance
+            chain.advance(level, budget.take_slice(work_per_step))
+            chain.report(budget)
+
+    def _gains_by_justifying(self, level: int) -> bool:
+        """Forward-backward passes shorten a makespan, unless travel ties each agent to its order."""
+        problem = self.instance.problem
+        return problem.travel is None and any(
+            term.is_makespan for term in problem.levels[level].timed
+        )
+
+    def _first_lists(self, budget: SearchBudget) -> Iterator[tuple[Ints, Ints]]:
+        """The run's plan, and lists by classic priority rules with options chosen greedily."""
+        instance, once = self.instance, np.ones((1, self.instance.count))
+        if budget.run.plan is not None:
+            yield instance.as_list(budget.run.plan)
+        far = instance.release.max() + instance.duration.sum()
+        dues = [np.minimum(self.timing.deadline, far), *self.goal.due]
+        orders = [instance.urgent_first(instance.least_by_task(due), once)[0] for due in dues]
+        for weight in self.goal.weight[~self.goal.term_is_max]:
+            orders.append(instance.rewarding_first(-instance.least_by_task(-weight)))
+        yield orders[0], np.where(self.timing.optional, SKIPPED, SOONEST)
+        for work_price, order in product((0, 3, 20), orders):
+            yield order, np.full(instance.count, SOONEST - work_price)
+
+
+class _Chain:
+    """One thread's arrays, and the kernel that works on them."""
+
+    def __init__(self, search: ListAnnealing, random: Ints, compiled: bool) -> None:
+        self._instance, count = search.instance, search.instance.count
+        self.state = AnnealingState(
+            random=random,
+            dials=np.ones(5),
+            values=np.full((3, 1 + 2 * len(search.goal.linear)), np.inf),
+            order=np.arange(count),
+            wanted=np.full(count, SOONEST),
+            best_order=np.arange(count),
+            best_choice=np.full(count, SKIPPED),
+            best_start=np.zeros(count),
+            scratch=np.zeros((2, count), dtype=np.int64),
+        )
+        order, wanted, choice = np.zeros((3, count), dtype=np.int64)
+        start, end, start_key, end_key = np.zeros((4, count + 1))
+        last_task = np.zeros(len(search.timing.pause_start), dtype=np.int64)
+        self.advance = partial(
+            KERNELS.load(anneal, compiled),
+            search.timing,
+            search.timed,
+            empty_usage(search.timed, count),
+            search.whole,
+            empty_usage(search.whole, count),
+            search.goal,
+            Agenda(order, wanted, choice, start, end, start_key, end_key, last_task),
+            self.state,
+        )
+        self._reported: list[float] = []
+
+    def start_from(self, order: Ints, wanted: Ints) -> None:
+        self.state.order[:], self.state.wanted[:] = order, wanted
+        self.advance(0, 0)
+
+    def report(self, budget: SearchBudget) -> None:
+        state, best = self.state, self.state.values[BEST].tolist()
+        if best[0] == 0 and best != self._reported:
+            self._reported = best
+            budget.report(
+                self._instance.as_plan(state.best_order, state.best_choice, state.best_start)
+            )
+
+
+def _leniently(limits: Floats) -> Floats:
+    """With half of the model's tolerance, so that 0.1 + 0.2 fits before 0.3."""
+    return limits + slack(limits) / 2
+
+
+def _timing(instance: Instance) -> Timing:
+    problem, absences = instance.problem, instance.problem.absences
+    agents = np.arange(len(problem.options_of_agent) + 2)
+    return Timing(
+        instance.option_start,
+        ~problem.required,
+        instance.duration,
+        instance.release,
+        _leniently(problem.deadline[instance.source]),
+        *instance.links,
+        np.maximum(instance.agent, 0),
+        instance.trips,
+        np.searchsorted(absences.agent, agents),
+        _leniently(absences.start),
+        absences.end.copy(),
+    )
+
+
+def _goal(instance: Instance) -> Goal:
+    levels, own = instance.problem.levels, instance.source
+    terms = [(number, term) for number, level in enumerate(levels) for term in level.timed]
+    linear = np.array([-level.linear[own] for level in levels])
+    weight = np.array([term.weight[own] for _, term in terms]).reshape(-1, len(own))
+    term_level = np.array([number for number, _ in terms], dtype=np.int64)
+    scale = np.abs(linear).mean(axis=1)
+    np.add.at(scale, term_level, weight.mean(axis=1) * instance.typical_duration)
+    return Goal(
+        linear=linear,
+        term_level=term_level,
+        term_is_max=np.array([term.worst for _, term in terms], dtype=np.bool_),
+        weight=weight,
+        due=np.array([term.due[own] for _, term in terms]).reshape(-1, len(own)),
+        scale=np.append(np.where(scale > 0, scale, 1.0), instance.typical_duration),
+    )
+
+
+def warm_up() -> None:
+    _Chain(ListAnnealing(sample_instance()), random_state(0), compiled=True).advance(0, 0)
+
+
+KERNELS = Kernels(warm_up, anneal)

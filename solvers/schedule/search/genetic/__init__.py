@@ -1,0 +1,1 @@
+"""A genetic algorithm over activity lists, for resource-constrained projects (RCPSP)."""

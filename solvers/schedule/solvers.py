@@ -1,0 +1,87 @@
+"""The solvers of schedules. Each imports its machinery only when it runs."""
+
+from __future__ import annotations
+
+from modelspec.reductions.schedule import ScheduleProblem
+from modelspec.run.context import Run
+
+from ..common.method import ANY_ROWS, EVERY_PRIMITIVE, Method
+from .auto import solve_automatically
+from .refusals import cpsat_refusal, milp_refusal, search_refusal
+
+
+class Auto(Method[ScheduleProblem]):
+    name, kind, exact, quick = "auto", "schedule", True, True
+    takes = EVERY_PRIMITIVE
+    summary = "the dispatcher, then search and CP-SAT in turns until plan and bound meet"
+
+    def work(self, problem: ScheduleProblem, run: Run) -> None:
+        solve_automatically(problem, run)
+
+
+class Highs(Method[ScheduleProblem]):
+    name, kind, exact = "highs", "schedule", True
+    takes = EVERY_PRIMITIVE
+    summary = "the MILP on HiGHS"
+
+    def obstacle(self, problem: ScheduleProblem) -> str | None:
+        return milp_refusal(problem)
+
+    def work(self, problem: ScheduleProblem, run: Run) -> None:
+        from .dispatch.simulation import dispatch
+        from .exact.milp.solve import solve_with_milp
+
+        dispatch(problem, run.within(run.remaining / 4))
+        solve_with_milp(problem, run, self.name)
+
+
+class Scip(Highs):
+    name, summary = "scip", "the MILP on SCIP"
+
+
+class CpSat(Method[ScheduleProblem]):
+    name, kind, exact = "cpsat", "schedule", True
+    takes = EVERY_PRIMITIVE
+    summary = "interval variables on CP-SAT"
+
+    def obstacle(self, problem: ScheduleProblem) -> str | None:
+        return cpsat_refusal(problem)
+
+    def work(self, problem: ScheduleProblem, run: Run) -> None:
+        from .dispatch.simulation import dispatch
+        from .exact.cpsat.solve import solve_with_cpsat
+
+        dispatch(problem, run.within(run.remaining / 4))
+        solve_with_cpsat(problem, run)
+
+
+class Greedy(Method[ScheduleProblem]):
+    name, kind, quick = "greedy", "schedule", True
+    summary = "the Petri-net dispatcher: matroid greedy at each event, shortest task first"
+
+    def work(self, problem: ScheduleProblem, run: Run) -> None:
+        from .dispatch.simulation import dispatch
+
+        dispatch(problem, run)
+
+
+class Search(Method[ScheduleProblem]):
+    name, kind = "search", "schedule"
+    takes = ANY_ROWS
+    summary = "tabu, genetic or annealing search, by the model's structure, on all threads"
+
+    def obstacle(self, problem: ScheduleProblem) -> str | None:
+        return search_refusal(problem)
+
+    def work(self, problem: ScheduleProblem, run: Run) -> None:
+        from .dispatch.simulation import dispatch
+        from .search.searcher import Searcher
+
+        searcher = Searcher(problem)
+        run.note(method=searcher.summary)
+        # A first plan in any case, however long the search takes to compile or to find one.
+        dispatch(problem, run.within(run.remaining / 2))
+        searcher.search_from_cold(run)
+
+
+SOLVERS = (Auto, Highs, Scip, CpSat, Greedy, Search)
