@@ -1,7 +1,5 @@
 """A Pygments lexer for .alloc files."""
 
-from __future__ import annotations
-
 import re
 from importlib import resources
 from typing import Any, ClassVar

@@ -1,7 +1,5 @@
 """Array types, and the grouping helpers that every layer needs."""
 
-from __future__ import annotations
-
 import math
 from itertools import pairwise
 from typing import Any, TypeAlias

@@ -1,7 +1,5 @@
 """Ceilings on a model's size, far above real use, checked before the memory is taken."""
 
-from __future__ import annotations
-
 from modelspec.errors import Location, ModelError
 
 MAX_MODEL_CHARACTERS = 30_000_000

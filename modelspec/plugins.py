@@ -1,7 +1,5 @@
 """Entry points, by which solvers and other plug-ins are found, the built-in ones included."""
 
-from __future__ import annotations
-
 import warnings
 from collections.abc import Sequence
 from functools import cache

@@ -1,7 +1,5 @@
 """What importers and generators share: tables as text, and checks on their settings."""
 
-from __future__ import annotations
-
 import csv
 import io
 from collections.abc import Iterable, Sequence

@@ -1,7 +1,5 @@
 """The gain of adding one option to a growing plan, and the plain greedy rule built on it."""
 
-from __future__ import annotations
-
 import heapq
 import math
 from abc import ABC, abstractmethod

@@ -3,8 +3,6 @@
 The manual's page on fairness proves the bounds that are computed here.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cached_property
 

@@ -1,7 +1,5 @@
 """The most that a submodular term and a linear gain on its members can come to together."""
 
-from __future__ import annotations
-
 import math
 from typing import assert_never
 

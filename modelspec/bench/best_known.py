@@ -1,7 +1,5 @@
 """Find each model's best known value in a table of them."""
 
-from __future__ import annotations
-
 import math
 from pathlib import Path, PurePath
 

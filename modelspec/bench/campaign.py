@@ -1,7 +1,5 @@
 """Run all the trials of a benchmark, saving after each so that it can be resumed."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import as_completed
 from pathlib import Path

@@ -1,7 +1,5 @@
 """Set runs against each other and against the best known values."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from statistics import fmean
 

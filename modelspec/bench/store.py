@@ -1,7 +1,5 @@
 """A benchmark's files. The JSON and CSV ones can be read back, to resume it."""
 
-from __future__ import annotations
-
 import json
 import math
 from collections.abc import Sequence

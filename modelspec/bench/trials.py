@@ -1,7 +1,5 @@
 """One run of a benchmark, as a job that any worker can do."""
 
-from __future__ import annotations
-
 import json
 from dataclasses import dataclass, replace
 

@@ -1,7 +1,5 @@
 """Which limits hold a plan back, and the most that one more unit of each could gain."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 

@@ -1,7 +1,5 @@
 """What certifying needs from each kind of model."""
 
-from __future__ import annotations
-
 import importlib
 import importlib.util
 from abc import ABC, abstractmethod

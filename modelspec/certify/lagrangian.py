@@ -7,8 +7,6 @@ Each entry of a witness stands for an inequality w·x ≤ h that every plan x me
 Rounding errors are tracked and added, so the bound stays valid whatever the witness holds.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable, Sequence
 from typing import assert_never

@@ -1,7 +1,5 @@
 """Match the rows of a plan, from a result or a person's spreadsheet, to the model's options."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from typing import Any
 

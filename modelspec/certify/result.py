@@ -1,7 +1,5 @@
 """The fields of a result, and their JSON form."""
 
-from __future__ import annotations
-
 import json
 from dataclasses import dataclass, field, fields
 from typing import Any

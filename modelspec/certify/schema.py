@@ -1,7 +1,5 @@
 """Checking that JSON from anywhere has the shape of a witness's type."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from functools import cache
 from types import UnionType

@@ -1,7 +1,5 @@
 """Read what `verify` and `--start` are given: a result, or a plan that someone made."""
 
-from __future__ import annotations
-
 import json
 import os
 from collections.abc import Mapping

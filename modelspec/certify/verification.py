@@ -1,7 +1,5 @@
 """Recheck a result, or score a plan, from the model alone."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field

@@ -4,8 +4,6 @@ A witness is a list of entries, as JSON, and names things as the user does. Line
 reader, and are not read back. docs/certificates.md gives the inequality behind each entry.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Literal, NotRequired, TypeAlias, TypedDict, TypeVar
 

@@ -1,7 +1,5 @@
 """The commands, and how a failure of any of them ends."""
 
-from __future__ import annotations
-
 import io
 import os
 import sys

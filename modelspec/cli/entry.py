@@ -1,7 +1,5 @@
 """The entry point of the `modelspec` script, which sets the process up before any large import."""
 
-from __future__ import annotations
-
 import gc
 import os
 import time

@@ -1,7 +1,5 @@
 """The commands that write files: `export`, `import`, `generate` and `examples`."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Annotated

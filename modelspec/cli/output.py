@@ -1,7 +1,5 @@
 """Standard output whose failure does not pass for a verdict on the model."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Callable
 from contextlib import suppress

@@ -1,7 +1,5 @@
 """Ground the constraints that the kinds of model share."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Agents, tasks and the other entities: their names, their attributes, and finding them."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Callable, Iterable, Sequence
 

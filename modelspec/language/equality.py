@@ -1,7 +1,5 @@
 """Equality and membership, for values that may be numbers, names or lists of names."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from modelspec.arrays import Floats, Ints, Mask, ranges, totals

@@ -3,8 +3,6 @@
 A branch that a row does not take is not evaluated for it, so `1 / x if x > 0 else 0` is safe.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from functools import reduce
 

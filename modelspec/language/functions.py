@@ -1,7 +1,5 @@
 """The operators and functions of expressions that work number by number."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from functools import reduce

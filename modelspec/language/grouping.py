@@ -1,7 +1,5 @@
 """`per` and `where`: which groups there are, and which options are in each."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 

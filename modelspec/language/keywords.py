@@ -1,7 +1,5 @@
 """The table of the language's statements: where each belongs, and what grounds it."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any

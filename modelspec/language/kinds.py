@@ -1,7 +1,5 @@
 """The four kinds of model, and which of them a file's statements make."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 

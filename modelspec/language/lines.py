@@ -1,7 +1,5 @@
 """The pre-pass: cut a file into statements, each with its label and its pipe rows."""
 
-from __future__ import annotations
-
 import re
 import unicodedata
 from dataclasses import dataclass, field

@@ -1,7 +1,5 @@
 """Load a model: parse it, read its tables, and hand it to the builder of its kind."""
 
-from __future__ import annotations
-
 import importlib
 import os
 from collections.abc import Mapping

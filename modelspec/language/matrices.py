@@ -1,7 +1,5 @@
 """Two-way tables, and which way round their agents and tasks lie."""
 
-from __future__ import annotations
-
 from functools import cached_property
 
 import numpy as np

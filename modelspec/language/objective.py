@@ -1,7 +1,5 @@
 """Take an objective apart into weighted terms. Each kind then gives the terms their meaning."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace

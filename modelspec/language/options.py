@@ -1,7 +1,5 @@
 """Build the options: from their table or from every combination, less those that are removed."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """Parse a file statement by statement, so that one syntax error does not hide the next."""
 
-from __future__ import annotations
-
 import difflib
 import re
 from functools import cache

@@ -1,7 +1,5 @@
 """Ground the statements that name tasks: precedences, `together`, `apart` and `combines`."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from graphlib import CycleError, TopologicalSorter

@@ -1,7 +1,5 @@
 """Resources: their supplies, and how much of each an option uses."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Ground the rules: counts, sums, `independent` and `acyclic`."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

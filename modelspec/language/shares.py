@@ -1,7 +1,5 @@
 """`sum(E) / mms(E)`: the ratio of an agent's bundle to its maximin share."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from modelspec.arrays import Floats, Ints, Mask, indices

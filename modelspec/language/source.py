@@ -1,7 +1,5 @@
 """A parsed model with its tables read and its names declared: what each kind is built from."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping, Sequence
 from numbers import Real

@@ -1,7 +1,5 @@
 """Ground the terms of an objective that depend only on which options are chosen."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Turn Lark's parse tree of one statement into syntax objects."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import replace
 from functools import reduce

@@ -1,7 +1,5 @@
 """Constraints on which options are chosen. Every kind of model shares them."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass

@@ -3,8 +3,6 @@
 Stored results hold these values, so what they are computed from must never change.
 """
 
-from __future__ import annotations
-
 import hashlib
 from collections.abc import Iterable
 from typing import Any, TypeAlias

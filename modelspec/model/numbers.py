@@ -1,7 +1,5 @@
 """Tolerances, and how numbers are shown."""
 
-from __future__ import annotations
-
 from fractions import Fraction
 from typing import TypeVar
 

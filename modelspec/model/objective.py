@@ -4,8 +4,6 @@ Solvers and bounds work with *gain*, which is the objective when maximizing and 
 minimizing, so that more is always better.
 """
 
-from __future__ import annotations
-
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """The objective terms of an allocation that are not linear."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from dataclasses import dataclass

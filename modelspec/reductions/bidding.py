@@ -1,7 +1,5 @@
 """A day of bidding as primitives: the choice of visits, and the bids that they must deliver."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any

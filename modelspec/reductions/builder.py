@@ -1,7 +1,5 @@
 """The builder that a construct's reduction writes its primitives to."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field

@@ -1,7 +1,5 @@
 """Clauses: the parts of a model that a search for conflicts and remedies can drop or loosen."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial

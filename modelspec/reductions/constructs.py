@@ -1,7 +1,5 @@
 """The reduction of each constraint and term that the kinds of model share."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from typing import Any
 

@@ -1,7 +1,5 @@
 """A planning model as primitives: the choice of units, and the agents' decision processes."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from functools import cached_property
 from typing import Any

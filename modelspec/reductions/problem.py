@@ -1,7 +1,5 @@
 """A problem: a model as primitives."""
 
-from __future__ import annotations
-
 import importlib
 from collections.abc import Collection, Sequence
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """The clauses of a schedule: its constraints, and its statements about time."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial

@@ -1,7 +1,5 @@
 """Find the fewest matroids (or other independence systems) that the constraints amount to."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import combinations, count

@@ -1,7 +1,5 @@
 """Write a result in the format that a file's ending names."""
 
-from __future__ import annotations
-
 from pathlib import Path
 
 from modelspec.certify.result import ResultDocument

@@ -1,7 +1,5 @@
 """A result's tables in flat form, as a spreadsheet or a DataFrame holds them."""
 
-from __future__ import annotations
-
 from typing import Any
 
 from modelspec.certify.checker import Json, Records, checker_for

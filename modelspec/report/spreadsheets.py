@@ -1,7 +1,5 @@
 """CSV and xlsx files in which a name is always text, and never a formula."""
 
-from __future__ import annotations
-
 import csv
 import io
 from collections.abc import Mapping

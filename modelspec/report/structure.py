@@ -1,7 +1,5 @@
 """Describe the constraints that every kind of model shares."""
 
-from __future__ import annotations
-
 from modelspec.model.base import Model
 from modelspec.model.matroids import ListedSets
 from modelspec.model.numbers import counted

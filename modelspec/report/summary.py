@@ -1,7 +1,5 @@
 """The facts of a result as labelled lines of plain text, for every way of showing it."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 

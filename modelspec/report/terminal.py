@@ -1,7 +1,5 @@
 """Terminal output. Everything a user named passes through `plain`, so it is never markup."""
 
-from __future__ import annotations
-
 import re
 import sys
 from collections.abc import Iterable, Sequence

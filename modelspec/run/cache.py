@@ -1,7 +1,5 @@
 """The work that the steps of one run share, under typed keys."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import Any, Generic, TypeVar
 

@@ -1,7 +1,5 @@
 """Turn a run's findings into its result."""
 
-from __future__ import annotations
-
 from dataclasses import asdict
 
 from modelspec.certify.checker import Json, Records

@@ -4,8 +4,6 @@ Each is a `concurrent.futures.Executor`. A job must be a pure function of argume
 pickled: a cluster shares no disk with us, and repeats the jobs of a worker that dies.
 """
 
-from __future__ import annotations
-
 import multiprocessing
 from collections.abc import Iterator
 from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor

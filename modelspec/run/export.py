@@ -1,7 +1,5 @@
 """A model as a Pyomo program or a file for another tool. Each kind's package does the work."""
 
-from __future__ import annotations
-
 import warnings
 from pathlib import Path
 from typing import Any

@@ -1,7 +1,5 @@
 """Importers and generators: the plug-ins that write models, and the shipped examples."""
 
-from __future__ import annotations
-
 import inspect
 import math
 from collections.abc import Callable, Iterator, Mapping

@@ -1,7 +1,5 @@
 """The best plan and bounds of a run. Nothing enters without being checked, or marked as a claim."""
 
-from __future__ import annotations
-
 import math
 import threading
 from collections.abc import Callable, Sequence

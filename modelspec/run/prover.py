@@ -1,7 +1,5 @@
 """Provers: what finds the certificate for each kind of model, whichever solver runs."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from functools import cache
 from typing import Any

@@ -1,7 +1,5 @@
 """The installed solvers, by name and by the models that they take."""
 
-from __future__ import annotations
-
 from modelspec.errors import Location, ModelError, suggestion
 from modelspec.model.base import Model
 from modelspec.plugins import plugins

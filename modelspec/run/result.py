@@ -1,7 +1,5 @@
 """The result that `solve` returns."""
 
-from __future__ import annotations
-
 import os
 from pathlib import Path
 from typing import Any

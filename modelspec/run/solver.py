@@ -1,7 +1,5 @@
 """The base class of solvers."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from typing import Any, ClassVar
 

@@ -1,7 +1,5 @@
 """The steps of a run, in order: groundwork, the start plan, the solver, and its certificate."""
 
-from __future__ import annotations
-
 import sys
 import time
 from collections.abc import Callable

@@ -1,7 +1,5 @@
 """Solve a model within its time limit, whatever the solver does."""
 
-from __future__ import annotations
-
 import contextlib
 import importlib
 import math

@@ -4,8 +4,6 @@ Linux forks, which takes milliseconds and copies nothing. Elsewhere forking is u
 so a fresh interpreter is sent the pickled job.
 """
 
-from __future__ import annotations
-
 import contextlib
 import gc
 import os

@@ -1,7 +1,5 @@
 """Tables in CSV and TSV files."""
 
-from __future__ import annotations
-
 from collections.abc import Set
 
 import numpy as np

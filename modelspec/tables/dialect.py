@@ -1,7 +1,5 @@
 """Which character separates the cells of a text table."""
 
-from __future__ import annotations
-
 import csv
 import re
 from collections.abc import Set

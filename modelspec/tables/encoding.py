@@ -1,7 +1,5 @@
 """Bytes to text: what the file marks, else UTF-8, else Windows-1252 where that is plausible."""
 
-from __future__ import annotations
-
 import codecs
 import re
 

@@ -1,7 +1,5 @@
 """Opening a file that a user names."""
 
-from __future__ import annotations
-
 import stat
 from pathlib import Path
 

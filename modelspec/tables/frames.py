@@ -1,7 +1,5 @@
 """Tables handed over from Python: a DataFrame, a list of dicts or a dict of columns."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Iterable, Mapping, Set
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Finding the header under titles and notes."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence, Set
 from dataclasses import dataclass
 from functools import cached_property

@@ -1,7 +1,5 @@
 """How large an input may be. Each limit is checked before the memory is taken."""
 
-from __future__ import annotations
-
 from modelspec.errors import Location, ModelError
 
 MAX_FILE_BYTES = 256_000_000

@@ -1,7 +1,5 @@
 """When two spellings are one name."""
 
-from __future__ import annotations
-
 import datetime
 import re
 import unicodedata

@@ -4,8 +4,6 @@ Each cell is first read alone, into a value and a form. The forms found in its c
 then settle the cells that could be read in two ways, or leave them unreadable.
 """
 
-from __future__ import annotations
-
 import math
 import re
 from collections.abc import Callable, Set

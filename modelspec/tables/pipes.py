@@ -1,7 +1,5 @@
 """Tables written in a model, between `|` signs."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

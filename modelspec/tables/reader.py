@@ -1,7 +1,5 @@
 """Reading a table from a file, whose content rather than its name says what kind it is."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from pathlib import Path
 

@@ -1,7 +1,5 @@
 """Cells that stay in the file's bytes, so that a large table needs no object per cell."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from functools import cached_property
 from typing import TypeAlias

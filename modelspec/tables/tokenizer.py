@@ -1,7 +1,5 @@
 """Cut delimited text into cells, with array operations over its bytes."""
 
-from __future__ import annotations
-
 import re
 from dataclasses import dataclass
 

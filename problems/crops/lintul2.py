@@ -4,8 +4,6 @@ Masses are in g/m², water in mm, depths in m and the temperature sum in °C d. 
 the state at the start of a day and that day's weather.
 """
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple

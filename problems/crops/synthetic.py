@@ -1,7 +1,5 @@
 """Made-up weather for examples and tests. It resembles a dry year in north-west Europe."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from modelspec.arrays import Floats

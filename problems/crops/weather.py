@@ -1,7 +1,5 @@
 """A year of daily weather, from a CABO file or a table."""
 
-from __future__ import annotations
-
 import datetime
 import math
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """Random allocations."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from ..common import csv_text, numbered, require_between, require_sizes

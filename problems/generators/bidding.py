@@ -1,7 +1,5 @@
 """Random bidding models."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from modelspec.limits import MAX_OPTIONS, require_at_most

@@ -1,7 +1,5 @@
 """Random fleets, with the parameters of section 5 of Braquet and Bakolas."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from ..common import csv_text, numbered, require_between, require_sizes

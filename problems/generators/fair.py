@@ -1,7 +1,5 @@
 """Crop-spraying drones that share fields fairly, with costs in time, energy and wear."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from modelspec.arrays import Floats

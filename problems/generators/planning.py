@@ -1,7 +1,5 @@
 """Random planning models: the two domains of Agrawal, Varakantham and Yeoh."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import numpy as np

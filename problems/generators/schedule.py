@@ -1,7 +1,5 @@
 """Random schedules."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from modelspec.errors import ModelError, suggestion

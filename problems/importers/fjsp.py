@@ -1,7 +1,5 @@
 """Flexible job shops in Brandimarte's layout."""
 
-from __future__ import annotations
-
 from itertools import pairwise
 from pathlib import Path
 

@@ -1,7 +1,5 @@
 """Generalized assignment instances in the OR-Library's layout."""
 
-from __future__ import annotations
-
 import math
 import re
 from pathlib import Path

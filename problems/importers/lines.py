@@ -1,7 +1,5 @@
 """Lines of whitespace-separated numbers, read with errors that point at the word."""
 
-from __future__ import annotations
-
 import re
 from pathlib import Path
 

@@ -1,7 +1,5 @@
 """Projects under limited resources in PSPLIB's layouts: single-mode .sm and multi-mode .mm."""
 
-from __future__ import annotations
-
 import re
 from itertools import takewhile
 from pathlib import Path

@@ -1,7 +1,5 @@
 """Route an allocation by its structure."""
 
-from __future__ import annotations
-
 from modelspec.certify.theorems.greedy import promise
 from modelspec.reductions.allocation import AllocationProblem
 from modelspec.run.context import Run

@@ -1,7 +1,5 @@
 """Solve an allocation's MILP."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from modelspec.algorithms.submodular import joint_best

@@ -1,7 +1,5 @@
 """An allocation as a Pyomo model for the user."""
 
-from __future__ import annotations
-
 import warnings
 from typing import Any
 

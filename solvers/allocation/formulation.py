@@ -1,7 +1,5 @@
 """An allocation as a mixed-integer program, with a binary variable `x` for each option."""
 
-from __future__ import annotations
-
 from modelspec.arrays import Floats, Ints, indices, mask_of
 from modelspec.reductions.allocation import AllocationProblem
 from modelspec.run.cache import Key

@@ -4,8 +4,6 @@ The weights are split as w = w1 + w2 so that the plan is a heaviest set of matro
 matroid 2 under w2. That split is the proof: no common independent set can beat both.
 """
 
-from __future__ import annotations
-
 import heapq
 import math
 from collections.abc import Callable, Iterator

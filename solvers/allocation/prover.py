@@ -1,7 +1,5 @@
 """Find the witnesses for an allocation's checked bound: quick ones first, then the LP's prices."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from modelspec.arrays import Mask, indices, maxima

@@ -1,7 +1,5 @@
 """Why a method cannot take a model, with the line that is the cause."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from modelspec.model.allocation.fair.division import option_table

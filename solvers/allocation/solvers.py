@@ -1,7 +1,5 @@
 """The solvers of allocations. Each imports its machinery only when it runs."""
 
-from __future__ import annotations
-
 from abc import abstractmethod
 from typing import ClassVar
 

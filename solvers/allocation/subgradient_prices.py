@@ -1,7 +1,5 @@
 """Prices on the linear rows by subgradient steps: rough, but found in a few passes over the data."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The stages of a solve: greedy, column generation, its integer master, and the presolved MILP."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 from modelspec.reductions.bidding import BiddingProblem

@@ -1,7 +1,5 @@
 """Quick, optimistic figures for what bids need and what slots are worth."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from modelspec.algorithms.bidding.symmetry import VisitPartition

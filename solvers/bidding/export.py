@@ -1,7 +1,5 @@
 """A bidding model as a Pyomo model for the user."""
 
-from __future__ import annotations
-
 from typing import Any
 
 from modelspec.algorithms.bidding.symmetry import model_cells

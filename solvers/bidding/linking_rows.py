@@ -1,7 +1,5 @@
 """The linear rows that tie clients together: the agents' slots, the supplies and the limits."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

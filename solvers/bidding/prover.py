@@ -1,7 +1,5 @@
 """Find the witnesses for a bidding model's checked bound."""
 
-from __future__ import annotations
-
 from modelspec.reductions.bidding import BiddingProblem
 from modelspec.run.cache import Key
 from modelspec.run.context import Run

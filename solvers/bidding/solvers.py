@@ -1,7 +1,5 @@
 """The solvers that users can name. Each imports its machinery only when it runs."""
 
-from __future__ import annotations
-
 from modelspec.reductions.bidding import BiddingProblem
 from modelspec.run.context import Run
 

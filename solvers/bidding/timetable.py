@@ -1,7 +1,5 @@
 """Turn counts of visits into a timetable, by colouring the edges of a bipartite graph."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from itertools import count
 

@@ -1,7 +1,5 @@
 """The driver of simulated annealing, and the search budget that every metaheuristic runs on."""
 
-from __future__ import annotations
-
 import math
 import time
 from collections.abc import Callable, Iterator

@@ -1,7 +1,5 @@
 """The restricted master problem of a Dantzig-Wolfe decomposition, as an LP and as a MILP."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 

@@ -23,8 +23,6 @@ The cache lies in the user's cache folder, or in $MODELSPEC_CACHE. It is keyed b
 holds a reachable kernel, because numba itself overlooks edits to a callee in another file.
 """
 
-from __future__ import annotations
-
 import hashlib
 import importlib
 import importlib.metadata

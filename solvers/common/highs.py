@@ -1,7 +1,5 @@
 """The set-up of HiGHS for every LP and MILP that is loaded from arrays, without Pyomo."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import TypeAlias
 

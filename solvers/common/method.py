@@ -1,7 +1,5 @@
 """The base of the built-in solvers, which work on primitives."""
 
-from __future__ import annotations
-
 from abc import abstractmethod
 from typing import Any, ClassVar, Generic, TypeVar
 

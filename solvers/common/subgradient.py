@@ -1,7 +1,5 @@
 """The subgradient method for a Lagrangian dual, with projected and with multiplicative steps."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass

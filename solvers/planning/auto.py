@@ -1,7 +1,5 @@
 """Route a planning model by its size and structure."""
 
-from __future__ import annotations
-
 from concurrent.futures import ThreadPoolExecutor
 
 from modelspec.reductions.planning import PlanningProblem

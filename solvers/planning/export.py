@@ -1,7 +1,5 @@
 """A planning model as a Pyomo model for the user."""
 
-from __future__ import annotations
-
 from typing import Any
 
 from modelspec.model.planning import PlanningModel

@@ -1,7 +1,5 @@
 """Where a run stands on the first level of the objective, in terms of its gain."""
 
-from __future__ import annotations
-
 from modelspec.reductions.planning import PlanningProblem
 from modelspec.run.cache import Key
 from modelspec.run.context import Run

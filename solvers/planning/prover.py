@@ -1,7 +1,5 @@
 """Find the witnesses for a planning model's checked bound."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

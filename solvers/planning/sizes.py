@@ -1,7 +1,5 @@
 """The sizes of a planning model and of its rewards, by which methods and tolerances are chosen."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from modelspec.algorithms.planning.backward_induction import (

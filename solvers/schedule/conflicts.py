@@ -1,7 +1,5 @@
 """The search for the conflict of a schedule that has no plan."""
 
-from __future__ import annotations
-
 from modelspec.reductions.schedule import ScheduleProblem
 from modelspec.run.context import Run
 

@@ -1,7 +1,5 @@
 """A schedule as a Pyomo model for the user, or as the files of its Petri net."""
 
-from __future__ import annotations
-
 from typing import Any
 
 from modelspec.errors import ModelError

@@ -4,8 +4,6 @@ Tasks that overlap afterwards, and share a limit, overlapped before. So every li
 held still holds, even if the times that came in were rounded.
 """
 
-from __future__ import annotations
-
 from collections import defaultdict
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Why a method cannot take a schedule."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from modelspec.reductions.schedule import ScheduleProblem

@@ -1,7 +1,5 @@
 """The solvers of schedules. Each imports its machinery only when it runs."""
 
-from __future__ import annotations
-
 from modelspec.reductions.schedule import ScheduleProblem
 from modelspec.run.context import Run
 

@@ -1,7 +1,5 @@
 """Classes of slots and of agents that nothing in a model tells apart."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property

@@ -1,7 +1,5 @@
 """The auction's per-agent step, for running on each robot over any transport."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from numbers import Real

@@ -1,7 +1,5 @@
 """Hold the greedy coalition auction among a model's agents, with this process as their radio."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise

@@ -1,7 +1,5 @@
 """One agent's part in the greedy coalition auction: Algorithms 1 to 3 of Braquet and Bakolas."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

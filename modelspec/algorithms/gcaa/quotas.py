@@ -1,7 +1,5 @@
 """Tell the limits that say how many options each agent takes from a model's other constraints."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

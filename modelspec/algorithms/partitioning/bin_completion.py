@@ -4,8 +4,6 @@ For chores no bundle may be above the target, and for goods none below it. The a
 else OutOfEffort is raised. Effort is counted in steps, so the outcome never depends on a clock.
 """
 
-from __future__ import annotations
-
 import math
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Sequence

@@ -1,7 +1,5 @@
 """Narrow a share down from both sides. Effort is counted in steps, and the draws are fixed."""
 
-from __future__ import annotations
-
 import heapq
 from contextlib import suppress
 

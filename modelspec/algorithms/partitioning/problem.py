@@ -5,8 +5,6 @@ chores is at most its largest bundle, and that of goods at least its smallest. C
 shows a *limit* that no partition passes. The share is exact when the two meet.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from modelspec.algorithms.partitioning.bin_completion import split_to_target

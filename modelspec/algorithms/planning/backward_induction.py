@@ -1,7 +1,5 @@
 """Backward induction: the best policies for a gain on each choice. A gain of -inf bars a choice."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from modelspec.arrays import Floats, Mask, totals

@@ -5,8 +5,6 @@ Column generation finds the mix, with a row for each unit and one for the mix's 
 induction at the rows' multipliers gives the next policy.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from modelspec.algorithms.planning.backward_induction import (

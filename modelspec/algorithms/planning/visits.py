@@ -8,8 +8,6 @@ can have one unit of a consumed resource at most, every run keeps to
 where starting in a state is an arrival. A price on this inequality is a change of the rewards.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from modelspec.arrays import Floats, indices, totals

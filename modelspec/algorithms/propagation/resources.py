@@ -1,7 +1,5 @@
 """Every limit `at a time` as something that is busy: the shares of the running options sum to ≤ 1."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The checker for allocations. A plan is the ascending array of its options."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 

@@ -1,7 +1,5 @@
 """The premise that the theorems on fair chores share."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

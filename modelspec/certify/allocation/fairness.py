@@ -1,7 +1,5 @@
 """How each agent fares under a plan: the `analysis` of an allocation."""
 
-from __future__ import annotations
-
 import re
 
 import numpy as np

@@ -5,8 +5,6 @@ they fall in and a `limit`. The partition proves one side of the share. The limi
 it is confirmed by counting or by a search of bounded effort, and otherwise taken on trust.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, TypedDict

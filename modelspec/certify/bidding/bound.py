@@ -4,8 +4,6 @@ With prices on all that clients compete for, each client can be left to choose i
 visits. The sum of their best choices, plus the price of all there is, bounds every plan.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from typing import Literal, TypeAlias, TypedDict

@@ -1,7 +1,5 @@
 """The checker for bidding models."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, ClassVar

@@ -1,7 +1,5 @@
 """A bidding plan as rows: the visits with what each delivers, and the accepted bids."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 
 import numpy as np

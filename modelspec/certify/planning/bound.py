@@ -11,8 +11,6 @@ keeps count of the agent's budget. The agent's bound is that of its best case.
 A `visits` entry tightens it for tasks, which a run cannot repeat; see `VisitCuts`.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator, Sequence
 from typing import Literal, TypeAlias, TypedDict

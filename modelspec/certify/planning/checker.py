@@ -1,7 +1,5 @@
 """The checker for planning models."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar

@@ -1,7 +1,5 @@
 """Plans with their policies: the best one for given units, and exact evaluation."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass
 

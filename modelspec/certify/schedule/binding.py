@@ -1,7 +1,5 @@
 """The limits that hold a schedule back: on the whole plan, and those `at a time` at their peak."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import numpy as np

@@ -5,8 +5,6 @@ multipliers.py on time, and those that allocations have on the constraints over 
 one `cutoff`, which supposes a plan as good as its `value` and narrows the windows until none is left.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable, Sequence
 

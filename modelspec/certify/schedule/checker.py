@@ -1,7 +1,5 @@
 """The checker for schedules. A plan is a Timetable."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar

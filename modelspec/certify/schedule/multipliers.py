@@ -11,8 +11,6 @@ Each price is on an inequality that every plan meets. With V the cost of the obj
 Each option then takes the start in its window that costs it least.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable
 

@@ -1,7 +1,5 @@
 """Round a bound up to a cost that a best plan can have, where all costs are multiples of a step."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

@@ -1,7 +1,5 @@
 """What the timed terms of an objective must cost, given when each option can run."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 from functools import cached_property

@@ -1,7 +1,5 @@
 """The witnesses of a schedule, beside those on the choice of options."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from typing import Literal, NotRequired, TypeAlias, TypedDict
 

@@ -4,8 +4,6 @@ For a linear objective it reaches 1/p of the optimum (Korte and Hausmann). For a
 submodular one it reaches 1/(p + 1), and 1 − 1/e under a single count (Fisher, Nemhauser, Wolsey).
 """
 
-from __future__ import annotations
-
 import math
 from typing import Any
 

@@ -3,8 +3,6 @@
 That needs true shares. So the conclusion itself is tested, against lower values that were checked.
 """
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The ratio to the shares that a plan keeps for all costs that fit the rankings by total cost."""
 
-from __future__ import annotations
-
 from typing import Any
 
 from modelspec.algorithms.rankings import rankings_by_cost

@@ -4,8 +4,6 @@ The premise is what taking turns leaves behind: an agent has at most ⌈t / n⌉
 chores. If that ranking is by one dimension, the ratio grows by the dimension's spread.
 """
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Build an allocation model."""
 
-from __future__ import annotations
-
 import importlib
 
 import numpy as np

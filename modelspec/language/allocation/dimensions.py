@@ -1,7 +1,5 @@
 """Read `dimension` and `ranks only`: costs in several dimensions, or only their order."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from modelspec.arrays import Floats

@@ -1,7 +1,5 @@
 """Bids that a table lists."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from modelspec.arrays import Floats, Ints, indices

@@ -1,7 +1,5 @@
 """Resources and products: their prices, and the columns that hold amounts of them."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from modelspec.arrays import Floats, indices

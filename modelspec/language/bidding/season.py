@@ -1,7 +1,5 @@
 """Read `horizon`, `dynamics` and `offer`."""
 
-from __future__ import annotations
-
 import inspect
 import itertools
 import math

@@ -1,7 +1,5 @@
 """Read `actions`, `transitions` and the agents' starts."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from difflib import get_close_matches
 

@@ -1,7 +1,5 @@
 """The options of a planning model, and the limits that supplies put on them."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -1,7 +1,5 @@
 """From the tables of actions and transitions to the graph of what each agent can reach."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property

@@ -1,7 +1,5 @@
 """Build a schedule model."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

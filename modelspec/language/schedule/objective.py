@@ -1,7 +1,5 @@
 """Give the terms of a schedule's objective their meaning."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import replace
 

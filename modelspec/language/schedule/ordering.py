@@ -1,7 +1,5 @@
 """Read precedences and events, and fold the events into windows and arcs between tasks."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 

@@ -1,7 +1,5 @@
 """Read the clock, each option's duration and window, and the agents' absences."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Evaluate `travel` once for each pair of a place and a goal that an agent could join."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import replace
 

@@ -1,7 +1,5 @@
 """Bids, and the prices and supplies that they are judged by."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cached_property
 

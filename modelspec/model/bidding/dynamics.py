@@ -1,7 +1,5 @@
 """The protocol by which a client's state changes over a season."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import ClassVar

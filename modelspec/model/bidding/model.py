@@ -1,7 +1,5 @@
 """A day of bidding. The options are visits."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 from functools import cached_property

@@ -1,7 +1,5 @@
 """A season: the clients' dynamics, and the rollouts that tell what an offer is worth."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """What every independence system offers, and what follows from its incremental test."""
 
-from __future__ import annotations
-
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable

@@ -1,7 +1,5 @@
 """Several systems over disjoint elements, as one. A direct sum of matroids is a matroid."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 

@@ -1,7 +1,5 @@
 """The linear matroid, with ranks computed exactly in whole numbers."""
 
-from __future__ import annotations
-
 import math
 from collections import defaultdict
 from fractions import Fraction

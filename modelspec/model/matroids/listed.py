@@ -1,7 +1,5 @@
 """Families given by listing their largest sets. They need not be matroids."""
 
-from __future__ import annotations
-
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence

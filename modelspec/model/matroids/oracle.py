@@ -1,7 +1,5 @@
 """A matroid known only through a function that says whether a set is independent."""
 
-from __future__ import annotations
-
 import random
 from collections.abc import Callable
 

@@ -1,7 +1,5 @@
 """`together` and `before` over an agent's units."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass
 

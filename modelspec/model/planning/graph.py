@@ -1,7 +1,5 @@
 """The agents' decision processes, unrolled over the steps and the states that they can reach."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """Finite-horizon Markov decision processes, one an agent, whose actions need units of resources."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar

@@ -1,7 +1,5 @@
 """Clock times and dates, as a number of units since an origin."""
 
-from __future__ import annotations
-
 import re
 from dataclasses import dataclass
 from datetime import date

@@ -1,7 +1,5 @@
 """The meaning of a schedule's rules: everything that a timetable can do wrong."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import islice

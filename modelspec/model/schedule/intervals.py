@@ -1,7 +1,5 @@
 """Options as optional intervals, and the plans that place them."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cached_property
 

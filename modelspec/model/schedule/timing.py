@@ -1,7 +1,5 @@
 """What a schedule adds to an allocation: orderings, travel, absences and the terms that read time."""
 
-from __future__ import annotations
-
 import math
 from bisect import bisect_right
 from contextlib import suppress

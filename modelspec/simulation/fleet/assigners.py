@@ -1,7 +1,5 @@
 """One step's decision: by the auction among the agents, or by any solver in its place."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import replace
 

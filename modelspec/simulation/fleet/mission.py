@@ -1,7 +1,5 @@
 """The state of a fleet under way: where its agents are, what they fly to, and what they have spent."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

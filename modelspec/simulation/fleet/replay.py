@@ -1,7 +1,5 @@
 """A map of the fleet with a time slider, as HTML that needs nothing else."""
 
-from __future__ import annotations
-
 import json
 from collections.abc import Sequence
 

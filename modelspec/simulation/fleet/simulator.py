@@ -1,7 +1,5 @@
 """Fly a fleet to its tasks, and assign the tasks again at every step."""
 
-from __future__ import annotations
-
 from modelspec.algorithms.gcaa.quotas import agent_slots, second_task_refusal
 from modelspec.errors import Diagnostic, Location, ModelError
 from modelspec.limits import require_at_most

@@ -1,7 +1,5 @@
 """Run a season day by day, beside two baselines on the same weather: no delivery, and unlimited."""
 
-from __future__ import annotations
-
 import time
 from dataclasses import replace
 

@@ -1,7 +1,5 @@
 """The cheapest circulation in a network, by an auction whose epsilon shrinks in phases."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from dataclasses import dataclass

@@ -5,8 +5,6 @@ and raises its own price as far as it can. Throughout, price[tail] <= cost + pri
 on every open arc, which is Bertsekas's epsilon-complementary slackness.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple, TypeAlias
 
 import numpy as np

@@ -4,8 +4,6 @@ Units leave a hub, pass through ever smaller groups of one family, cross an opti
 through ever larger groups of the other. Assignment and transportation have one limit a family.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from itertools import combinations, pairwise
 

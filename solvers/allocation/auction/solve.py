@@ -1,7 +1,5 @@
 """Run the auction on an allocation, and report its plan with its prices as the proof."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from modelspec.reductions.allocation import AllocationProblem

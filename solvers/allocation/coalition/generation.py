@@ -5,8 +5,6 @@ whenever all are priced. Subgradient steps find rough prices first. And the LP's
 a box around the best so far, because on their own they swing between extremes.
 """
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

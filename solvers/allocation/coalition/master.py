@@ -1,7 +1,5 @@
 """The restricted master over known sets, of which each group takes at most one."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from modelspec.arrays import Floats, Ints, indices

@@ -3,8 +3,6 @@
 Those sets are the columns to add, and their values add up to the bound that the checker recomputes.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -5,8 +5,6 @@ overrates. So each group gets the row that its prices prove, and rows that are e
 likely sets; and options that are in no set that a better plan could hold are fixed at 0.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from modelspec.arrays import Ints, indices, mask_of

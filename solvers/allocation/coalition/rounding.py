@@ -1,7 +1,5 @@
 """A plan straight from prices, for when the generated sets are too large to fit together."""
 
-from __future__ import annotations
-
 from modelspec.algorithms.marginal_gains import best_first
 from modelspec.arrays import Ints, indices
 from modelspec.run.context import Run

@@ -1,7 +1,5 @@
 """Solve by column generation, and close the gap among the sets that come near their group's best."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from modelspec.arrays import indices

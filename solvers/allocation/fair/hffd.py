@@ -4,8 +4,6 @@ It works on the ordered instance, in which chore k costs each agent its own k-th
 owners of those chores, from the cheapest up, then take turns to pick real ones, and none pays more.
 """
 
-from __future__ import annotations
-
 from bisect import bisect_left
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Divide chores by rankings alone, under any constraints."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Rules under which agents take turns to pick the task they like best of those that are left."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from modelspec.algorithms.rankings import Rankings, rankings_by_cost

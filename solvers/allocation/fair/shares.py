@@ -1,7 +1,5 @@
 """Find each agent's share before solving: exactly where time allows, and else between two values."""
 
-from __future__ import annotations
-
 import time
 
 from modelspec.algorithms.partitioning.bracketing import ShareBracket

@@ -1,7 +1,5 @@
 """Greedy: the plain rule where a theorem covers it, and a few guided passes everywhere else."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator
 
 import numpy as np

@@ -1,7 +1,5 @@
 """A plan that changes one option at a time, with every constraint tested incrementally."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from functools import cached_property
 

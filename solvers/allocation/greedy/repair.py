@@ -1,7 +1,5 @@
 """Meet a plan's lower limits: most urgent first, and by pushing other options aside if need be."""
 
-from __future__ import annotations
-
 import heapq
 from collections.abc import Callable
 from itertools import islice

@@ -1,7 +1,5 @@
 """The search for a heaviest load or a worst-off group: rounds of annealing, on each thread."""
 
-from __future__ import annotations
-
 import math
 import time
 from concurrent.futures import ThreadPoolExecutor

@@ -1,7 +1,5 @@
 """Lay a model out for the kernels of moves.py."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from modelspec.arrays import Floats, Ints, by_group, indices, ranges, totals

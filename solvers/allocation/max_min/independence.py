@@ -1,7 +1,5 @@
 """Keep a changing plan independent in the model's matroids, which no linear row describes."""
 
-from __future__ import annotations
-
 from modelspec.arrays import Ints
 from modelspec.model.matroids import IndependenceSystem
 

@@ -5,8 +5,6 @@ The first rows are the groups, whose ceiling is a target just under the best loa
 others are the model's constraints. A broken row costs its penalty, which grows while it is broken.
 """
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """A model with one worst-group term, as slots that each hold one option and groups that bear loads."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

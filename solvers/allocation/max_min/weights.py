@@ -4,8 +4,6 @@ The worst group is no better than any weighted mean of the groups, and that mean
 task goes where its weighted load is least. The weights rise on the groups that this overloads.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from modelspec.arrays import Floats, totals

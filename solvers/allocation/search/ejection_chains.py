@@ -7,8 +7,6 @@ would not pay even if its two most strained rows were relieved for nothing, as i
 Kernighan's gain criterion. A chain of one move is a shift, and one of two that closes is a swap.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple, TypeAlias
 
 import numpy as np

@@ -1,7 +1,5 @@
 """One thread's run of ejection chains, in short resumable slices."""
 
-from __future__ import annotations
-
 import numpy as np
 from scipy.sparse import csc_array
 

@@ -1,7 +1,5 @@
 """Choices under Lagrangian prices on their rows."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 

@@ -1,7 +1,5 @@
 """Which options a sub-MIP may change: those that the prices make cheap to flip, with a slant."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from modelspec.arrays import Floats, Ints, Mask, indices, least

@@ -4,8 +4,6 @@ The weight of a broken row creeps up until some chain mends it. Once every row f
 drop and the plan is free to break rows again, starting from the last good plan.
 """
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple
 

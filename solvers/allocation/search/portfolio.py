@@ -1,7 +1,5 @@
 """How the search and the exact solver share a run's time and threads."""
 
-from __future__ import annotations
-
 import time
 
 from modelspec.reductions.allocation import AllocationProblem

@@ -1,7 +1,5 @@
 """Which moves a model can have. Asking imports nothing heavy for a small one."""
 
-from __future__ import annotations
-
 from modelspec.reductions.allocation import AllocationProblem
 from modelspec.run.context import Run
 

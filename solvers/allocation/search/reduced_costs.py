@@ -1,7 +1,5 @@
 """Reduced costs from the prices that were found for the bound. They show where better plans lie."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 
 import numpy as np

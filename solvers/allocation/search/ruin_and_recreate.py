@@ -1,7 +1,5 @@
 """Ruin and recreate: force an option in or some out, mend the limits, and fill up greedily."""
 
-from __future__ import annotations
-
 import time
 
 import numpy as np

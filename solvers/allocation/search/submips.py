@@ -1,7 +1,5 @@
 """Sub-MIPs: the shared formulation on HiGHS, with most options fixed as in the best plan."""
 
-from __future__ import annotations
-
 import time
 from functools import cached_property
 

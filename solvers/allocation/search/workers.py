@@ -1,7 +1,5 @@
 """The search on several threads. Each shares its time between moves and sub-MIPs."""
 
-from __future__ import annotations
-
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor

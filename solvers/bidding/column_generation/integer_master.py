@@ -1,7 +1,5 @@
 """Price and branch: a plan from the patterns that column generation found. This proves nothing."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from modelspec.arrays import Ints, indices

@@ -4,8 +4,6 @@ A client begins with its smallest bid. A better bid is rated by what it adds ove
 that it needs. Ratings only fall as agents fill up, so each is checked when it comes to the top.
 """
 
-from __future__ import annotations
-
 import heapq
 
 import numpy as np

@@ -3,8 +3,6 @@
 `accept` is their δ, `visits` is A(τ), and `receives` is D(τ).
 """
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

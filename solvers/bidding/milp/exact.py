@@ -1,7 +1,5 @@
 """Solve the linear form."""
 
-from __future__ import annotations
-
 from modelspec.reductions.bidding import BiddingProblem
 from modelspec.run.context import Run
 

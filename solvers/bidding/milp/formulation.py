@@ -1,7 +1,5 @@
 """What the linear and the bilinear form share: bids, visits, slots, constraints and objectives."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from modelspec.algorithms.bidding.symmetry import VisitPartition

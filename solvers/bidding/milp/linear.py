@@ -1,7 +1,5 @@
 """The linear form: a bid can be delivered if its client's visits can carry it."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from modelspec.algorithms.bidding.symmetry import VisitPartition

@@ -1,7 +1,5 @@
 """Presolve: dominance and reduced-cost fixing drop bids and visits that a best plan can do without."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 
 import numpy as np

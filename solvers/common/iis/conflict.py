@@ -1,7 +1,5 @@
 """Narrow an infeasible model down to the statements that clash, and then to their groups."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import TypeVar
 

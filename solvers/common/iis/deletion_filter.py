@@ -1,7 +1,5 @@
 """The deletion filter, and the feasibility tests on loosened models that it rests on."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Generic, TypeVar
 

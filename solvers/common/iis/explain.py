@@ -1,7 +1,5 @@
 """Say why a model has no plan, and what would give it one, by solving loosened copies of it."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import Any, TypeVar
 

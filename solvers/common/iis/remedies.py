@@ -1,7 +1,5 @@
 """The smallest changes of limits that give an infeasible model a plan. Each was seen to give one."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from typing import TypeVar

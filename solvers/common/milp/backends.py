@@ -1,7 +1,5 @@
 """Solve a Pyomo model on HiGHS or SCIP, hearing of each plan and bound as it is found."""
 
-from __future__ import annotations
-
 import importlib
 import math
 from collections.abc import Callable, Sequence

@@ -1,7 +1,5 @@
 """The choice of options as a part of a MILP. Every kind's formulation is built on it."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 
 import numpy as np

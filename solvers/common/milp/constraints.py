@@ -1,7 +1,5 @@
 """The rows of the constraints that all kinds share, over a variable for each option."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from typing import assert_never
 

@@ -1,7 +1,5 @@
 """The checked bound from a formulation's LP relaxation, tightened by cutting planes."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 
 import numpy as np

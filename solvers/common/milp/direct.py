@@ -1,7 +1,5 @@
 """A program as a MILP on HiGHS itself, for loops in which Pyomo would take longer than the solve."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from modelspec.arrays import Floats

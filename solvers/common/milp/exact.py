@@ -1,7 +1,5 @@
 """Solve a formulation to optimality: level by level, adding rows until the solution is a plan."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from modelspec.arrays import Floats

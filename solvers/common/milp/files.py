@@ -1,7 +1,5 @@
 """Write a Pyomo model as an .lp or .mps file that any solver reads, whatever the names hold."""
 
-from __future__ import annotations
-
 import re
 import unicodedata
 from pathlib import Path

@@ -1,7 +1,5 @@
 """HiGHS through Pyomo. Pyomo's interface has no callbacks, so a subclass adds them."""
 
-from __future__ import annotations
-
 import logging
 import time
 from dataclasses import replace

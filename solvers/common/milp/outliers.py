@@ -1,7 +1,5 @@
 """Keep one huge number in a term or a row from drowning the others in a solver's tolerances."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

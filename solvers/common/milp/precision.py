@@ -1,7 +1,5 @@
 """What a solver's word is worth when huge gains, such as 1e20 for "forbidden", drown small ones."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from modelspec.arrays import indices, maxima

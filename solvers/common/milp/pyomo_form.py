@@ -1,7 +1,5 @@
 """A program as a Pyomo model."""
 
-from __future__ import annotations
-
 import math
 import re
 from itertools import count

@@ -1,7 +1,5 @@
 """Rank inequalities x(F) ≤ rank(F), which describe a matroid's polytope. There are too many to list."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np

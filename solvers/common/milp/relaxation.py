@@ -4,8 +4,6 @@ A program with many more columns than rows is solved over a few of them, and the
 brought in as their prices call for it.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 
 import numpy as np

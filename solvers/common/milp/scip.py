@@ -1,7 +1,5 @@
 """SCIP through Pyomo. Pyomo's interface has no callbacks, so a subclass adds them."""
 
-from __future__ import annotations
-
 import time
 from typing import Any
 

@@ -1,7 +1,5 @@
 """The rows of the objective terms that are not linear."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from typing import assert_never
 

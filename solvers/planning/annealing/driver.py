@@ -1,7 +1,5 @@
 """Simulated annealing over all agents' units, with each change valued by backward induction."""
 
-from __future__ import annotations
-
 import time
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """The annealer's moves: add units near an agent's path, shift or swap their steps, or drop one."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from ...common.compiled import lean_kernel, random_below, random_unit

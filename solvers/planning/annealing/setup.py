@@ -1,7 +1,5 @@
 """Build the annealer's data and first state from a planning model."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from modelspec.arrays import by_group, indices, members, owners

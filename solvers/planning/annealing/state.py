@@ -1,7 +1,5 @@
 """The annealer's data and state, and the incremental evaluation of a move."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Column generation over bundles, and a proof of optimality by listing those that could matter."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from modelspec.model.numbers import OPTIMAL_GAP

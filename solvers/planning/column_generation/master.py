@@ -1,7 +1,5 @@
 """The master problem: at most one known bundle for each agent, within the rows that they share."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from modelspec.algorithms.planning.backward_induction import (

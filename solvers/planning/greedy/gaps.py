@@ -1,7 +1,5 @@
 """Greedy agent-based prioritized shaping: Algorithm 1 of Agrawal, Varakantham and Yeoh."""
 
-from __future__ import annotations
-
 import heapq
 from dataclasses import replace
 

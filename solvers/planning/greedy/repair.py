@@ -1,7 +1,5 @@
 """Repair a best response that breaks dependencies or independence, which its search leaves out."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The residual capacity of the rows, as units are handed out."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from modelspec.arrays import Floats, Ints, indices, members, owners, totals

@@ -1,7 +1,5 @@
 """The Lagrangian bound at some prices, and keeping the best one checked."""
 
-from __future__ import annotations
-
 import time
 from dataclasses import dataclass
 

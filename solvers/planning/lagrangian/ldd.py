@@ -1,7 +1,5 @@
 """Lagrangian dual decomposition with GAPS: section 4 of Agrawal, Varakantham and Yeoh."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

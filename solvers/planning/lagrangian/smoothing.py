@@ -4,8 +4,6 @@ The bound in which a run pays by the use has kinks that make subgradient steps c
 maximum in it is softened to a log-sum-exp, less and less. The prices are then checked as they are.
 """
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Solve a planning model's occupancy MILP."""
 
-from __future__ import annotations
-
 from modelspec.reductions.planning import PlanningProblem
 from modelspec.run.context import Run
 

@@ -3,8 +3,6 @@
 This is Table 1 of Agrawal, Varakantham and Yeoh, with the corrections that docs/planning.md lists.
 """
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

@@ -4,8 +4,6 @@ The bound of a case is the one that `modelspec.certify.planning.bound` recompute
 a search is a witness as it stands.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The pricing subproblem and its solution, as pure functions of arrays that any executor can map."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any

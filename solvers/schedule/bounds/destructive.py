@@ -1,7 +1,5 @@
 """Destructive bounds: proofs that no plan is left within some windows, for the checker to follow."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from modelspec.algorithms.propagation.cumulative import Impossible

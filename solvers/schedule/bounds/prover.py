@@ -1,7 +1,5 @@
 """Find the witnesses for a schedule's checked bound, from the quickest to the strongest."""
 
-from __future__ import annotations
-
 import math
 from contextlib import suppress
 

@@ -1,7 +1,5 @@
 """Prices on the loads for models too large for the LP: rough, but found in a few passes."""
 
-from __future__ import annotations
-
 import math
 from itertools import compress, pairwise
 

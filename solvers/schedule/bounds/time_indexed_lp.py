@@ -1,7 +1,5 @@
 """The linear program whose prices are the best multipliers: options, each spread over a few starts."""
 
-from __future__ import annotations
-
 from collections import deque
 from collections.abc import Sequence
 from itertools import islice, pairwise

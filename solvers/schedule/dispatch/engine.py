@@ -1,7 +1,5 @@
 """The discrete-event core of the dispatcher: the net says what may start, and greedy says who."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from heapq import heappop, heappush

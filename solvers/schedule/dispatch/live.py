@@ -1,7 +1,5 @@
 """The Petri-net dispatcher as a live object, for work that does not go as planned."""
 
-from __future__ import annotations
-
 import math
 from numbers import Real
 from typing import Any

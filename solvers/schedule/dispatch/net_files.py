@@ -1,7 +1,5 @@
 """Write a schedule's Petri net for Graphviz (.dot) and for Petri-net tools (.pnml)."""
 
-from __future__ import annotations
-
 import re
 from xml.etree import ElementTree
 

@@ -5,8 +5,6 @@ at first its agent's and then whichever last kept it out, and a queue is looked 
 limit has room. The order of those that do fit is the same.
 """
 
-from __future__ import annotations
-
 import math
 from collections import defaultdict
 from collections.abc import Iterator

@@ -1,7 +1,5 @@
 """The dispatcher's independence oracle: what the options started so far leave room for."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 
 import numpy as np

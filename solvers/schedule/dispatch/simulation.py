@@ -1,7 +1,5 @@
 """Make a whole plan by running the dispatcher against the model's own durations and events."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from heapq import heapify, heappop, heappush
 

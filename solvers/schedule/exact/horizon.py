@@ -1,7 +1,5 @@
 """The time windows within which a formulation holds the plans, and its classes of lateness."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 

@@ -1,7 +1,5 @@
 """A model as the searches see it: only usable options, by task, and only rules that can bind."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from functools import cached_property
 

@@ -1,7 +1,5 @@
 """The base of the schedule's search methods."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from typing import ClassVar
 

@@ -1,7 +1,5 @@
 """How the search is paced. `auto` reads this without importing the search itself."""
 
-from __future__ import annotations
-
 from modelspec.run.context import Run
 
 # A model this small is searched in plain Python, for a fixed amount of work.

@@ -1,7 +1,5 @@
 """Picks the methods that suit a model, and runs them in laps on all threads."""
 
-from __future__ import annotations
-
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 

@@ -1,7 +1,5 @@
 """What the kernels of several methods share: the type of task numbers, and travel times."""
 
-from __future__ import annotations
-
 from typing import NamedTuple, TypeAlias
 
 import numpy as np

@@ -4,8 +4,6 @@ In a simulation effort is spent bit by bit, and on several tasks in turn. That h
 where it is added up: in a linear term of the objective, a `sum(...)` limit, or a resource.
 """
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The columns of the agents and tasks that say where they are, and when."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from modelspec.arrays import Floats, Mask, indices

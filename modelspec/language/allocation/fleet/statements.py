@@ -1,7 +1,5 @@
 """Read `motion` and `communicate`."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from modelspec.arrays import Floats, Ints

@@ -1,7 +1,5 @@
 """Costs in several dimensions, or only each agent's rankings in them."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cached_property
 

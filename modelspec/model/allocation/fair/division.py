@@ -1,7 +1,5 @@
 """An allocation seen as a division of tasks among agents: a table with an option in every cell."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Where agents are at any time, in closed form, so that no error builds up from step to step."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from modelspec.arrays import Floats, Ints, indices

@@ -1,7 +1,5 @@
 """Least-effort motion of a double integrator in the plane. A point or a velocity is x + iy."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TypeAlias

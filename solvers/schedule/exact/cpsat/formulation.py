@@ -1,7 +1,5 @@
 """A schedule as a CP-SAT model. It is a relaxation, and exact if the model's numbers have a step."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 

@@ -5,8 +5,6 @@ Rounding a plan's starts down then gives a plan on the grid, so bounds found the
 found there gets its true times from `left_shifted`.
 """
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Linear rows with any real numbers, as the whole numbers that CP-SAT takes. They only get looser."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """What may run at once in CP-SAT: capacities, absences, matroids and listed sets."""
 
-from __future__ import annotations
-
 import math
 from collections import defaultdict
 from collections.abc import Iterator

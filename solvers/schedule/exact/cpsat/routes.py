@@ -1,7 +1,5 @@
 """Travel in CP-SAT: each agent's tasks form a circuit, so only consecutive ones are kept apart."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from modelspec.arrays import Ints, indices

@@ -1,7 +1,5 @@
 """Solve a schedule on CP-SAT, level by level, adding constraints until the solution is a plan."""
 
-from __future__ import annotations
-
 import threading
 import time
 from typing import Any

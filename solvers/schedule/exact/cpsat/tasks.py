@@ -1,7 +1,5 @@
 """The variables of the tasks in CP-SAT: when each starts and ends, and its intervals."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any
 

@@ -1,7 +1,5 @@
 """A schedule as a mixed-integer program in continuous time, with a binary `x` for each option."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 

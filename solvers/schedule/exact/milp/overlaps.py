@@ -5,8 +5,6 @@ of every task, over the tasks that started before it and have not ended. Starts 
 a strict order by ranks, so the rows are exact with no smallest step of time.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial

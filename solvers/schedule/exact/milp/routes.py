@@ -1,7 +1,5 @@
 """Travel as rows: each agent's tasks form a path, so only consecutive ones are kept apart."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from modelspec.arrays import Floats, Ints, indices

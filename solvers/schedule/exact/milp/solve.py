@@ -1,7 +1,5 @@
 """Solve a schedule's MILP."""
 
-from __future__ import annotations
-
 from functools import partial
 
 from modelspec.reductions.schedule import ScheduleProblem

@@ -1,7 +1,5 @@
 """The start and end of each task as columns, with their windows, precedences and absences."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 

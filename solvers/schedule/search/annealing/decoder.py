@@ -4,8 +4,6 @@ Each task starts as early as those before it in the list allow. Deadlines and ru
 plan may be broken; the decoder measures by how much.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

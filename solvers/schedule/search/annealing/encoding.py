@@ -1,7 +1,5 @@
 """A model's limits, matroids and listed sets as the arrays that the list scheduler reads."""
 
-from __future__ import annotations
-
 from itertools import chain
 
 import numpy as np

@@ -4,8 +4,6 @@ It needs no scale. The temperature follows a target rate of accepting worse plan
 breaking a rule rises while the walk is infeasible and falls while it is not.
 """
 
-from __future__ import annotations
-
 import math
 from typing import Any, NamedTuple
 

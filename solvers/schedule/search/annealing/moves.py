@@ -1,7 +1,5 @@
 """Random changes to a list of tasks and their options. The list always respects precedences."""
 
-from __future__ import annotations
-
 from modelspec.arrays import Ints
 
 from ....common.compiled import lean_kernel, random_below, random_unit

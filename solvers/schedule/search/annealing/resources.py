@@ -4,8 +4,6 @@ An *entry* is one option's membership of one group. A group that binds at each i
 timeline: ascending times, each with the load that lasts until the next.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

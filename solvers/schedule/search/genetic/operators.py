@@ -4,8 +4,6 @@ Members must keep a distance from each other, which the caller shrinks to 0 as t
 the population explores first and converges at the end, whatever the time limit.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 from modelspec.arrays import Floats, Ints, Mask

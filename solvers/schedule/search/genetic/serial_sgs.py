@@ -5,8 +5,6 @@ A demand fits if subtracting it leaves every guard set, so one test covers them 
 the mirror image of the project, in which successors come first and deliveries act as releases.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 from modelspec.arrays import Floats, Ints

@@ -4,8 +4,6 @@ With n tasks, the number n stands for "no task": it ends at 0 and has a tail of 
 the passes over the graph need no special cases.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

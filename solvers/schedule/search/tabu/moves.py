@@ -4,8 +4,6 @@ A move is judged by the longest path through the tasks it displaces, estimated i
 the current ends and tails. Only moves that provably close no cycle are considered.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np
