@@ -18,6 +18,8 @@ from modelspec.reductions.primitives import Auxiliary, GroupRows, Primitive, Row
 
 C = TypeVar("C")
 R = TypeVar("R", bound=Rows)
+# A number for each, or one for all.
+Each = Floats | float
 
 
 @dataclass
@@ -61,29 +63,10 @@ class Builder:
         repeat = self._uses[self._digest]
         return self._digest + (f"-{repeat}" if repeat > 1 else "")
 
-    def matrix(
-        self,
-        row: Ints,
-        column: Ints,
-        amount: Floats | float,
-        floor: Floats | float,
-        ceiling: Floats | float,
-        count: int,
-    ) -> Matrix:
-        """`count` rows over the columns so far. A single number stands for all."""
-
-        def spread(values: Floats | float, size: int) -> Floats:
-            return values if isinstance(values, np.ndarray) else np.full(size, float(values))
-
-        limits = spread(floor, count), spread(ceiling, count)
-        return Matrix(
-            row=row,
-            column=column,
-            amount=spread(amount, len(row)),
-            floor=limits[0],
-            ceiling=limits[1],
-            width=len(self.upper),
-        )
+    def matrix(self, row: Ints, column: Ints, amount: Each, floor: Each, ceiling: Floats) -> Matrix:
+        """Rows over the columns so far, one for each ceiling."""
+        amounts, floors = np.broadcast_to(amount, len(row)), np.broadcast_to(floor, len(ceiling))
+        return Matrix(row, column, amounts, floors, ceiling, len(self.upper))
 
     def add_rows(self, kind: type[R], matrix: Matrix, names: NamedRows, **fields: Any) -> R:
         """Add rows of this kind, with the `fields` that it has beside a matrix."""
@@ -108,16 +91,15 @@ class Builder:
         """With sign 1: y ≥ each x, and y ≤ Σ x. With -1: y ≤ each x, and y ≥ Σ x − (size − 1)."""
         count, each = len(names), np.arange(len(group))
         spare = np.zeros(count) if sign > 0 else totals(group, np.ones(len(group)), count) - 1
-        argument = self.matrix(group, column, 1.0, -np.inf, spare, count)
+        argument = self.matrix(group, column, 1.0, -np.inf, spare)
         new = self._add_columns(np.ones(count), True)
-        links = self.matrix(
-            np.concatenate([each, each, len(each) + group, len(each) + np.arange(count)]),
+        row = np.concatenate([each, each, len(each) + group, len(each) + np.arange(count)])
+        amount = sign * np.repeat([1.0, -1.0, -1.0, 1.0], [len(each)] * 3 + [count])
+        columns, ceiling = (
             np.concatenate([column, new[group], column, new]),
-            sign * np.repeat([1.0, -1.0, -1.0, 1.0], [len(each)] * 3 + [count]),
-            -np.inf,
-            np.append(np.zeros(len(each)), spare),
-            len(each) + count,
+            np.pad(spare, (len(each), 0)),
         )
+        links = self.matrix(row, columns, amount, -np.inf, ceiling)
         own = np.append(group, np.arange(count))
         keys = {key: one.take(own) for key, one in names.columns.items()}
         keys |= self._link_names(np.append(column, np.full(count, -1)))
@@ -129,20 +111,14 @@ class Builder:
 
         Rows hold such a column only from below, so nothing may reward it for being larger.
         """
-        is_whole = bool(self.integer[rows.column].all()) and not np.any(
-            np.append(rows.amount, rows.ceiling) % 1
-        )
+        numbers = np.append(rows.amount, rows.ceiling)
+        is_whole = bool(self.integer[rows.column].all() and not np.any(numbers % 1))
         most = rows.sums(rows.amount.clip(min=0) * self.upper[rows.column])
         rounding = 0.0 if is_whole else 1e-9 * (most + np.abs(rows.ceiling))
         new = self._add_columns((most - rows.ceiling + rounding).clip(min=0), is_whole)
-        links = self.matrix(
-            np.append(rows.row, np.arange(len(rows))),
-            np.append(rows.column, new),
-            np.append(rows.amount, -np.ones(len(rows))),
-            -np.inf,
-            rows.ceiling,
-            len(rows),
-        )
+        row, column = np.append(rows.row, np.arange(len(rows))), np.append(rows.column, new)
+        amount = np.append(rows.amount, -np.ones(len(rows)))
+        links = self.matrix(row, column, amount, -np.inf, rows.ceiling)
         self._define(new, names, rows, links, names)
         return new
 
@@ -154,14 +130,11 @@ class Builder:
     def _define(
         self, new: Ints, labels: NamedRows, argument: Matrix, links: Matrix, names: NamedRows
     ) -> None:
-        columns = {
-            "columns": new,
-            "upper": self.upper[new],
-            "integer": bool(self.integer[new].all()),
-        }
-        self.auxiliaries.append(
-            self.add_rows(Auxiliary, links, names, labels=labels, argument=argument, **columns)
+        ranges = {"upper": self.upper[new], "integer": bool(self.integer[new].all())}
+        rows = self.add_rows(
+            Auxiliary, links, names, columns=new, labels=labels, argument=argument, **ranges
         )
+        self.auxiliaries.append(rows)
 
     def _link_names(self, columns: Ints) -> dict[str, Names]:
         """Names for these columns that do not depend on the order of the model's rows. -1 has none."""

@@ -1,13 +1,12 @@
 """The reduction of each constraint and term that the kinds of model share."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from modelspec.arrays import by_group, indices, members, owners
 from modelspec.model.allocation.fair.shares import ShareRatio
-from modelspec.model.columns import NamedRows, Names
+from modelspec.model.columns import Groups, NamedRows, Names, Options
 from modelspec.model.constraints import Independence, Limit, Needs
 from modelspec.model.objective import Term
 from modelspec.model.schedule.timing import Lateness
@@ -20,17 +19,13 @@ from modelspec.reductions.primitives import Family, GroupRows, Implications
 @reduces(Limit)
 def _limit(limit: Limit, out: Builder) -> None:
     groups, stated = limit.groups, (limit.lower, limit.upper)
-    rows = out.matrix(
-        groups.group, groups.members, limit.amounts, limit.floor, limit.ceiling, len(groups)
-    )
+    rows = out.matrix(groups.group, groups.members, limit.amounts, limit.floor, limit.ceiling)
     out.add_rows(GroupRows, rows, groups, groups=groups, stated=stated, width=len(out.options))
 
 
 @reduces(Independence)
-def _independence(constraint: Independence, out: Builder) -> None:
-    out.parts.constraints.append(
-        Family(origin=out.origin, key=out.key(), groups=constraint.groups, system=constraint.family)
-    )
+def _independence(rule: Independence, out: Builder) -> None:
+    out.parts.constraints.append(Family(out.origin, out.key(), rule.groups, rule.family))
 
 
 @reduces(Needs, last=True)
@@ -53,44 +48,33 @@ def _needs(needs: Needs, out: Builder) -> None:
                 np.where(once[needer], -1, column.codes[trigger[first]]), column.labels
             )
     keys["needs"] = groups.columns["task"].take(needed)
-    rows = out.matrix(
-        np.append(np.cumsum(opens_row) - 1, owners(first_supplier)),
-        np.append(trigger, groups.members[order[suppliers]]),
-        np.repeat([1.0, -1.0], [len(trigger), len(suppliers)]),
-        -np.inf,
-        0.0,
-        len(first),
-    )
+    row = np.append(np.cumsum(opens_row) - 1, owners(first_supplier))
+    options = np.append(trigger, groups.members[order[suppliers]])
+    amount = np.repeat([1.0, -1.0], [len(trigger), len(suppliers)])
+    rows = out.matrix(row, options, amount, -np.inf, np.zeros(len(first)))
     arcs = {"groups": groups, "needer": needs.needer, "needed": needs.needed}
     out.add_rows(Implications, rows, NamedRows(len(first), keys), relies_on=reasons, **arcs)
 
 
-def _heading(term: Term) -> dict[str, Any]:
-    return {"name": term.name, "key": term.digest, "options": term.options, "groups": term.groups}
+def _heading(term: Term) -> tuple[str, str, Options, Groups]:
+    return term.name, term.digest, term.options, term.groups
 
 
 @reduces(Curve)
 def _curve(term: Curve, out: Builder) -> None:
-    out.parts.terms.append(
-        ConcaveSum(
-            **_heading(term),
-            shape=term.shape,
-            loads=term.loads,
-            weights=term.weights,
-            caps=term.caps,
-            chances=term.values if term.shape == "chance" else None,
-        )
-    )
+    chances = term.values if term.shape == "chance" else None
+    curve = ConcaveSum(*_heading(term), term.shape, term.loads, term.weights, term.caps, chances)
+    out.parts.terms.append(curve)
 
 
 @reduces(BestOfGroup)
 def _best_of_group(term: BestOfGroup, out: Builder) -> None:
-    out.parts.terms.append(GroupMax(**_heading(term), worths=term.worths))
+    out.parts.terms.append(GroupMax(*_heading(term), term.worths))
 
 
 @reduces(WorstGroup)
 def _worst_group(term: WorstGroup, out: Builder) -> None:
-    out.parts.terms.append(MaxMin(**_heading(term), worths=term.worths, heaviest=term.heaviest))
+    out.parts.terms.append(MaxMin(*_heading(term), term.worths, term.heaviest))
 
 
 @reduces(ShareRatio)
@@ -99,15 +83,8 @@ def _share_ratio(term: ShareRatio, out: Builder) -> None:
     shares, best = term.shares, None
     if not shares.exact[term.agents].all():
         best = term.with_shares(replace(shares, limit=shares.reached)).worths
-    out.parts.terms.append(
-        MaxMin(
-            **_heading(term),
-            worths=term.worths,
-            heaviest=term.heaviest,
-            is_ratio=True,
-            optimistic=best,
-        )
-    )
+    ratio = MaxMin(*_heading(term), term.worths, term.heaviest, is_ratio=True, optimistic=best)
+    out.parts.terms.append(ratio)
 
 
 @reduces(Lateness)

@@ -25,7 +25,7 @@ from modelspec.arrays import (
 )
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False)
 class Matrix:
     """The rows floor ≤ A x ≤ ceiling over `width` columns. A has `amount[i]` at (`row[i]`, `column[i]`).
 
@@ -121,32 +121,20 @@ class Matrix:
 
     def scaled(self, factors: Floats) -> Self:
         """Each row times its factor. A price on it times the factor is a price on the original."""
-        limits = self.floor * factors, self.ceiling * factors
-        return replace(
-            self, amount=self.amount * factors[self.row], floor=limits[0], ceiling=limits[1]
-        )
+        floor, ceiling = self.floor * factors, self.ceiling * factors
+        return replace(self, amount=self.amount * factors[self.row], floor=floor, ceiling=ceiling)
 
     def renumbered(self, number: Ints, width: int) -> Matrix:
         """The rows over other columns: column c becomes `number[c]`, or is left out if that is -1."""
-        column = number[self.column]
-        return self._part(indices(column >= 0), self.row, column, slice(None), width)
+        own = indices(number[self.column] >= 0)
+        column = number[self.column[own]]
+        return Matrix(self.row[own], column, self.amount[own], self.floor, self.ceiling, width)
 
     def only(self, kept: Mask) -> Matrix:
         """These rows, numbered afresh."""
-        row = (np.cumsum(kept) - 1)[self.row]
-        return self._part(indices(kept[self.row]), row, self.column, kept, self.width)
-
-    def _part(
-        self, entries: Ints, row: Ints, column: Ints, rows: Mask | slice, width: int
-    ) -> Matrix:
-        return Matrix(
-            row=row[entries],
-            column=column[entries],
-            amount=self.amount[entries],
-            floor=self.floor[rows],
-            ceiling=self.ceiling[rows],
-            width=width,
-        )
+        own, limits = indices(kept[self.row]), (self.floor[kept], self.ceiling[kept])
+        row = (np.cumsum(kept) - 1)[self.row[own]]
+        return Matrix(row, self.column[own], self.amount[own], *limits, self.width)
 
 
 def first_rows(blocks: Sequence[Matrix]) -> Ints:

@@ -20,7 +20,7 @@ from modelspec.model.schedule.timing import Lateness
 GroupOrGroups = int | Ints | slice
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False)
 class _OverGroups:
     """A function of the chosen members of disjoint groups. A certificate knows it by `key`."""
 
@@ -30,7 +30,7 @@ class _OverGroups:
     groups: Groups
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False)
 class ConcaveSum(_OverGroups):
     """Σ over groups of weight × F(the chosen members' loads), which is monotone and submodular.
 
@@ -87,7 +87,7 @@ class ConcaveSum(_OverGroups):
         return np.append(self.loads * self.weights[self.groups.group], self.caps * self.weights)
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False)
 class GroupMax(_OverGroups):
     """Σ over groups of the largest chosen worth, or 0: the facility location function."""
 
@@ -97,7 +97,7 @@ class GroupMax(_OverGroups):
         return self.worths
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False)
 class MaxMin(_OverGroups):
     """The least of the groups' sums of worths. If `heaviest`, they are negated loads.
 
@@ -119,7 +119,7 @@ Submodular = ConcaveSum | GroupMax
 GroupTerm = Submodular | MaxMin
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False)
 class Objective:
     """One level: constant + `gains` · columns + Σ `terms` − Σ the costs of `timed`.
 

@@ -31,7 +31,7 @@ def _dependency(rule: Dependency, out: Builder) -> None:
     def rows(plus: tuple[Ints, Ints], minus: tuple[Ints, Ints], factor: Floats) -> Matrix:
         column, row = np.append(plus[0], minus[0]), np.append(plus[1], minus[1])
         amount = np.append(np.ones(len(plus[0])), -factor[minus[1]])
-        return out.matrix(row, column, amount, -np.inf if rule.ordered else 0.0, 0.0, len(factor))
+        return out.matrix(row, column, amount, -np.inf if rule.ordered else 0.0, 0 * factor)
 
     (later, arc), earlier = units_of(rule.second), units_of(rule.first)
     once, reasons = at_most_once(groups, out.known if rule.ordered else ())

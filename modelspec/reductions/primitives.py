@@ -139,7 +139,7 @@ class Auxiliary(Rows):
         return np.clip(over, 0.0, self.upper)
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False)
 class Family:
     """An independence system over the options, such as a matroid, which splits over `groups`."""
 

@@ -76,15 +76,9 @@ class Problem(Generic[M]):
         if self.auxiliaries or parts.gains:
             gains = np.pad(gains, (0, self.width - size))
             gains += sum(totals(columns, own, self.width) for columns, own in parts.gains)
+        whole, terms = not gains[~self.integer].any(), (tuple(parts.terms), tuple(parts.timed))
         return Objective(
-            sense=level.sense,
-            origin=level.origin,
-            constant=level.constant,
-            gains=gains,
-            linear=gains[:size],
-            whole=not gains[~self.integer].any(),
-            terms=tuple(parts.terms),
-            timed=tuple(parts.timed),
+            level.sense, level.origin, level.constant, gains, gains[:size], whole, *terms
         )
 
     @property
@@ -113,22 +107,14 @@ class Problem(Generic[M]):
     def no_objective(self) -> Objective:
         """A level at which all plans are equal."""
         gains, origin = np.zeros(self.width), Origin(None, None, "")
-        return Objective(
-            sense="minimize",
-            origin=origin,
-            constant=0.0,
-            gains=gains,
-            linear=gains[: len(self.options)],
-        )
+        return Objective("minimize", origin, 0.0, gains, gains[: len(self.options)])
 
     def clauses(self) -> tuple[M, list[Clause[Any]]]:
         """The model with nothing to optimize, and the parts of it that can be dropped or loosened."""
         origin, nothing = self.no_objective.origin, self.no_objective.linear
-        level = type(self.model.levels[0]) if self.levels else Level
-        aimless = replace(
-            self.model,
-            levels=(level(sense="maximize", origin=origin, constant=0.0, linear=nothing),),
-        )
+        kind = type(self.model.levels[0]) if self.levels else Level
+        level = kind(sense="maximize", origin=origin, constant=0.0, linear=nothing)
+        aimless = replace(self.model, levels=(level,))
         return aimless, constraint_clauses(aimless)
 
     def point(self, chosen: Mask) -> Floats:

@@ -47,7 +47,7 @@ class AgentRows:
     rows: Ints
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False)
 class UnitRows(Matrix):
     """The stack of some `blocks`, with the entries in order of unit.
 
@@ -62,16 +62,8 @@ class UnitRows(Matrix):
     def of(cls, blocks: Sequence[Rows], agent: Ints) -> UnitRows:
         rows, limits = stack(blocks, len(agent)), [not isinstance(b, Dependencies) for b in blocks]
         order, is_limit = rows.by_column[0], np.repeat(limits, np.diff(first_rows(blocks))) > 0
-        entries = {name: getattr(rows, name)[order] for name in ("row", "column", "amount")}
-        return cls(
-            **entries,
-            floor=rows.floor,
-            ceiling=rows.ceiling,
-            width=rows.width,
-            blocks=blocks,
-            is_limit=is_limit,
-            agent=agent,
-        )
+        numbers = rows.row[order], rows.column[order], rows.amount[order], rows.floor, rows.ceiling
+        return cls(*numbers, rows.width, blocks, is_limit, agent)
 
     @property
     def first_entry(self) -> Ints:

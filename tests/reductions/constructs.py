@@ -57,7 +57,7 @@ class Overtime(Term):
 @reduces(Overtime)
 def _overtime(term, out):
     groups = term.groups
-    load = out.matrix(groups.group, groups.members, term.values, -np.inf, 1.0, len(groups))
+    load = out.matrix(groups.group, groups.members, term.values, -np.inf, np.ones(len(groups)))
     out.add_gains(out.amount_over(groups, load), -term.weights)
 
 
@@ -76,7 +76,7 @@ class AgentsUsed(Bounded):
 def _agents_used(rule, out):
     agents = groups_by_role(rule.options, ["agent"], rule.groups.members)
     used = out.any_of(agents, agents.group, agents.members)
-    count = out.matrix(np.zeros_like(used), used, 1.0, rule.floor, rule.ceiling, 1)
+    count = out.matrix(np.zeros_like(used), used, 1.0, rule.floor, rule.ceiling)
     out.add_rows(Rows, count, rule.groups, stated=(rule.lower, rule.upper))
 
 
@@ -97,5 +97,5 @@ def _neighbours(rule, out):
     groups, later = rule.groups, rule.groups.group > 0
     row = np.append(groups.group, groups.group[later] - 1)
     column = np.append(groups.members, groups.members[later])
-    rows = out.matrix(row, column, 1.0, rule.floor, rule.ceiling, len(groups))
+    rows = out.matrix(row, column, 1.0, rule.floor, rule.ceiling)
     out.add_rows(Rows, rows, groups, stated=(rule.lower, rule.upper))

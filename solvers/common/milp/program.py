@@ -31,7 +31,7 @@ class Columns:
     names: NamedRows | None
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False)
 class RowBlock(Matrix):
     """Some rows of a program, from position `first`. The entries are sorted, and none repeats."""
 
@@ -129,18 +129,9 @@ class Program:
         positions, merged = np.unique(positions, return_inverse=True)
         amount = totals(merged, amount, len(positions))
         rows, columns = np.divmod(positions[amount != 0], width)
-        limits = [np.broadcast_to(limit, count).astype(np.float64) for limit in (lower, upper)]
-        block = RowBlock(
-            name=name,
-            first=self.row_count,
-            names=names,
-            row=rows,
-            column=columns,
-            amount=amount[amount != 0],
-            floor=limits[0],
-            ceiling=limits[1],
-            width=self.column_count,
-        )
+        floor, ceiling = (np.broadcast_to(one, count).astype(np.float64) for one in (lower, upper))
+        numbers = rows, columns, amount[amount != 0], floor, ceiling
+        block = RowBlock(*numbers, self.column_count, name, self.row_count, names)
         self.row_blocks.append(block)
         self.row_count += count
         return block
