@@ -1,13 +1,14 @@
 """What certifying needs from each kind of model."""
 
 import importlib
-import importlib.util
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Generic, TypeVar
 
-from modelspec.certify.schema import BadWitness
+import numpy as np
+
+from modelspec.arrays import Ints, indices
 from modelspec.model.base import Model
 from modelspec.model.origin import Origin, Violation
 from modelspec.tables import Table
@@ -92,18 +93,21 @@ class Checker(ABC, Generic[M, P]):
         """The clashing constraints, if the witness proves that there is no plan."""
 
     def guarantee(self, model: M, plan: P, theorem: object) -> Guarantee | None:
-        """What a theorem promises for this plan, if its premises hold.
+        """What the named theorem promises for this plan, if its premises hold."""
+        return None
 
-        Each theorem is a module of `theorems` with a function `check(model, plan)`.
-        """
-        name = f"modelspec.certify.theorems.{theorem}"
-        is_known = (
-            isinstance(theorem, str) and theorem.isidentifier() and not theorem.startswith("_")
-        )
-        if not is_known or importlib.util.find_spec(name) is None:
-            raise BadWitness(f"there is no theorem {theorem!r}")
-        found: Guarantee | None = importlib.import_module(name).check(model, plan)
-        return found
+
+def option_positions(model: Model, proposal: Any, noun: str = "options") -> Ints:
+    """A solver's list of options as an ascending array that nobody can change."""
+    given = np.asarray(proposal if isinstance(proposal, np.ndarray) else list(proposal))
+    size = len(model.options)
+    if given.dtype == np.bool_ and given.shape == (size,):
+        given = indices(given)
+    if given.size and (given.dtype.kind not in "iu" or given.min() < 0 or given.max() >= size):
+        raise ValueError(f"a plan lists {noun} by position, from 0 to {size - 1}")
+    positions = np.unique(given.astype(np.int64))
+    positions.flags.writeable = False
+    return positions
 
 
 def checker_for(model: Model) -> Checker[Any, Any]:

@@ -1,6 +1,6 @@
 """Route an allocation by its structure."""
 
-from modelspec.certify.theorems.greedy import promise
+from modelspec.certify.allocation.greedy import promise
 from modelspec.reductions.allocation import AllocationProblem
 from modelspec.run.context import Run
 from modelspec.run.prover import find_checked_bound

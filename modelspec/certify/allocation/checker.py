@@ -5,13 +5,14 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from modelspec.arrays import Ints, indices, mask_of
-from modelspec.certify.allocation import fairness, shares
+from modelspec.arrays import Ints, mask_of
+from modelspec.certify.allocation import chores, fairness, shares
+from modelspec.certify.allocation.greedy import greedy_guarantee
 from modelspec.certify.binding import Sensitivity, binding_limits, limit_prices
-from modelspec.certify.checker import Checker, Json, Records, Score
+from modelspec.certify.checker import Checker, Guarantee, Json, Records, Score, option_positions
 from modelspec.certify.lagrangian import Lagrangian, farkas_conflict, rounded_down
 from modelspec.certify.plan_rows import match_options
-from modelspec.certify.schema import Schema
+from modelspec.certify.schema import BadWitness, Schema
 from modelspec.certify.witnesses import ChoiceEntry
 from modelspec.model.allocation import PLAN_ROLES, AllocationModel
 from modelspec.model.origin import Violation
@@ -32,18 +33,7 @@ class AllocationChecker(Checker[AllocationModel, Ints]):
 
     def adopt(self, model: AllocationModel, proposal: Any) -> Ints:
         """Takes the positions of the chosen options, or a boolean for every option."""
-        given = np.asarray(proposal if isinstance(proposal, np.ndarray) else list(proposal))
-        if given.dtype == np.bool_ and given.shape == (len(model.options),):
-            given = indices(given)
-        if given.size and (
-            given.dtype.kind not in "iu" or given.min() < 0 or given.max() >= len(model.options)
-        ):
-            raise ValueError(
-                f"a plan lists options by position, from 0 to {len(model.options) - 1}"
-            )
-        plan = np.unique(given.astype(np.int64))
-        plan.flags.writeable = False
-        return plan
+        return option_positions(model, proposal)
 
     def read_plan(
         self, model: AllocationModel, tables: Mapping[str, Table]
@@ -85,6 +75,13 @@ class AllocationChecker(Checker[AllocationModel, Ints]):
 
     def refute(self, model: AllocationModel, witness: object) -> Records:
         return farkas_conflict(AllocationProblem.of(model), witness)
+
+    def guarantee(self, model: AllocationModel, plan: Ints, theorem: object) -> Guarantee | None:
+        if theorem == "greedy":
+            return greedy_guarantee(model, plan)
+        if not isinstance(theorem, str) or theorem not in chores.THEOREMS:
+            raise BadWitness(f"there is no theorem {theorem!r}")
+        return chores.chores_guarantee(model, plan, theorem)
 
 
 def _unrounded_bound(

@@ -8,7 +8,7 @@ import numpy as np
 
 from modelspec.arrays import Floats, Ints, indices, mask_of, repeated_rows, totals
 from modelspec.certify.binding import Sensitivity, binding_limits, limit_prices
-from modelspec.certify.checker import Checker, Json, Records, Score
+from modelspec.certify.checker import Checker, Json, Records, Score, option_positions
 from modelspec.certify.lagrangian import farkas_conflict
 from modelspec.certify.plan_rows import UNKNOWN, entity_codes, match_options
 from modelspec.certify.planning.bound import BOUND, gain_bound
@@ -38,12 +38,7 @@ class PlanningChecker(Checker[PlanningModel, PolicyPlan]):
         """Takes a PolicyPlan, or the positions of the units, which then get their best policies."""
         if isinstance(proposal, PolicyPlan):
             return proposal
-        units = np.asarray(proposal if isinstance(proposal, np.ndarray) else list(proposal))
-        if units.size and (
-            units.dtype.kind not in "iu" or units.min() < 0 or units.max() >= len(model.options)
-        ):
-            raise ValueError(f"a plan lists units by position, from 0 to {len(model.options) - 1}")
-        return best_plan(model, np.unique(units.astype(np.int64)))
+        return best_plan(model, option_positions(model, proposal, "units"))
 
     def read_plan(
         self, model: PlanningModel, tables: Mapping[str, Table]

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from modelspec.arrays import mask_of
+from modelspec.certify.allocation.greedy import promise
 from modelspec.certify.result import ResultDocument
-from modelspec.certify.theorems.greedy import promise
 from modelspec.model.allocation import AllocationModel
 from modelspec.model.constraints import Limit
 from modelspec.model.numbers import counted

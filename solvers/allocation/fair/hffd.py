@@ -9,7 +9,7 @@ from bisect import bisect_left
 import numpy as np
 
 from modelspec.arrays import Floats, Ints
-from modelspec.certify.theorems.hffd import RATIO
+from modelspec.certify.allocation.chores import HFFD_RATIO
 from modelspec.model.allocation.fair.division import Division
 from modelspec.run.context import Run
 
@@ -31,7 +31,7 @@ def solve_hffd(division: Division, run: Run) -> None:
         return turns is not None
 
     # 13/11 of the true shares always suffices. Of their lower values it may not.
-    low, high = 0.0, RATIO
+    low, high = 0.0, HFFD_RATIO
     while not gives_out_all(high):
         low, high = high, high * 1.05
     run.claim_guarantee("hffd")

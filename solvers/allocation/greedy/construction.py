@@ -6,7 +6,7 @@ import numpy as np
 
 from modelspec.algorithms.marginal_gains import MarginalGains, best_first
 from modelspec.arrays import Floats, indices
-from modelspec.certify.theorems.greedy import plain_greedy, promise
+from modelspec.certify.allocation.greedy import plain_greedy, promise
 from modelspec.reductions.allocation import AllocationProblem
 from modelspec.run.context import Run
 

@@ -16,7 +16,7 @@ from .pyomo_form import PyomoForm
 
 def solve_exactly(formulation: Formulation, backend: str, run: Run) -> None:
     """Adds rows to the program that hold only for this run, so a formulation is used once."""
-    search = _Search(formulation, backend, run)
+    search = _Lexicographic(formulation, backend, run)
     for level in range(len(formulation.gains)):
         if not search.close(level):
             return
@@ -24,7 +24,7 @@ def solve_exactly(formulation: Formulation, backend: str, run: Run) -> None:
         formulation.hold_level(level, search.earlier[level])
 
 
-class _Search:
+class _Lexicographic:
     def __init__(self, formulation: Formulation, backend: str, run: Run) -> None:
         self._formulation, self._backend, self._run = formulation, backend, run
         self.earlier: tuple[float, ...] = ()

@@ -25,18 +25,18 @@ logging.getLogger(Highs.__module__).addFilter(
 
 def solve(job: Job) -> Outcome:
     began = time.monotonic()
-    outcome = _Listening(job).run(presolve="on")
+    outcome = _HighsWithCallbacks(job).run(presolve="on")
     if outcome.ending != "infeasible":
         return outcome
     # Presolve is where wrong verdicts of infeasibility come from, so get a second opinion.
     brief = replace(job, run=job.run.within(1.0 + time.monotonic() - began))
-    second = _Listening(brief).run(presolve="off")
+    second = _HighsWithCallbacks(brief).run(presolve="off")
     if second.values is None:
         return outcome
-    return second if second.ending == "solved" else _Listening(job).run(presolve="off")
+    return second if second.ending == "solved" else _HighsWithCallbacks(job).run(presolve="off")
 
 
-class _Listening(Highs):  # type: ignore[misc]
+class _HighsWithCallbacks(Highs):  # type: ignore[misc]
     def __init__(self, job: Job | None = None, **options: Any) -> None:
         super().__init__(**options)
         # Pyomo calls __init__ again, without our argument, when it takes a model.

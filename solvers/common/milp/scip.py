@@ -16,10 +16,10 @@ _EVENTS = pyscipopt.SCIP_EVENTTYPE
 
 
 def solve(job: Job) -> Outcome:
-    return _Listening(job).run()
+    return _ScipWithCallbacks(job).run()
 
 
-class _Listening(ScipDirect):  # type: ignore[misc]
+class _ScipWithCallbacks(ScipDirect):  # type: ignore[misc]
     def __init__(self, job: Job) -> None:
         super().__init__()
         self._job, self._next_report = job, 0.0

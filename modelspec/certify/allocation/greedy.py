@@ -5,7 +5,6 @@ submodular one it reaches 1/(p + 1), and 1 − 1/e under a single count (Fisher,
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -13,7 +12,6 @@ from modelspec.algorithms.marginal_gains import MarginalGains, best_first
 from modelspec.arrays import Ints, mask_of
 from modelspec.certify.checker import Guarantee
 from modelspec.model.allocation import AllocationModel
-from modelspec.model.base import Model
 from modelspec.model.matroids import Uniform
 from modelspec.reductions.allocation import AllocationProblem
 from modelspec.reductions.structure import Structure
@@ -60,19 +58,16 @@ def plain_greedy(problem: AllocationProblem) -> Ints:
     return np.array(chosen, dtype=np.int64)
 
 
-def check(model: Model, plan: Any) -> Guarantee | None:
+def greedy_guarantee(model: AllocationModel, plan: Ints) -> Guarantee | None:
     """The promise, if the plan is at least as good as the one that the rule gives."""
-    if (
-        not isinstance(model, AllocationModel)
-        or not model.levels
-        or (promised := promise(AllocationProblem.of(model))) is None
-    ):
+    problem = AllocationProblem.of(model)
+    if not model.levels or (promised := promise(problem)) is None:
         return None
-    level, size = model.levels[0], len(model.options)
-    reference = level.gain(mask_of(plain_greedy(AllocationProblem.of(model)), size))
-    return (
-        promised if level.gain(mask_of(plan, size)) >= reference - 1e-12 * abs(reference) else None
+    reference, reached = (
+        model.levels[0].gain(mask_of(options, len(model.options)))
+        for options in (plain_greedy(problem), plan)
     )
+    return promised if reached >= reference - 1e-12 * abs(reference) else None
 
 
 def _in_words(structure: Structure) -> str:

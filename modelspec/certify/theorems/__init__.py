@@ -1,1 +1,0 @@
-"""The theorems that a certificate may name. Each module's `check(model, plan)` tests the premises."""
