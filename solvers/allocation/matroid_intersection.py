@@ -12,11 +12,13 @@ import numpy as np
 
 from modelspec.arrays import Floats, Ints, Mask, by_group, indices, members, owners
 from modelspec.certify.witnesses import RuleEntry, price_entries, weights_entry
-from modelspec.model.matroids import Circuits, DirectSum, IndependenceSystem
+from modelspec.model.matroids import DirectSum, IndependenceSystem
 from modelspec.model.numbers import decimal_scale
 from modelspec.reductions.allocation import AllocationProblem
 from modelspec.reductions.matrix import stack
 from modelspec.run.context import Run
+
+from ..common.circuits import Circuits, circuits_of
 
 _FAR = 2**62
 
@@ -110,7 +112,7 @@ class _Split:
     def augment(self) -> bool:
         """Grow the set along a shortest path, and shift the split. False once that gains nothing."""
         held = indices(self.inside)
-        search = _PathSearch(self, *(matroid.circuits(held) for matroid in self._matroids))
+        search = _PathSearch(self, *(circuits_of(matroid, held) for matroid in self._matroids))
         length, end = search.run(self._useful & ~self.inside, self._level)
         shift = np.maximum(length - search.distance, 0)
         self.first -= shift

@@ -18,6 +18,7 @@ from modelspec.model.matroids import (
     Partition,
     Uniform,
 )
+from modelspec.solvers.common.circuits import circuits_of, exchanges
 from tests.support import model_of, pairs, solved
 
 SIZE = 7
@@ -116,7 +117,7 @@ def test_the_incremental_test_follows_adds_and_removes(make, seed):
             assert independent(members)
         else:
             assert not independent(members | {element})
-            assert set(held.exchanges(element)) == {
+            assert set(exchanges(system, held, element)) == {
                 m for m in members if independent(members - {m} | {element})
             }
 
@@ -138,7 +139,7 @@ def test_fundamental_circuits(make, seed):
     draw = random.Random(seed)
     system, independent = make(draw)
     members = set(system.greedy(draw.sample(range(SIZE), 5)))
-    found = system.circuits(np.array(sorted(members), dtype=int))
+    found = circuits_of(system, np.array(sorted(members), dtype=int))
     for element in set(range(SIZE)) - members:
         assert (found.circuit_of[element] < 0) == independent(members | {element})
         if found.circuit_of[element] >= 0:

@@ -1,6 +1,6 @@
 """Matroids and other independence systems over the elements 0 to size - 1."""
 
-from modelspec.model.matroids.base import Circuits, IndependenceSystem, IndependentSet
+from modelspec.model.matroids.base import IndependenceSystem, IndependentSet
 from modelspec.model.matroids.direct_sum import DirectSum
 from modelspec.model.matroids.graphic import Graphic
 from modelspec.model.matroids.laminar import Laminar, Partition, Uniform
@@ -9,7 +9,6 @@ from modelspec.model.matroids.listed import ListedSets
 from modelspec.model.matroids.oracle import Oracle
 
 __all__ = [
-    "Circuits",
     "DirectSum",
     "Graphic",
     "IndependenceSystem",

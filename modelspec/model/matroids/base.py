@@ -3,11 +3,10 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
-from dataclasses import dataclass
 
 import numpy as np
 
-from modelspec.arrays import Floats, Ints, Mask, indices
+from modelspec.arrays import Floats, Mask, indices
 
 
 class IndependentSet(ABC):
@@ -33,30 +32,6 @@ class IndependentSet(ABC):
         if fits:
             self.add(element)
         return fits
-
-    def exchanges(self, element: int) -> list[int]:
-        """The members that the element, which does not fit, could replace."""
-        found = []
-        for member in self.rivals(element):
-            self.remove(member)
-            if self.can_add(element):
-                found.append(member)
-            self.add(member)
-        return found
-
-
-@dataclass(frozen=True)
-class Circuits:
-    """The fundamental circuits of an independent set. Elements with the same one may share it.
-
-    Outside element x could replace `member[i]` wherever `circuit[i] == circuit_of[x]`.
-    `circuit_of` is -1 for members and for elements that simply fit.
-    """
-
-    count: int
-    circuit_of: Ints
-    circuit: Ints
-    member: Ints
 
 
 class IndependenceSystem(ABC):
@@ -104,19 +79,3 @@ class IndependenceSystem(ABC):
         useful = indices(weights > 0)
         order = useful[np.argsort(-weights[useful], kind="stable")]
         return math.fsum(weights[self.greedy(order.tolist())].tolist())
-
-    def circuits(self, independent: Ints) -> Circuits:
-        held = self.holding(independent.tolist())
-        outside = self.support.copy()
-        outside[independent] = False
-        blocked = [element for element in indices(outside).tolist() if not held.can_add(element)]
-        numbers: dict[tuple[int, ...], int] = {}
-        circuit_of = np.full(self.size, -1, dtype=np.int64)
-        for element in blocked:
-            circuit = tuple(sorted(held.exchanges(element)))
-            circuit_of[element] = numbers.setdefault(circuit, len(numbers))
-        lengths = np.array([len(circuit) for circuit in numbers], dtype=np.int64)
-        members = np.array([member for circuit in numbers for member in circuit], dtype=np.int64)
-        return Circuits(
-            len(numbers), circuit_of, np.repeat(np.arange(len(numbers)), lengths), members
-        )

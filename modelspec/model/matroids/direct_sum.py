@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from modelspec.arrays import Floats, Ints
-from modelspec.model.matroids.base import Circuits, IndependenceSystem, IndependentSet
+from modelspec.arrays import Floats
+from modelspec.model.matroids.base import IndependenceSystem, IndependentSet
 
 
 class DirectSum(IndependenceSystem):
@@ -28,17 +28,6 @@ class DirectSum(IndependenceSystem):
     def best_weight(self, weights: Floats) -> float:
         best = [part.best_weight(np.where(part.support, weights, 0.0)) for part in self.parts]
         return math.fsum([*best, *weights[~self.support & (weights > 0)].tolist()])
-
-    def circuits(self, independent: Ints) -> Circuits:
-        count, circuit_of = 0, np.full(self.size, -1, dtype=np.int64)
-        circuits, members = [independent[:0]], [independent[:0]]
-        for part in self.parts:
-            found = part.circuits(independent[part.support[independent]])
-            circuit_of = np.where(found.circuit_of >= 0, found.circuit_of + count, circuit_of)
-            circuits.append(found.circuit + count)
-            members.append(found.member)
-            count += found.count
-        return Circuits(count, circuit_of, np.concatenate(circuits), np.concatenate(members))
 
 
 class _Parts(IndependentSet):

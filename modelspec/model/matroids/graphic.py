@@ -5,10 +5,8 @@ from __future__ import annotations
 from collections import defaultdict
 from itertools import count
 
-import numpy as np
-
-from modelspec.arrays import Ints, indices
-from modelspec.model.matroids.base import Circuits, IndependenceSystem, IndependentSet
+from modelspec.arrays import Ints
+from modelspec.model.matroids.base import IndependenceSystem, IndependentSet
 
 
 class Graphic(IndependenceSystem):
@@ -24,40 +22,6 @@ class Graphic(IndependenceSystem):
 
     def empty(self) -> _Forest:
         return _Forest(self._ends)
-
-    def circuits(self, independent: Ints) -> Circuits:
-        root, depth, parent, parent_edge = self._rooted(independent)
-        outside = self.support.copy()
-        outside[independent] = False
-        edges = indices(outside)
-        edges = edges[root[self.tails[edges]] == root[self.heads[edges]]]
-        circuit_of = np.full(self.size, -1, dtype=np.int64)
-        circuit_of[edges] = open_circuits = np.arange(len(edges))
-        one, other = self.tails[edges], self.heads[edges]
-        circuits, members = [open_circuits[:0]], [open_circuits[:0]]
-        # All the tree paths are walked at once, the deeper end climbing until the two meet.
-        while (apart := one != other).any():
-            open_circuits, one, other = open_circuits[apart], one[apart], other[apart]
-            deeper = depth[one] >= depth[other]
-            one, other = np.where(deeper, one, other), np.where(deeper, other, one)
-            circuits.append(open_circuits)
-            members.append(parent_edge[one])
-            one = parent[one]
-        return Circuits(len(edges), circuit_of, np.concatenate(circuits), np.concatenate(members))
-
-    def _rooted(self, independent: Ints) -> Ints:
-        """Rows: each node's root, depth, parent, and edge to its parent."""
-        forest = self.empty()
-        for edge in independent.tolist():
-            forest.add(edge)
-        table: dict[int, tuple[int, int, int, int]] = {}
-        for root in range(self.node_count):
-            if root not in table:
-                for node, (parent, edge) in forest.tree_from(root).items():
-                    depth = table[parent][1] + 1 if edge >= 0 else 0
-                    table[node] = (root, depth, parent, edge)
-        rows = [table[node] for node in range(self.node_count)]
-        return np.array(rows, dtype=np.int64).reshape(-1, 4).T
 
 
 class _Forest(IndependentSet):
@@ -118,5 +82,3 @@ class _Forest(IndependentSet):
             node, edge = reached[node]
             path.append(edge)
         return path
-
-    exchanges = rivals

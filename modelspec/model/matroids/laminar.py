@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from modelspec.arrays import Floats, Ints, indices
-from modelspec.model.matroids.base import Circuits, IndependenceSystem, IndependentSet
+from modelspec.model.matroids.base import IndependenceSystem, IndependentSet
 
 
 class Laminar(IndependenceSystem):
@@ -42,10 +42,6 @@ class Laminar(IndependenceSystem):
     def _sets_as_lists(self) -> list[list[int]]:
         return list(self.sets_of.tolist())
 
-    @cached_property
-    def _set_sizes(self) -> Ints:
-        return np.bincount(self.sets_of[self.sets_of >= 0], minlength=len(self.capacity))
-
     def best_weight(self, weights: Floats) -> float:
         if len(self.partitions) > 1:
             return super().best_weight(weights)
@@ -55,19 +51,6 @@ class Laminar(IndependenceSystem):
         place = np.arange(len(order)) - np.searchsorted(sets, sets)
         kept = place < np.append(self.capacity, self.size)[sets]
         return math.fsum(weights[order[kept]].tolist())
-
-    def circuits(self, independent: Ints) -> Circuits:
-        held = self.sets_of[:, independent]
-        full = np.bincount(held[held >= 0], minlength=len(self.capacity)) >= self.capacity
-        # An element's circuit lies in the smallest full set around it.
-        size_if_full = np.append(np.where(full, self._set_sizes, self.size + 1), self.size + 1)
-        circuit_of = np.full(self.size, -1, dtype=np.int64)
-        for sets in self.sets_of:
-            circuit_of = np.where(size_if_full[sets] < size_if_full[circuit_of], sets, circuit_of)
-        circuit_of[independent] = -1
-        inside = np.append(full, False)[held]
-        members = np.broadcast_to(independent, held.shape)[inside]
-        return Circuits(len(self.capacity), circuit_of, held[inside], members)
 
 
 class Partition(Laminar):

@@ -95,5 +95,3 @@ class _Bases(IndependentSet):
         mix = self._reduced(element, [0] * dimension)[dimension:]
         members = self._members[self._matroid.block_of[element]]
         return [member for member, share in zip(members, mix, strict=False) if share]
-
-    exchanges = rivals

@@ -7,6 +7,8 @@ import numpy as np
 from modelspec.arrays import Floats, Ints, indices, mask_of, split_by_group
 from modelspec.model.matroids import IndependenceSystem
 
+from ..circuits import circuits_of, exchanges
+
 Flat = tuple[Ints, int]
 
 _VIOLATION = 1e-7
@@ -17,7 +19,7 @@ _MOST_WOLFE_STEPS = 2000
 def spanned_flats(matroid: IndependenceSystem, elements: Sequence[int]) -> list[Flat]:
     """The connected parts of the elements' closure, with their ranks. Loops are one part."""
     basis = np.array(matroid.greedy(elements), dtype=np.int64)
-    circuits = matroid.circuits(basis)
+    circuits = circuits_of(matroid, basis)
     # Circuits and their members take the least label among their neighbours until none changes.
     member_label, circuit_label = np.arange(matroid.size), np.full(circuits.count, matroid.size)
     while True:
@@ -68,7 +70,7 @@ def _likely_sets(matroid: IndependenceSystem, order: Ints, point: Floats) -> Ite
     held, circuits = matroid.empty(), 0
     for element in order[point[order] >= 1 - _VIOLATION].tolist():
         if not held.try_add(element) and (circuits := circuits + 1) <= _MOST_SETS_TRIED:
-            yield held.exchanges(element)
+            yield exchanges(matroid, held, element)
 
 
 def _most_violated(
