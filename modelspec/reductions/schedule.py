@@ -10,6 +10,7 @@ import numpy as np
 
 from modelspec.arrays import Floats, Ints, Mask, indices, maxima
 from modelspec.model.allocation import AllocationModel
+from modelspec.model.matroids import ListedSets
 from modelspec.model.numbers import common_step
 from modelspec.model.objective import Level
 from modelspec.model.schedule.feasibility import violations
@@ -27,7 +28,7 @@ from modelspec.reductions.schedule_clauses import schedule_clauses
 class Cumulative:
     """A renewable resource: one group of a limit `at a time`, with the options that use some of it."""
 
-    limit: GroupRows
+    limit: GroupRows | Family
     group: int
     options: Ints
     amounts: Floats
@@ -39,12 +40,28 @@ class Cumulative:
         return bool(np.sort(self.amounts)[:2].sum() > self.ceiling) or len(self.options) < 2
 
 
+def rank_limits(family: Family, counted: Mask) -> list[Cumulative]:
+    """For each group, the count that relaxes it: at most the rank of its `counted` options."""
+    found, system = [], family.system
+    for group, positions in enumerate(family.groups.positions):
+        options = family.groups.members[positions]
+        options = options[counted[options]]
+        if isinstance(system, ListedSets):
+            among = set(options.tolist())
+            rank = max(len(listed & among) for listed in system.families[group])
+        else:
+            rank = system.rank(options.tolist())
+        found.append(Cumulative(family, group, options, np.ones(len(options)), rank))
+    return found
+
+
 class ScheduleProblem(Problem[ScheduleModel], Intervals):
     """The primitives of a schedule. Each option is an interval within its `release` and `deadline`.
 
-    `concurrent` holds at every instant, among the options that are running. The precedences, absences
-    and trips are primitive as the model has them. The dispatcher, which hears of `events` as they
-    happen, starts from `stated_release`.
+    `concurrent` holds at every instant, among the options that are running; one of length 0 never is.
+    Methods read it through `held_groups`, `capacities` and `independences`.
+    The precedences, absences and trips are primitive as the model has them. The dispatcher, which
+    hears of `events` as they happen, starts from `stated_release`.
     """
 
     def __init__(self, model: ScheduleModel) -> None:
@@ -58,6 +75,12 @@ class ScheduleProblem(Problem[ScheduleModel], Intervals):
             if not isinstance(one, GroupRows | Family):
                 raise NotImplementedError(f"{one.origin}: no {one.sort} can hold `at a time`")
             self.concurrent.append(one)
+
+    @cached_property
+    def held_groups(self) -> dict[GroupRows | Family, Ints]:
+        """For all that is `concurrent`, the group that each option holds while it runs, or -1."""
+        lasts, size = self.duration > 0, len(self.options)
+        return {one: np.where(lasts, one.groups.spread(size), -1) for one in self.concurrent}
 
     @cached_property
     def capacities(self) -> tuple[Cumulative, ...]:
@@ -119,10 +142,7 @@ class ScheduleProblem(Problem[ScheduleModel], Intervals):
         required = np.zeros(self.task_count, dtype=np.bool_)
         for tasks in self.demands.values():
             required[tasks] = True
-        if not required.all():
-            for task in reversed(self.arcs.order):
-                required[task] |= any(required[later] for later, _ in self.arcs.successors[task])
-        return required
+        return required if required.all() else required | self.arcs.leading_to(required)
 
     @cached_property
     def horizon(self) -> float:
@@ -181,9 +201,8 @@ class ScheduleProblem(Problem[ScheduleModel], Intervals):
 
     def ending_by(self, time: float) -> ScheduleProblem:
         """The same problem, with one more deadline for all tasks."""
-        return self.of(
-            replace(self.model, stated_deadline=self.model.stated_deadline.clip(max=time))
-        )
+        deadline = self.model.stated_deadline.clip(max=time)
+        return self.of(replace(self.model, stated_deadline=deadline))
 
 
 PROBLEM = ScheduleProblem

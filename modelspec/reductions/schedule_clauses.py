@@ -49,13 +49,8 @@ def _timing_clauses(model: ScheduleModel) -> Iterator[Clause[ScheduleModel]]:
             )
     if "events" in origins:
         yield Clause(origins["events"], _without_input_events)
-    if len(model.absences):
-        yield Clause(
-            origins["unavailable"],
-            _fewer_absences,
-            len(model.absences),
-            partial(_absence, model),
-        )
+    if count := len(model.absences):
+        yield Clause(origins["unavailable"], _fewer_absences, count, partial(_absence, model))
     if model.travel is not None:
         yield Clause(origins["travel"], lambda loosened, _: replace(loosened, travel=None))
 

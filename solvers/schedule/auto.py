@@ -5,13 +5,12 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from modelspec.reductions.schedule import ScheduleProblem
 from modelspec.run.context import Run
 from modelspec.run.prover import find_checked_bound
 
-from .refusals import cpsat_refusal, search_refusal
+from .dispatch.simulation import dispatch
+from .refusals import cpsat_refusal, possible_trips, search_refusal
 from .search.pacing import SMALL_TASKS, first_lap_seconds
 
 if TYPE_CHECKING:
@@ -28,8 +27,6 @@ _CPSAT_SECONDS_PER_ENTRY = 3e-4
 
 
 def solve_automatically(problem: ScheduleProblem, run: Run) -> None:
-    from .dispatch.simulation import dispatch
-
     run.note(chose="greedy", reason="it is the quickest")
     dispatch(problem, run.within(_DISPATCH_SHARE * run.remaining))
     find_checked_bound(run.within(_BOUND_SHARE * run.remaining))
@@ -91,9 +88,8 @@ def _take_turns(problem: ScheduleProblem, run: Run) -> None:
             weight = max(weight, 2.0)
         if not run.done and min(weight * seconds, run.remaining) >= shortest_proof:
             objectives, gap = run.objectives, _gap(run)
-            _solve_exactly(
-                problem, run, "plans come from search, and proofs from CP-SAT", weight * seconds
-            )
+            reason = "plans come from search, and proofs from CP-SAT"
+            _solve_exactly(problem, run, reason, weight * seconds)
             run.note(chose="search and cpsat")
             has_helped = run.objectives != objectives or _gap(run) < 0.7 * gap
             weight = min(2 * weight, 4.0) if has_helped else max(weight / 2, least_weight)
@@ -102,8 +98,7 @@ def _take_turns(problem: ScheduleProblem, run: Run) -> None:
 
 def _entries(problem: ScheduleProblem) -> int:
     """The size of CP-SAT's model: options, and pairs of them if agents travel."""
-    sizes = np.array([len(options) for options in problem.options_of_agent], dtype=np.int64)
-    return len(problem.options) + (int(sizes @ sizes) // 4 if problem.travel else 0)
+    return len(problem.options) + possible_trips(problem) // 4
 
 
 def _gap(run: Run) -> float:

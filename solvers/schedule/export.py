@@ -20,6 +20,5 @@ def to_pyomo(model: ScheduleModel, static: bool) -> Any:
     problem = ScheduleProblem.of(model)
     if (why := milp_refusal(problem)) is not None:
         raise ModelError(why)
-    return ScheduleFormulation(windows_for(problem, ()), for_user=True).to_pyomo(
-        model.title, static
-    )
+    formulation = ScheduleFormulation(windows_for(problem, ()), for_user=True)
+    return formulation.to_pyomo(model.title, static)

@@ -17,15 +17,17 @@ def left_shifted(
     problem: ScheduleProblem,
     plan: Timetable,
     ends: Floats | None = None,
-    previous: Ints | None = None,
+    legs: tuple[Ints, Ints] | None = None,
 ) -> Timetable:
-    """The semi-active plan. `ends` are its rough ends, and `previous` each row's last stop."""
+    """The semi-active plan. `ends` are its rough ends, and `legs` join each agent's options."""
     size = len(plan.options)
-    if previous is None:
-        previous = np.full(size, -1, dtype=np.int64)
-        if problem.travel is not None:
-            rows, before = problem.routes(plan)
-            previous[rows] = before
+    previous = np.full(size, -1, dtype=np.int64)
+    if legs is not None:
+        before, rows = problem.rows_by_task(plan)[problem.task[np.array(legs)]]
+        previous[rows] = before
+    elif problem.travel is not None:
+        rows, before = problem.routes(plan)
+        previous[rows] = before
     ends = problem.ends(plan) * (1 - 1e-12) if ends is None else ends
     waits = _Waits(problem, plan, np.maximum(ends, plan.starts), previous)
     # One pass does it, unless a negative lag or a tie points back in time.
@@ -53,10 +55,8 @@ class _Waits:
         self, problem: ScheduleProblem, plan: Timetable, ends: Floats, previous: Ints
     ) -> None:
         options, self._problem = plan.options, problem
-        self._durations, self._agents = (
-            problem.duration[options].tolist(),
-            problem.agent[options].tolist(),
-        )
+        self._durations = problem.duration[options].tolist()
+        self._agents = problem.agent[options].tolist()
         self._rough_starts, self._rough_ends = plan.starts.tolist(), ends.tolist()
         self._order = np.lexsort((ends, plan.starts)).tolist()
         self._after: defaultdict[int, list[tuple[int, float]]] = defaultdict(list)
@@ -66,8 +66,7 @@ class _Waits:
             rows = indices(previous >= 0)
             trips = travel.between(problem.task[options[previous[rows]]], options[rows])
             self._link(previous[rows], rows, trips)
-        row_of = np.full(problem.task_count, -1, dtype=np.int64)
-        row_of[problem.task[options]] = np.arange(len(options))
+        row_of = problem.rows_by_task(plan)
         before, after = row_of[problem.arcs.before], row_of[problem.arcs.after]
         both = (before >= 0) & (after >= 0)
         self._link(before[both], after[both], problem.arcs.lag[both])
@@ -84,10 +83,8 @@ class _Waits:
         problem = self._problem
         rows = np.array(self._order, dtype=np.int64)
         rows = rows[np.argsort(ends[rows], kind="stable")]
-        rows = rows[problem.duration[options[rows]] > 0]
-        for constraint in problem.concurrent:
-            group = constraint.groups.spread(len(problem.options))[options[rows]]
-            for own in split_by_group(group + 1, len(constraint.groups) + 1)[1:]:
+        for constraint, group_of in problem.held_groups.items():
+            for own in split_by_group(group_of[options[rows]] + 1, len(constraint.groups) + 1)[1:]:
                 self._by_end.append(rows[own].tolist())
                 for row in self._by_end[-1]:
                     self._groups_of[row].append(len(self._by_end) - 1)
@@ -96,17 +93,15 @@ class _Waits:
         """Move each row past what it waits for. Returns whether another pass could move any."""
         starts, durations, absences = self.starts, self._durations, self._problem.absences
         ended, clear = [0] * len(self._by_end), [0.0] * len(self._by_end)
-        placed, looked_ahead, moved = set(), False, False
+        placed, looked_ahead, moved, rough_ends = set(), False, False, self._rough_ends
         for row in self._order:
-            start = starts[row]
+            start, began = starts[row], self._rough_starts[row]
             for first, gap in self._after.get(row, ()):
                 start = max(start, starts[first] + durations[first] + gap)
                 looked_ahead = looked_ahead or first not in placed
             for group in self._groups_of.get(row, ()):
                 by_end = self._by_end[group]
-                while (first := by_end[ended[group]]) in placed and self._rough_ends[
-                    first
-                ] <= self._rough_starts[row]:
+                while (first := by_end[ended[group]]) in placed and rough_ends[first] <= began:
                     clear[group] = max(clear[group], starts[first] + durations[first])
                     ended[group] += 1
                 start = max(start, clear[group])

@@ -12,13 +12,14 @@ MAX_CPSAT_OPTIONS = 500_000
 _INSTEAD = "use `search` or `greedy`"
 
 
+def possible_trips(problem: ScheduleProblem) -> int:
+    return sum(len(own) ** 2 for own in problem.options_of_agent) if problem.travel else 0
+
+
 def cpsat_refusal(problem: ScheduleProblem) -> str | None:
     if len(problem.options) > MAX_CPSAT_OPTIONS:
         return f"it takes at most {MAX_CPSAT_OPTIONS:,} options; {_INSTEAD}"
-    if (
-        problem.travel is not None
-        and sum(len(own) ** 2 for own in problem.options_of_agent) > MAX_PAIRS
-    ):
+    if possible_trips(problem) > MAX_PAIRS:
         return f"{problem.origins['travel']} makes over {MAX_PAIRS:,} possible trips; {_INSTEAD}"
     return None
 

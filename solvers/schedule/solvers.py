@@ -1,78 +1,71 @@
-"""The solvers of schedules. Each imports its machinery only when it runs."""
+"""The solvers of schedules. All start from the dispatcher, and import the rest when they run."""
 
 from modelspec.reductions.schedule import ScheduleProblem
 from modelspec.run.context import Run
 
 from ..common.method import ANY_ROWS, EVERY_PRIMITIVE, Method
 from .auto import solve_automatically
+from .dispatch.simulation import dispatch
 from .refusals import cpsat_refusal, milp_refusal, search_refusal
 
 
-class Auto(Method[ScheduleProblem]):
-    name, kind, exact, quick = "auto", "schedule", True, True
-    takes = EVERY_PRIMITIVE
+class ScheduleAuto(Method[ScheduleProblem]):
+    name, kind, exact, quick, takes = "auto", "schedule", True, True, EVERY_PRIMITIVE
     summary = "the dispatcher, then search and CP-SAT in turns until plan and bound meet"
 
     def work(self, problem: ScheduleProblem, run: Run) -> None:
         solve_automatically(problem, run)
 
 
-class Highs(Method[ScheduleProblem]):
-    name, kind, exact = "highs", "schedule", True
-    takes = EVERY_PRIMITIVE
+class ScheduleHighs(Method[ScheduleProblem]):
+    name, kind, exact, takes = "highs", "schedule", True, EVERY_PRIMITIVE
     summary = "the MILP on HiGHS"
 
     def obstacle(self, problem: ScheduleProblem) -> str | None:
         return milp_refusal(problem)
 
     def work(self, problem: ScheduleProblem, run: Run) -> None:
-        from .dispatch.simulation import dispatch
         from .exact.milp.solve import solve_with_milp
 
         dispatch(problem, run.within(run.remaining / 4))
         solve_with_milp(problem, run, self.name)
 
 
-class Scip(Highs):
+class ScheduleScip(ScheduleHighs):
     name, summary = "scip", "the MILP on SCIP"
 
 
 class CpSat(Method[ScheduleProblem]):
-    name, kind, exact = "cpsat", "schedule", True
-    takes = EVERY_PRIMITIVE
+    name, kind, exact, takes = "cpsat", "schedule", True, EVERY_PRIMITIVE
     summary = "interval variables on CP-SAT"
 
     def obstacle(self, problem: ScheduleProblem) -> str | None:
         return cpsat_refusal(problem)
 
     def work(self, problem: ScheduleProblem, run: Run) -> None:
-        from .dispatch.simulation import dispatch
         from .exact.cpsat.solve import solve_with_cpsat
 
         dispatch(problem, run.within(run.remaining / 4))
         solve_with_cpsat(problem, run)
 
 
-class Greedy(Method[ScheduleProblem]):
+class ScheduleGreedy(Method[ScheduleProblem]):
     name, kind, quick = "greedy", "schedule", True
     summary = "the Petri-net dispatcher: matroid greedy at each event, shortest task first"
 
     def work(self, problem: ScheduleProblem, run: Run) -> None:
-        from .dispatch.simulation import dispatch
 
         dispatch(problem, run)
 
 
-class Search(Method[ScheduleProblem]):
-    name, kind = "search", "schedule"
-    takes = ANY_ROWS
+class ScheduleSearch(Method[ScheduleProblem]):
+    name, kind, takes = "search", "schedule", ANY_ROWS
     summary = "tabu, genetic or annealing search, by the model's structure, on all threads"
 
     def obstacle(self, problem: ScheduleProblem) -> str | None:
         return search_refusal(problem)
 
     def work(self, problem: ScheduleProblem, run: Run) -> None:
-        from .dispatch.simulation import dispatch
         from .search.searcher import Searcher
 
         searcher = Searcher(problem)
@@ -82,4 +75,4 @@ class Search(Method[ScheduleProblem]):
         searcher.search_from_cold(run)
 
 
-SOLVERS = (Auto, Highs, Scip, CpSat, Greedy, Search)
+SOLVERS = (ScheduleAuto, ScheduleHighs, ScheduleScip, CpSat, ScheduleGreedy, ScheduleSearch)

@@ -5,7 +5,7 @@ The rules are those of constraint-based scheduling. Run on negated times, they p
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -42,9 +42,7 @@ class CumulativePropagator:
     margin: float
 
     def mirrored(self) -> CumulativePropagator:
-        return CumulativePropagator(
-            self.options.mirrored(), self.sure.mirrored(), self.own, self.margin
-        )
+        return replace(self, options=self.options.mirrored(), sure=self.sure.mirrored())
 
     def starts(self, is_exclusive: bool, thorough: bool) -> Floats:
         """The earliest start of each option. Raises Impossible if the sure tasks do not fit."""
@@ -74,10 +72,9 @@ class CumulativePropagator:
         others = profile - np.vstack([use, np.zeros(len(profile))])[self.own]
         full, starts = others + options.share[:, None] > 1 + 1e-12, options.begin
         for step in np.flatnonzero(full.any(axis=0)).tolist():
-            overlap = np.minimum(starts + options.length, times[step + 1]) - np.maximum(
-                starts, times[step]
-            )
-            starts = np.where(full[:, step] & (overlap > margin), times[step + 1], starts)
+            low, high = times[step : step + 2]
+            overlap = np.minimum(starts + options.length, high) - np.maximum(starts, low)
+            starts = np.where(full[:, step] & (overlap > margin), high, starts)
         return starts
 
     def _edge_finding(self) -> Floats:

@@ -5,9 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from modelspec.arrays import Floats, Ints, Mask, indices, minima
-from modelspec.model.matroids import ListedSets
 from modelspec.reductions.primitives import Family, GroupRows
-from modelspec.reductions.schedule import ScheduleProblem
+from modelspec.reductions.schedule import ScheduleProblem, rank_limits
 
 _MOST_TASKS_FOR_CLIQUES = 300
 _CLIQUES = 3
@@ -42,47 +41,17 @@ class Load:
 
 def loads_of(problem: ScheduleProblem, trips: Floats) -> list[Load]:
     """The problem's loads, in an order that does not depend on that of statements or rows."""
-
-    def load(
-        constraint: GroupRows | Family, group: int, options: Ints, share: Floats, alone: bool
-    ) -> Load:
-        agents = problem.agent[options]
+    ranks = (c for one in problem.independences for c in rank_limits(one, problem.duration > 0))
+    resources = [*problem.capacities, *(c for c in ranks if c.ceiling < len(c.options))]
+    loads = []
+    for one in sorted(resources, key=lambda c: (c.limit.key, int(c.limit.groups.ids[c.group]))):
+        agents, alone = problem.agent[one.options], one.is_exclusive
         agent = int(agents[0]) if np.all(agents == agents[0]) else -1
-        lead = trips[options] * (alone and agent >= 0)
+        lead = trips[one.options] * (alone and agent >= 0)
+        share = one.amounts / max(one.ceiling, one.amounts.min() / 2)
         share = np.maximum(share, 1.0) if alone else share
-        return Load(constraint, group, options, share, lead, agent, alone)
-
-    found = [
-        load(
-            c.limit,
-            c.group,
-            c.options,
-            c.amounts / max(c.ceiling, c.amounts.min() / 2),
-            c.is_exclusive,
-        )
-        for c in problem.capacities
-    ]
-    for constraint in problem.independences:
-        for group, positions in enumerate(constraint.groups.positions):
-            options = constraint.groups.members[positions]
-            options = options[problem.duration[options] > 0]
-            if (rank := most_at_once(constraint, group, options)) < len(options):
-                share = np.full(len(options), 1 / max(rank, 0.5))
-                found.append(load(constraint, group, options, share, rank <= 1))
-    return sorted(found, key=_identity)
-
-
-def _identity(load: Load) -> tuple[str, int]:
-    assert load.constraint is not None
-    return load.constraint.key, int(load.constraint.groups.ids[load.group])
-
-
-def most_at_once(constraint: Family, group: int, options: Ints) -> int:
-    """The size of the largest independent set among these options of one group."""
-    family, among = constraint.system, options.tolist()
-    if isinstance(family, ListedSets):
-        return max(len(listed.intersection(among)) for listed in family.families[group])
-    return family.rank(among)
+        loads.append(Load(one.limit, one.group, one.options, share, lead, agent, alone))
+    return loads
 
 
 def shortest_trips(problem: ScheduleProblem) -> Floats:

@@ -14,8 +14,9 @@ import numpy as np
 
 from modelspec.algorithms.propagation.cumulative import CumulativePropagator, Impossible, Spans
 from modelspec.algorithms.propagation.resources import Load, cliques, loads_of, shortest_trips
-from modelspec.arrays import Floats, Ints, Mask
+from modelspec.arrays import Floats, Ints, Mask, maxima, minima
 from modelspec.model.numbers import TOLERANCE, slack
+from modelspec.reductions.matrix import Matrix
 from modelspec.reductions.schedule import ScheduleProblem
 
 MOST_EFFORT = 2
@@ -51,17 +52,23 @@ class Windows:
 
     def copy(self) -> Windows:
         twin = copy.copy(self)
-        twin.earliest, twin.latest, twin.alive = (
-            self.earliest.copy(),
-            self.latest.copy(),
-            self.alive.copy(),
-        )
+        twin.earliest, twin.latest = self.earliest.copy(), self.latest.copy()
+        twin.alive = self.alive.copy()
         return twin
 
     @property
     def reach(self) -> float:
         """The latest end of any option that is still possible."""
         return float(self.latest.max(initial=0.0, where=self.alive))
+
+    @property
+    def work(self) -> Matrix:
+        """A row for each load: how long each option would keep all of it busy."""
+        loads, none = self.loads, np.zeros(len(self.loads))
+        row = np.repeat(np.arange(len(loads)), [len(load.options) for load in loads])
+        column = np.concatenate([row[:0], *(load.options for load in loads)])
+        amount = np.concatenate([none[:0], *(load.work(self.problem) for load in loads)])
+        return Matrix(row, column, amount, none, none + np.inf, len(self.alive))
 
     def with_option(self, option: int) -> Windows:
         """A copy for the plans that choose this option."""
@@ -82,17 +89,13 @@ class Windows:
 
     def per_task(self, values: Floats, largest: bool = False) -> Floats:
         """The least value among each task's live options, or inf; or the largest, or −inf."""
-        none = -np.inf if largest else np.inf
-        found = np.full(self.problem.task_count, none)
-        pick = np.maximum if largest else np.minimum
-        pick.at(found, self.problem.task, np.where(self.alive, values, none))
-        return found
+        none, pick = (-np.inf, maxima) if largest else (np.inf, minima)
+        return pick(self.problem.task, np.where(self.alive, values, none), self.problem.task_count)
 
     @property
     def margin(self) -> float:
         """Room for rounding, and for each task of a chain using up the tolerance on times."""
-        reach = self.reach
-        return slack(reach) * min(self.problem.task_count + 2, 100)
+        return slack(self.reach) * min(self.problem.task_count + 2, 100)
 
     def tighten(self, effort: int) -> None:
         """Propagate. Effort 0 follows only precedences and absences. It may raise Impossible."""
@@ -187,10 +190,8 @@ class Windows:
 
 def _hulls(spans: Spans, position: Ints, is_sure: Mask) -> Spans:
     """For each sure task, what holds of it whichever option it takes."""
-    least = np.full((4, len(is_sure)), np.inf)
-    for row, values in enumerate((spans.begin, -spans.end, spans.length, spans.share)):
-        np.minimum.at(least[row], position, values)
-    begin, end, length, share = least[:, is_sure]
+    fields = spans.begin, -spans.end, spans.length, spans.share
+    begin, end, length, share = (minima(position, own, len(is_sure))[is_sure] for own in fields)
     return Spans(begin, -end, length, share)
 
 

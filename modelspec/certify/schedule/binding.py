@@ -12,6 +12,7 @@ from modelspec.certify.schedule.bound import priced_cost, windows_within
 from modelspec.certify.schedule.witnesses import BOUND, split_entries
 from modelspec.model.numbers import slack
 from modelspec.model.schedule.intervals import Timetable
+from modelspec.reductions.primitives import GroupRows
 from modelspec.reductions.schedule import ScheduleProblem
 
 
@@ -43,7 +44,7 @@ def _peaks(problem: ScheduleProblem, plan: Timetable) -> Iterator[dict[str, Json
     start[plan.options], until[plan.options] = plan.starts, problem.model.busy_until(plan)
     for capacity in problem.capacities:
         limit, used = capacity.limit, ~np.isnan(start[capacity.options])
-        assert limit.stated is not None
+        assert isinstance(limit, GroupRows) and limit.stated is not None
         stated = float(limit.stated[1][capacity.group])
         if used.any() and not (stated == 1 and "agent" in limit.groups.columns):
             options, amounts = capacity.options[used], capacity.amounts[used]

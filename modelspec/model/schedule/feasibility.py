@@ -26,6 +26,8 @@ def violations(model: ScheduleModel, plan: Timetable) -> list[Violation]:
 
 
 class _Timing:
+    """The checks of one plan's times, each of which yields its violations."""
+
     def __init__(self, model: ScheduleModel, plan: Timetable) -> None:
         self._model, self._plan = model, plan
         self._options, self._starts, self._ends = plan.options, plan.starts, model.ends(plan)
@@ -53,9 +55,7 @@ class _Timing:
             )
 
     def precedences(self) -> Iterator[Violation]:
-        model, arcs = self._model, self._model.arcs
-        row_of = np.full(model.task_count, -1, dtype=np.int64)
-        row_of[model.task[self._options]] = np.arange(len(self._options))
+        model, arcs, row_of = self._model, self._model.arcs, self._model.rows_by_task(self._plan)
         both = indices((row_of[arcs.before] >= 0) & (row_of[arcs.after] >= 0))
         before, after = row_of[arcs.before[both]], row_of[arcs.after[both]]
         ready = self._ends[before] + arcs.lag[both]
@@ -120,10 +120,8 @@ class _Timing:
         for suspect in suspects:
             if group[suspect] not in reported:
                 time = self._starts[rows[suspect]]
-                running = rows[
-                    (group == group[suspect]) & (times[::2] <= time) & (time < times[1::2])
-                ]
-                for found in self._at_instant(constraint, running, time):
+                running = (group == group[suspect]) & (times[::2] <= time) & (time < times[1::2])
+                for found in self._at_instant(constraint, rows[running], time):
                     reported.add(group[suspect])
                     yield found
 

@@ -57,3 +57,16 @@ class Intervals:
         rows = np.lexsort((plan.starts + self.duration[plan.options] / 2, agents))
         follows = np.diff(agents[rows], prepend=-2) == 0
         return rows, np.where(follows, np.roll(rows, 1), -1)
+
+    def previous_options(self, plan: Timetable) -> Ints:
+        """For each option, the one before it on its agent in this plan, or -1."""
+        rows, before = self.routes(plan)
+        previous = np.full(len(self.options), -1, dtype=np.int64)
+        previous[plan.options[rows]] = np.where(before >= 0, plan.options[before], -1)
+        return previous
+
+    def rows_by_task(self, plan: Timetable) -> Ints:
+        """Each task's row in the plan, or -1."""
+        row_of = np.full(self.task_count, -1, dtype=np.int64)
+        row_of[self.task[plan.options]] = np.arange(len(plan.options))
+        return row_of

@@ -65,6 +65,13 @@ class Arcs(Frozen):
                     found[node, later] = True
         return found
 
+    def leading_to(self, marked: Mask) -> Mask:
+        """The nodes from which a chain leads to a marked one."""
+        found = np.zeros(self.node_count, dtype=np.bool_)
+        for node in reversed(self.order):
+            found[node] = any(marked[later] or found[later] for later, _ in self.successors[node])
+        return found
+
     def _adjacent(self, near: Ints, far: Ints) -> list[list[tuple[int, float]]]:
         found: list[list[tuple[int, float]]] = [[] for _ in range(self.node_count)]
         for node, other, lag in zip(near.tolist(), far.tolist(), self.lag.tolist(), strict=True):

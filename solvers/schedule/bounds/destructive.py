@@ -65,8 +65,7 @@ def _refuting_prices(windows: Windows, run: Run) -> list[PricedEntry] | None:
         return None
     from .time_indexed_lp import best_prices
 
-    nothing = windows.problem.no_objective
-    reach = windows.reach
+    nothing, reach = windows.problem.no_objective, windows.reach
     found = best_prices(windows, nothing, (), rate_times(windows, reach, FEW_STARTS), run)
     if found is None or found[1] or not check.priced_cost(windows, nothing, found[0], ()) > 0:
         return None
@@ -80,11 +79,8 @@ def rate_times(windows: Windows, reach: float, starts: int) -> Floats:
         return np.zeros(0)
     edges = np.concatenate([windows.earliest[windows.alive], windows.latest[windows.alive]])
     edges = edges[edges <= reach]
-    common = (
-        np.quantile(edges, np.linspace(0, 1, count // 2 + 1), method="nearest")
-        if len(edges)
-        else edges
-    )
+    quantiles = np.linspace(0, 1, count // 2 + 1)
+    common = np.quantile(edges, quantiles, method="nearest") if len(edges) else edges
     times = np.concatenate([np.linspace(0, reach, count // 2 + 2), common])
     step = windows.problem.time_step
     return np.unique(np.rint(times / step) * step if step else times)

@@ -85,6 +85,8 @@ def _refute(problem: ScheduleProblem, run: Run) -> bool:
 
 
 class _LevelProver:
+    """The search for the witnesses of one level, which stay below the `example` plan's cost."""
+
     def __init__(
         self, problem: ScheduleProblem, run: Run, level: int, example: Timetable | None
     ) -> None:
@@ -102,10 +104,10 @@ class _LevelProver:
 
     @property
     def _most(self) -> float:
-        plan, level = self._run.plan or self._example, self._level
-        return (
-            math.inf if plan is None else -level.sign * self._problem.objectives(plan)[self._number]
-        )
+        """The cost of the best plan that is known."""
+        if (plan := self._run.plan or self._example) is None:
+            return math.inf
+        return -self._level.sign * self._problem.objectives(plan)[self._number]
 
     def _goes_on(self, run: Run) -> bool:
         return run.remaining > 0 and not run.level_is_closed(self._number, checked_only=True)
@@ -137,11 +139,10 @@ class _LevelProver:
 
     def _reach(self) -> float:
         """About when a good plan ends."""
-        problem, windows, plan = self._problem, self._windows, self._example
-        latest = windows.reach
+        plan, latest = self._example, self._windows.reach
         if plan is None or not len(plan.options):
             return latest
-        return min(latest, 1.1 * float(problem.ends(plan).max()))
+        return min(latest, 1.1 * float(self._problem.ends(plan).max()))
 
     def _price(self, times: Floats, run: Run) -> None:
         from .time_indexed_lp import best_prices

@@ -6,7 +6,7 @@ from itertools import compress, pairwise
 import numpy as np
 
 from modelspec.algorithms.propagation.windows import Windows
-from modelspec.arrays import Floats, Mask, indices, totals
+from modelspec.arrays import Floats, indices, totals
 from modelspec.certify.schedule.multipliers import load_entries, rates_entries
 from modelspec.certify.schedule.timed_cost import TimedCost
 from modelspec.certify.schedule.witnesses import LoadEntry, RatesEntry
@@ -22,15 +22,15 @@ def load_witness(cost: TimedCost, most_steps: int) -> list[LoadEntry]:
     usable = indices(np.isfinite(cost.load_bases))
     if not len(usable):
         return []
-    work = _Work(cost, usable.tolist())
+    windows, bases = cost.windows, cost.load_bases[usable]
+    work = windows.work.only(np.isfinite(cost.load_bases))
+    work = work.scaled(np.full(len(work), cost.least_weight))
     # One load alone may be the bottleneck, which the steps would take long to find.
-    alone = work.spans(work.shares(np.zeros(len(usable))) == 1)
+    alone = bases + work.activity(_cheapest(windows, np.zeros(work.width)) == 1)
     best, kept = float(alone.max()), np.where(np.arange(len(usable)) == alone.argmax(), 1.0, 0.0)
     search = Subgradient(np.full(len(usable), 1 / len(usable)))
-    for weights in search.points(
-        max(1, min(most_steps, int(_ENTRIES_VISITED / len(work.options))))
-    ):
-        spans = work.spans(work.shares(weights))
+    for weights in search.points(max(1, min(most_steps, int(_ENTRIES_VISITED / len(work.row))))):
+        spans = bases + work.activity(_cheapest(windows, work.charges(weights)))
         excess = spans - (value := float(weights @ spans))
         search.record(-value, excess / max(float(np.abs(excess).max()), 1e-300))
         search.multiplicative_step(0.5 / math.sqrt(search.count))
@@ -76,27 +76,9 @@ def _pooled_work(windows: Windows, pool: list[bool]) -> Floats:
     return np.where(windows.required, windows.per_task(work), 0.0)
 
 
-class _Work:
-    """What each option adds to each of some loads, as the entries of a sparse matrix."""
-
-    def __init__(self, cost: TimedCost, usable: list[int]) -> None:
-        self._windows, self._bases = cost.windows, cost.load_bases[usable]
-        loads = [cost.windows.loads[position] for position in usable]
-        self._load = np.repeat(np.arange(len(loads)), [len(load.options) for load in loads])
-        self.options = np.concatenate([load.options for load in loads])
-        self._amount = cost.least_weight * np.concatenate(
-            [load.work(cost.windows.problem) for load in loads]
-        )
-
-    def shares(self, weights: Floats) -> Floats:
-        """Each required task, split evenly among its cheapest options."""
-        windows, task = self._windows, self._windows.problem.task
-        paid = totals(self.options, weights[self._load] * self._amount, len(task))
-        cheapest = windows.alive & windows.required[task] & (paid == windows.per_task(paid)[task])
-        shares: Floats = cheapest / totals(task, cheapest, len(windows.required)).clip(min=1)[task]
-        return shares
-
-    def spans(self, shares: Floats | Mask) -> Floats:
-        return self._bases + totals(
-            self._load, self._amount * shares[self.options], len(self._bases)
-        )
+def _cheapest(windows: Windows, paid: Floats) -> Floats:
+    """Each required task, split evenly among the options that pay least."""
+    task = windows.problem.task
+    cheapest = windows.alive & windows.required[task] & (paid == windows.per_task(paid)[task])
+    shares: Floats = cheapest / totals(task, cheapest, len(windows.required)).clip(min=1)[task]
+    return shares

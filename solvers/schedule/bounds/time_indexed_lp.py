@@ -2,13 +2,14 @@
 
 from collections import deque
 from collections.abc import Sequence
+from functools import partial
 from itertools import islice, pairwise
 from typing import cast
 
 import numpy as np
 
 from modelspec.algorithms.propagation.windows import Windows
-from modelspec.arrays import Floats, Ints, indices, ranges
+from modelspec.arrays import Floats, Ints, by_group, indices, members, owners
 from modelspec.certify.schedule.multipliers import (
     arc_rows,
     load_entries,
@@ -24,6 +25,7 @@ from modelspec.run.context import Run
 
 from ...common.milp.choice import Choice
 from ...common.milp.cutting_planes import lp_rounds
+from ...common.milp.expressions import Expressions, Variables, add_rows
 from ...common.milp.formulation import LinearModel
 from ...common.milp.program import Entries, Gain, Program, RowBlock
 from ...common.milp.relaxation import LpSolution
@@ -51,80 +53,61 @@ class _TimeIndexedLp(LinearModel):
         problem, self._windows, self._times = windows.problem, windows, times
         levels = [one.optimistic for one in (*problem.levels[:earlier], level)]
         super().__init__(Choice(Program(), problem, levels))
-        self._cost, chosen = TimedCost(windows, level.timed), self.choice.chosen
+        self._cost, self._add = TimedCost(windows, level.timed), partial(add_rows, self.program)
         self._options, self._starts = self._cost.starts(times)
-        self._lengths = problem.duration[self._options]
+        self._lengths, self._tasks = problem.duration[self._options], problem.task[self._options]
         # These upper limits never bind, so all prices fall on rows.
-        self._at = self.program.add_columns("at", len(self._options), 0, 2, integer=False)
-        self._worst = self.program.add_columns(
-            "worst", 1, self._cost.floor(self._cost.main), np.inf, integer=False
-        )
-        links: list[Entries] = [(self._options, self._at, 1), (np.arange(len(chosen)), chosen, -1)]
-        self.program.add_rows("starts", len(chosen), links, 0, 0)
-        tasks = [(problem.task, chosen, 1)]
-        self.program.add_rows("once", problem.task_count, tasks, windows.required * 1.0, 1)
-        self._loads, self._ends = self._add_loads(), self._add_ends()
+        at = self.program.add_columns("at", len(self._options), 0, 2, integer=False)
+        floor = self._cost.floor(self._cost.main)
+        worst = self.program.add_columns("worst", 1, floor, np.inf, integer=False)
+        self._at, self._worst, chosen = map(Variables, (at, worst, self.choice.chosen))
+        self._add("starts", (self._at.summed_by(self._options, chosen.count) - chosen).equal_to(0))
+        done = chosen.summed_by(problem.task, problem.task_count)
+        self._add("once", (done, windows.required * 1.0, 1))
+        self._loads, self._ends = self._add_loads(chosen), self._add_ends()
         self._order, self._rates = self._add_order(), self._add_rates()
         costs = np.append(1.0, self._cost.summed(self._options, self._starts))
-        self.gains = [
-            *self.gains[:-1],
-            self.gains[-1] + Gain(np.append(self._worst, self._at), -costs),
-        ]
+        self.gains = [*self.gains[:-1], self.gains[-1] + Gain(np.append(worst, at), -costs)]
 
-    def _add_loads(self) -> RowBlock:
-        cost, problem, loads = self._cost, self._windows.problem, self._windows.loads
-        entries: list[Entries] = [(np.arange(len(loads)), self._worst, -1)]
-        for row in indices(np.isfinite(cost.load_bases)).tolist():
-            work = cost.least_weight * loads[row].work(problem)
-            entries.append((row, self.choice.chosen[loads[row].options], work))
-        return self.program.add_rows("load", len(loads), entries, upper=-cost.load_bases)
+    def _add_loads(self, chosen: Variables) -> RowBlock:
+        bases, rows = self._cost.load_bases, self._windows.work
+        work = (rows.amount * chosen[rows.column]).summed_by(rows.row, len(rows))
+        factors = self._cost.least_weight * np.isfinite(bases)
+        return self._add("load", factors * work - self._worst.repeated(len(rows)) <= -bases)
 
     def _add_ends(self) -> RowBlock:
-        problem, main, entries = self._windows.problem, self._cost.main, list[Entries]()
-        if main is not None:
-            late = main.of_each(self._options, self._starts + self._lengths)
-            entries += [
-                (problem.task[self._options], self._at, late),
-                (np.arange(problem.task_count), self._worst, -1),
-            ]
-        return self.program.add_rows("ends", problem.task_count, entries, upper=0)
+        main, count = self._cost.main, self._windows.problem.task_count
+        if main is None:
+            return self.program.add_rows("ends", count, [], upper=0)
+        late = main.of_each(self._options, self._starts + self._lengths) * self._at
+        worst = self._worst.repeated(count)
+        return self._add("ends", late.summed_by(self._tasks, count) - worst <= 0)
 
     def _add_order(self) -> RowBlock:
-        problem, arcs = self._windows.problem, self._windows.problem.arcs
-        binding, tasks = indices(self._windows.required[arcs.after]), problem.task[self._options]
-        order = np.argsort(tasks, kind="stable")
-        first = np.searchsorted(tasks[order], np.arange(problem.task_count + 1))
+        arcs, required = self._windows.problem.arcs, self._windows.required
+        binding = indices(required[arcs.after])
+        order, first = by_group(self._tasks, len(required))
 
-        def times_of(side: Ints, times: Floats) -> Entries:
-            counts = np.diff(first)[side[binding]]
-            columns = order[ranges(first[side[binding]], counts)]
-            return np.repeat(binding, counts), self._at[columns], times[columns]
+        def times_of(side: Ints, times: Floats) -> Expressions:
+            positions, runs = members(first, side[binding])
+            own = order[positions]
+            return (times[own] * self._at[own]).summed_by(binding[owners(runs)], len(arcs))
 
-        entries = [
-            times_of(arcs.before, self._starts + self._lengths),
-            times_of(arcs.after, -self._starts),
-        ]
-        upper = np.where(self._windows.required[arcs.after], -arcs.lag, np.inf)
-        return self.program.add_rows("order", len(arcs), entries, upper=upper)
+        ends = times_of(arcs.before, self._starts + self._lengths)
+        upper = np.where(required[arcs.after], -arcs.lag, np.inf)
+        return self._add("order", ends - times_of(arcs.after, self._starts) <= upper)
 
     def _add_rates(self) -> RowBlock:
         problem, loads, times = self._windows.problem, self._windows.loads, self._times
         count, entries, supply = max(0, len(times) - 1), list[Entries](), list[float]()
+        placed, spans = (self._options, self._starts, self._lengths), list(pairwise(times.tolist()))
         for number, load in enumerate(loads if count else ()):
-            rows, shares, begins, stops = occupancy(
-                load, self._options, self._starts, self._lengths
-            )
-            overlap = np.minimum(stops[:, None], times[1:]) - np.maximum(
-                begins[:, None], times[:-1]
-            )
+            rows, shares, begin, end = occupancy(load, *placed)
+            overlap = np.minimum(end[:, None], times[1:]) - np.maximum(begin[:, None], times[:-1])
             user, span = np.nonzero(overlap > 0)
-            entries.append(
-                (number * count + span, self._at[rows[user]], shares[user] * overlap[user, span])
-            )
-            supply += [
-                end - begin - load.idle(problem, begin, end)
-                for begin, end in pairwise(times.tolist())
-            ]
+            columns = self._at.column[rows[user]]
+            entries.append((number * count + span, columns, shares[user] * overlap[user, span]))
+            supply += [stop - start - load.idle(problem, start, stop) for start, stop in spans]
         return self.program.add_rows("rates", len(supply), entries, upper=supply)
 
     def witness(self, solution: LpSolution, level: int) -> list[PricedEntry]:

@@ -29,16 +29,13 @@ def worth_starting(problem: ScheduleProblem) -> Mask:
         for term in level.terms:
             useful[term.groups.members] |= not (isinstance(term, MaxMin) and term.heaviest)
     wanted = np.bincount(problem.task[useful], minlength=problem.task_count) > 0
-    leads_on = np.zeros(problem.task_count, dtype=np.bool_)
-    for task in reversed(problem.arcs.order):
-        leads_on[task] = any(wanted[t] or leads_on[t] for t, _ in problem.arcs.successors[task])
-    return useful | leads_on[problem.task]
+    return useful | problem.arcs.leading_to(wanted)[problem.task]
 
 
 class Engine:
-    """Tasks and options go by position. Time only moves forward, and a task runs until it is ended.
+    """The dispatcher's state. Time only moves forward, and a task runs until it is ended.
 
-    Options are tried by least `priority`, which by default is the duration.
+    Tasks and options go by position. Options are tried by least `priority`, by default the duration.
     """
 
     def __init__(
@@ -50,12 +47,9 @@ class Engine:
         self.fired_outputs: dict[int, float] = {}
         self._usages = usages_for(problem)
         self._by_duration = priority is None
-        self._ready = ReadyOptions(
-            problem,
-            self._usages,
-            problem.duration if priority is None else priority,
-            worth_starting(problem) if allowed is None else allowed,
-        )
+        priority = problem.duration if priority is None else priority
+        allowed = worth_starting(problem) if allowed is None else allowed
+        self._ready = ReadyOptions(problem, self._usages, priority, allowed)
         self._barred: set[int] = set()
         self._last_task: dict[int, int] = {}
         self._away_until: dict[int, float] = {}

@@ -118,9 +118,8 @@ class Dispatcher:
 
     def _advance(self, time: float | str | None) -> None:
         problem, given = self._problem, self._now if time is None else time
-        read = (
-            self._clock.read(str(given)) if self._clock and not isinstance(given, Real) else given
-        )
+        is_spelled = not isinstance(given, Real)
+        read = self._clock.read(str(given)) if self._clock and is_spelled else given
         if not isinstance(read, Real) or not math.isfinite(read):
             raise ModelError(f"`{given}` is not a time")
         if float(read) < self._now:

@@ -20,8 +20,9 @@ if TYPE_CHECKING:
 
 
 class PetriNet:
-    """A task with nothing before it gets an input of its own, and one with nothing after, an output.
+    """The net's places and rules.
 
+    A task with nothing before it gets an input of its own, and one with nothing after, an output.
     Rule `rule[i]` needs a token from `place[i]` that is `lag[i]` old. Rule r marks `target[r]`.
     """
 

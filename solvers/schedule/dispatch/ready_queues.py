@@ -35,7 +35,7 @@ class Queue:
 
 
 class ReadyOptions:
-    """Options are tried by least `priority`, then as declared. Only the `allowed` ones ever are."""
+    """The queues of the `allowed` options, which are tried by least `priority`, then as declared."""
 
     def __init__(
         self, problem: ScheduleProblem, usages: list[ResourceUsage], priority: Floats, allowed: Mask
@@ -48,16 +48,12 @@ class ReadyOptions:
         self._ranks, starts = by_group(task, problem.task_count)
         self._first_rank = starts.tolist()
         self._is_ready = bytearray(problem.task_count)
-        self._behind: defaultdict[tuple[ResourceUsage, int], dict[object, Queue]] = defaultdict(
-            dict
-        )
+        self._behind = defaultdict[tuple[ResourceUsage, int], dict[object, Queue]](dict)
         self._stirred: dict[Queue, None] = {}
         self._parked: list[tuple[Queue, int]] = []
         self._is_paused = False
-        self._homes = [
-            self._home(usages, own[problem.duration[own] > 0]) for own in problem.options_of_agent
-        ]
-        self._homes.append(Queue())
+        lasting = (own[problem.duration[own] > 0] for own in problem.options_of_agent)
+        self._homes = [*(self._home(usages, own) for own in lasting), Queue()]
         options = self._option[self._ranks]
         self._home_of = np.where(problem.duration[options] > 0, problem.agent[options], -1)
 

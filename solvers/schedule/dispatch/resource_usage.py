@@ -33,6 +33,8 @@ class ResourceUsage(ABC):
 
 
 class SumUsage(ResourceUsage):
+    """The residual capacity of a count or a sum."""
+
     def __init__(self, group_of: Ints, amounts: Floats, ceilings: Floats, at_a_time: bool) -> None:
         super().__init__(group_of, at_a_time)
         self.amounts = amounts
@@ -56,6 +58,8 @@ class SumUsage(ResourceUsage):
 
 
 class SetUsage(ResourceUsage):
+    """The independent set that the options so far make in a matroid or in listed sets."""
+
     def __init__(self, group_of: Ints, constraint: Family, at_a_time: bool) -> None:
         super().__init__(group_of, at_a_time)
         self._held = constraint.system.empty()
@@ -73,12 +77,10 @@ class SetUsage(ResourceUsage):
 def usages_for(problem: ScheduleProblem) -> list[ResourceUsage]:
     """A record of use for every upper limit. Those over the whole plan come first."""
     size, usages = len(problem.options), list[ResourceUsage]()
-    whole_plan = [one for one in problem.constraints if isinstance(one, GroupRows | Family)]
-    for position, constraint in enumerate([*whole_plan, *problem.concurrent]):
-        at_a_time = position >= len(whole_plan)
-        group_of = constraint.groups.spread(size)
-        if at_a_time:
-            group_of[problem.duration == 0] = -1
+    whole_plan = (one for one in problem.constraints if isinstance(one, GroupRows | Family))
+    groups = {one: one.groups.spread(size) for one in whole_plan} | problem.held_groups
+    for constraint, group_of in groups.items():
+        at_a_time = constraint in problem.held_groups
         if isinstance(constraint, Family):
             usages.append(SetUsage(group_of, constraint, at_a_time))
         elif np.isfinite(constraint.ceiling).any():

@@ -16,7 +16,7 @@ from .trips import Trips
 
 
 class Instance:
-    """Option o here is option `source[o]` of the model; `number` maps back, or is -1."""
+    """A problem's usable options. Option o is its option `source[o]`; `number` maps back, or is -1."""
 
     def __init__(self, problem: ScheduleProblem) -> None:
         self.problem, self.count = problem, problem.task_count
@@ -33,6 +33,11 @@ class Instance:
     @property
     def has_plans_to_search(self) -> bool:
         return len(self.source) > 0 and bool(self.option_counts[self.problem.required].all())
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether it has one level and no negative lag, which is all that the fast methods see."""
+        return len(self.problem.levels) == 1 and all(self.problem.arcs.lag >= 0)
 
     @cached_property
     def shortest(self) -> Floats:
@@ -58,28 +63,18 @@ class Instance:
     def links(self) -> tuple[Ints, Ints, Floats]:
         """Where each task's links start, their other ends, and lags. Row 1 leads to successors."""
         arcs = self.problem.arcs
-        (into, into_start), (out, out_start) = (
-            by_group(near, self.count) for near in (arcs.after, arcs.before)
-        )
+        into, into_start = by_group(arcs.after, self.count)
+        out, out_start = by_group(arcs.before, self.count)
         linked = np.stack([arcs.before[into], arcs.after[out]])
         return np.stack([into_start, out_start]), linked, np.stack([arcs.lag[into], arcs.lag[out]])
 
     @cached_property
     def capacities(self) -> Matrix:
-        """The limits at each instant."""
+        """The problem's capacities, with a row for each."""
         size, rows = len(self.problem.options), []
         for one in self.problem.capacities:
-            row, limit = np.zeros_like(one.options), np.array([one.ceiling])
-            rows.append(
-                Matrix(
-                    row=row,
-                    column=one.options,
-                    amount=one.amounts,
-                    floor=np.zeros(1),
-                    ceiling=limit,
-                    width=size,
-                )
-            )
+            row, limits = np.zeros_like(one.options), (np.zeros(1), np.array([one.ceiling]))
+            rows.append(Matrix(row, one.options, one.amounts, *limits, size))
         return stack(rows, size).renumbered(self.number, len(self.source))
 
     @cached_property

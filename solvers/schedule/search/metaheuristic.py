@@ -1,6 +1,8 @@
 """The base of the schedule's search methods."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import ClassVar
 
 from ...common.annealing import SearchBudget
@@ -11,20 +13,20 @@ from .instance import Instance
 COMPILED_WORK_RATE, PLAIN_WORK_RATE = 3e7, 1e5
 
 
+@dataclass(eq=False)
 class Metaheuristic(ABC):
     """A way to search one instance. Several threads may walk at once.
 
-    One that rounds times or ignores later objectives does not see everything.
+    `load` brings the compiled `kernels` into memory, which takes up to a second. A method that
+    rounds times or ignores later objectives does not see everything.
     """
 
     name: ClassVar[str]
 
-    def __init__(self, instance: Instance, kernels: Kernels, sees_everything: bool) -> None:
-        self.instance, self.kernels, self.sees_everything = instance, kernels, sees_everything
-
-    @abstractmethod
-    def load(self) -> None:
-        """Bring the compiled code into memory, which takes up to a second."""
+    instance: Instance
+    kernels: Kernels
+    load: Callable[[], None]
+    sees_everything: bool
 
     @abstractmethod
     def walk(self, budget: SearchBudget, compiled: bool) -> None:

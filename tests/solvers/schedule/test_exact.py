@@ -1,6 +1,7 @@
 import math
 import threading
 import time
+from itertools import islice
 
 import pytest
 from pyomo.contrib.solver.solvers.highs import Highs
@@ -150,12 +151,16 @@ def test_cpsat_is_stopped_from_another_thread(tmp_path):
 
 @pytest.mark.parametrize("family", FAMILIES)
 def test_the_pyomo_model_has_the_same_optimum(family):
-    for case, model in (case_and_model(family, seed) for seed in range(4)):
-        if case.optimum is not None and "sqrt" not in case.text:
-            program = modelspec.to_pyomo(model)
-            found = Highs().solve(program, rel_gap=0.0)
-            assert found.incumbent_objective == pytest.approx(case.optimum[0], abs=1e-4), case.text
-            assert set(program.start) == set(model.options.entities("task"))
+    cases = (case_and_model(family, seed) for seed in range(20))
+    linear = (pair for pair in cases if pair[0].optimum is not None and "sqrt" not in pair[0].text)
+    compared = 0
+    for case, model in islice(linear, 4):
+        program = modelspec.to_pyomo(model)
+        found = Highs().solve(program, rel_gap=0.0)
+        assert found.incumbent_objective == pytest.approx(case.optimum[0], abs=1e-4), case.text
+        assert set(program.start) == set(model.options.entities("task"))
+        compared += 1
+    assert compared == 4
 
 
 def test_an_infeasible_schedule_names_the_clash_and_the_least_change():

@@ -22,13 +22,13 @@ from .grid import EARLIEST_DUE
 from .linear import Number, Scaled, Translation, add_at_most, scaled_sum, whole_multiples
 from .overlaps import CpResources
 from .routes import CpCircuits
-from .tasks import Tasks
+from .tasks import CpTasks
 
 _HUGE = 2**31
 
 
 class CpFormulation:
-    """Minimizes the `cost` of one level, less its constant, over plans as good as `objectives`.
+    """The model that minimizes one level's `cost`, less its constant, over plans within `objectives`.
 
     `objectives` are those of the `plan`, if there is one, which becomes the hint.
     """
@@ -51,13 +51,10 @@ class CpFormulation:
         size = len(problem.options)
         hint = None if plan is None else self._choice.encode(mask_of(plan.options, size))
         self._translation = Translation(self.cp, self._choice.program, hint)
-        self.chosen = [
-            number.variable for number in self._translation.numbers[: len(problem.options)]
-        ]
-        self._tasks = Tasks(
-            self.cp, windows_for(problem, objectives[: level + 1]), self.chosen, plan
-        )
-        self.start, self.grid = self._tasks.start, self._tasks.grid
+        self.chosen = [number.variable for number in self._translation.numbers[:size]]
+        windows = windows_for(problem, objectives[: level + 1])
+        self._tasks = CpTasks(self.cp, windows, self.chosen, plan)
+        self.grid = self._tasks.grid
         self._add_precedences()
         self._overlaps = CpResources(self._tasks)
         self._routes = None if problem.travel is None else CpCircuits(self._tasks, problem.travel)
@@ -155,8 +152,8 @@ class CpFormulation:
     def decode(self, solution: Ints) -> Timetable:
         """The plan, with its true times, from the values of all the model's variables."""
         rough, ends = self._tasks.rough_plan(solution)
-        previous = None if self._routes is None else self._routes.previous(solution, rough.options)
-        return left_shifted(self._problem, rough, ends, previous)
+        legs = None if self._routes is None else self._routes.legs(solution)
+        return left_shifted(self._problem, rough, ends, legs)
 
     def cut(self, solution: Ints) -> bool:
         """Add constraints that the solution breaks and no plan does. Returns whether any were."""

@@ -7,16 +7,15 @@ from itertools import combinations
 
 import numpy as np
 
-from modelspec.algorithms.propagation.resources import most_at_once
 from modelspec.arrays import Floats, Ints
 from modelspec.model.matroids import ListedSets
 from modelspec.model.schedule.intervals import Timetable
 from modelspec.reductions.primitives import Family
-from modelspec.reductions.schedule import Cumulative
+from modelspec.reductions.schedule import Cumulative, rank_limits
 
 from ....common.milp.rank_cuts import all_flats, spanned_flats
 from .linear import whole_multiples
-from .tasks import Tasks
+from .tasks import CpTasks
 
 _LARGEST_DEMAND = 2.0**20
 _MOST_FLATS_LISTED = 150
@@ -24,9 +23,9 @@ _MOST_CLASHES_LISTED = 20_000
 
 
 class CpResources:
-    """A matroid has too many limits to list. Those that a solution breaks are added after it."""
+    """The resource constraints. A matroid has too many to list, so those broken are added as cuts."""
 
-    def __init__(self, tasks: Tasks) -> None:
+    def __init__(self, tasks: CpTasks) -> None:
         self._tasks, self._problem, self._cp = tasks, tasks.problem, tasks.cp
         self._known: set[tuple[bytes, bytes]] = set()
         for capacity in self._problem.capacities:
@@ -37,7 +36,7 @@ class CpResources:
 
     def _add_capacity(self, capacity: Cumulative) -> None:
         if capacity.is_exclusive:
-            self._add_limit(capacity.options, np.ones(len(capacity.options), dtype=np.int64), 1)
+            self._add_count(capacity.options, 1)
             return
         demands, scale, _ = whole_multiples(
             capacity.amounts, _LARGEST_DEMAND / capacity.amounts.max()
@@ -60,12 +59,12 @@ class CpResources:
         return self._add_limit(options, np.ones(len(options), dtype=np.int64), most)
 
     def _add_independence(self, constraint: Family) -> None:
-        family, groups = constraint.system, constraint.groups
-        members = [groups.members[positions] for positions in groups.positions]
-        blocks = [own[self._tasks.lasting(own)] for own in members]
-        for group, own in enumerate(blocks):
-            if (most := most_at_once(constraint, group, own)) < len(own):
-                self._add_count(own, most)
+        family, counted = constraint.system, self._tasks.alive & (self._tasks.grid.duration > 0)
+        limits = rank_limits(constraint, counted)
+        blocks = [limit.options for limit in limits]
+        for limit in limits:
+            if limit.ceiling < len(limit.options):
+                self._add_count(limit.options, int(limit.ceiling))
         if isinstance(family, ListedSets):
             for own in blocks:
                 self._add_listed(family, own)
@@ -113,9 +112,7 @@ class CpResources:
                 added |= sum(self._add_count(flat, rank) for flat, rank in flats) > 0
         for capacity in self._problem.capacities:
             # Amounts that were rounded down can hide a load that is just too large.
-            row = np.searchsorted(capacity.options, plan.options).clip(
-                max=len(capacity.options) - 1
-            )
+            row = np.searchsorted(capacity.options[:-1], plan.options)
             amounts = capacity.amounts[row] * (capacity.options[row] == plan.options)
             for time in plan.starts[amounts > 0].tolist():
                 running = (plan.starts <= time) & (time < ends) & (amounts > 0)

@@ -5,17 +5,17 @@ import numpy as np
 from modelspec.arrays import Ints, indices
 from modelspec.model.schedule.timing import Travel
 
-from .tasks import Tasks
+from .tasks import CpTasks
 
 
 class CpCircuits:
-    def __init__(self, tasks: Tasks, travel: Travel) -> None:
+    """The agents' routes, as circuit constraints."""
+
+    def __init__(self, tasks: CpTasks, travel: Travel) -> None:
         self._tasks, self._travel, problem = tasks, travel, tasks.problem
-        # The option before each in the hinted plan: -1 for none, and -2 if it is not chosen.
-        self._hinted = np.full(len(problem.options), -2, dtype=np.int64)
-        if (plan := tasks.plan) is not None:
-            rows, before = problem.routes(plan)
-            self._hinted[plan.options[rows]] = np.where(before >= 0, plan.options[before], -1)
+        self._hinted = np.full(len(problem.options), -1, dtype=np.int64)
+        if tasks.plan is not None:
+            self._hinted = problem.previous_options(tasks.plan)
         legs = [leg for own in problem.options_of_agent for leg in self._add(own[tasks.alive[own]])]
         self._legs = np.array(legs, dtype=np.int64).reshape(-1, 3)
 
@@ -27,15 +27,12 @@ class CpCircuits:
         task, options, hinted = tasks.problem.task[own], own.tolist(), self._hinted[own]
         arcs = [(0, 0, tasks.flag(not tasks.is_hinted[own].any()))]
         is_last = tasks.is_hinted[own] & ~np.isin(own, hinted)
-        for node, (option, trip) in enumerate(
-            zip(options, grid.down(travel.first[own]).tolist(), strict=True)
-        ):
-            arcs += [(0, node + 1, tasks.flag(hinted[node] == -1))]
-            cp.add(tasks.start[task[node]] >= trip).only_enforce_if(arcs[-1][2])
-            arcs += [
-                (node + 1, 0, tasks.flag(is_last[node])),
-                (node + 1, node + 1, ~tasks.chosen[option]),
-            ]
+        is_first, trips = tasks.is_hinted[own] & (hinted < 0), grid.down(travel.first[own]).tolist()
+        for node, option in enumerate(options):
+            arcs.append((0, node + 1, tasks.flag(is_first[node])))
+            cp.add(tasks.start[task[node]] >= trips[node]).only_enforce_if(arcs[-1][2])
+            arcs.append((node + 1, 0, tasks.flag(is_last[node])))
+            arcs.append((node + 1, node + 1, ~tasks.chosen[option]))
             # An agent stays at home only if it does nothing.
             cp.add_implication(arcs[0][2], ~tasks.chosen[option])
         gaps = grid.duration[own, None] + grid.down(travel.between(task[:, None], own))
@@ -50,9 +47,7 @@ class CpCircuits:
         cp.add_circuit(arcs)
         return legs
 
-    def previous(self, solution: Ints, options: Ints) -> Ints:
-        """For each of the chosen options, which ascend, the position of the one before it or -1."""
+    def legs(self, solution: Ints) -> tuple[Ints, Ints]:
+        """The legs that a solution takes."""
         first, second, _ = self._legs[indices(solution[self._legs[:, 2]])].T
-        previous = np.full(len(options), -1, dtype=np.int64)
-        previous[np.searchsorted(options, second)] = np.searchsorted(options, first)
-        return previous
+        return first, second

@@ -14,8 +14,8 @@ from .grid import Grid
 from .linear import Number
 
 
-class Tasks:
-    """Times are in ticks. Every variable is hinted with its value in the plan, if there is one."""
+class CpTasks:
+    """The tasks' variables, in ticks. Each is hinted with its value in the plan, if there is one."""
 
     def __init__(
         self, cp: Any, windows: Windows, chosen: Sequence[Any], plan: Timetable | None
@@ -58,11 +58,6 @@ class Tasks:
     def flag(self, hint: bool) -> Any:
         return self.number(0, 1, hint).variable
 
-    def total(self, options: Ints, amounts: Ints) -> Any:
-        return cp_model.LinearExpr.weighted_sum(
-            [self.chosen[o] for o in options.tolist()], amounts.tolist()
-        )
-
     def one_of(self, options: Ints, values: Ints, or_zero: bool) -> Any:
         """The value of whichever of these options of one task is chosen."""
         possible = sorted({*values.tolist(), *([0] if or_zero else [])})
@@ -71,7 +66,8 @@ class Tasks:
         variable = self.cp.new_int_var_from_domain(cp_model.Domain.from_values(possible), "")
         if self.plan is not None:
             self.cp.add_hint(variable, int(values @ self.is_hinted[options]))
-        self.cp.add(variable == self.total(options, values))
+        chosen = [self.chosen[option] for option in options.tolist()]
+        self.cp.add(variable == cp_model.LinearExpr.weighted_sum(chosen, values.tolist()))
         return variable
 
     def _add_task(self, task: int) -> None:
@@ -102,11 +98,9 @@ class Tasks:
 
     def interval(self, option: int) -> Any:
         if option not in self._option_intervals:
+            start, length = self.start[self.problem.task[option]], int(self.grid.duration[option])
             self._option_intervals[option] = self.cp.new_optional_fixed_size_interval_var(
-                self.start[self.problem.task[option]],
-                int(self.grid.duration[option]),
-                self.chosen[option],
-                "",
+                start, length, self.chosen[option], ""
             )
         return self._option_intervals[option]
 
@@ -119,12 +113,8 @@ class Tasks:
         for task, rows in zip(tasks.tolist(), np.split(order, first[1:]), strict=False):
             if len(rows) == len(self.ways[task]) > 1:
                 intervals.append(self._whole_task(task))
-                varies = bool(np.ptp(demands[rows]))
-                amounts.append(
-                    self.one_of(
-                        options[rows], demands[rows], varies and not self.problem.required[task]
-                    )
-                )
+                or_zero = bool(np.ptp(demands[rows])) and not self.problem.required[task]
+                amounts.append(self.one_of(options[rows], demands[rows], or_zero))
             else:
                 intervals += map(self.interval, options[rows].tolist())
                 amounts += demands[rows].tolist()

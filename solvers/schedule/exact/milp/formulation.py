@@ -13,8 +13,9 @@ from modelspec.model.schedule.intervals import Timetable
 from modelspec.model.schedule.timing import Lateness
 
 from ....common.milp.choice import Choice
+from ....common.milp.expressions import Variables
 from ....common.milp.formulation import Formulation
-from ....common.milp.program import Entries, Gain, Program
+from ....common.milp.program import Gain, Program
 from ...left_shift import left_shifted
 from ..horizon import lateness_classes
 from .overlaps import Disjunctions
@@ -28,7 +29,7 @@ _SOLVER_NOISES = (1e-10, 2e-8, 2e-6)
 
 
 class ScheduleFormulation(Formulation):
-    """Holds the plans within the windows. `for_user` keeps times in the model's own unit."""
+    """The MILP of the plans within the windows. `for_user` keeps times in the model's own unit."""
 
     def __init__(self, windows: Windows, for_user: bool = False) -> None:
         self._problem = problem = windows.problem
@@ -45,28 +46,19 @@ class ScheduleFormulation(Formulation):
         ]
 
     def _with_costs(self, gain: Gain, timed: TimedCost) -> Gain:
-        parts = [
-            self._add_largest(t, timed) if t.worst else self._add_summed(t) for t in timed.terms
-        ]
-        return sum((Gain(columns, -costs) for columns, costs in parts), gain)
+        parts = (self._largest(t, timed) if t.worst else self._summed(t) for t in timed.terms)
+        return sum(parts, gain)
 
-    def _add_cover(self, term: Lateness, name: str, columns: Ints, factors: Floats) -> None:
-        """For each class of `lateness_classes`: its column ≥ its factor × its lateness, if chosen."""
+    def _add_cover(self, term: Lateness, name: str, cover: Variables, factors: Floats) -> None:
+        """For each class of `lateness_classes`: its cover ≥ its factor × its lateness, if chosen."""
         times, unit = self._times, self._times.unit
         options, classes, first = lateness_classes(times.windows, term)
-        task, each, due = self._problem.task[first], np.arange(len(first)), term.due[first] / unit
-        excuse = factors * (times.high[task] - due)
-        entries: list[Entries] = [
-            (each, times.end[task], factors),
-            (each, columns, -1),
-            (classes, times.chosen[options], excuse[classes]),
-        ]
-        self.program.add_rows(name, len(each), entries, upper=factors * times.high[task])
-        least = (
-            times.windows.earliest[options] / unit + times.duration[options] - due[classes]
-        ).clip(min=0)
-        entries = [(each, columns, -1), (classes, times.chosen[options], factors[classes] * least)]
-        self.program.add_rows(f"least_{name}", len(each), entries, upper=0)
+        task, due, chosen = self._problem.task[first], term.due[first] / unit, times.chosen[options]
+        excuse = factors * (times.high[task] - due) * chosen.summed_by(classes, len(first))
+        times.add(name, factors * times.end[task] - cover + excuse <= factors * times.high[task])
+        soonest = times.windows.earliest[options] / unit + times.duration[options]
+        least = ((soonest - due[classes]).clip(min=0) * chosen).summed_by(classes, len(first))
+        times.add(f"least_{name}", factors * least - cover <= 0)
 
     def _lateness(self, term: Lateness) -> tuple[Ints, Floats, Callable[[Known], Floats]]:
         """One option of each class, the most that each class can be late, and how late it is."""
@@ -80,13 +72,13 @@ class ScheduleFormulation(Formulation):
 
         return first, times.high[task] - due, late
 
-    def _add_summed(self, term: Lateness) -> tuple[Ints, Floats]:
+    def _summed(self, term: Lateness) -> Gain:
         first, most, late = self._lateness(term)
-        columns = self._times.columns("late", late, len(first), 0, most)
-        self._add_cover(term, "lateness", columns, np.ones(len(first)))
-        return columns, term.weight[first] * self._times.unit
+        cover = self._times.columns("late", late, len(first), 0, most)
+        self._add_cover(term, "lateness", cover, np.ones(len(first)))
+        return Gain(cover.column, -term.weight[first] * self._times.unit)
 
-    def _add_largest(self, term: Lateness, timed: TimedCost) -> tuple[Ints, Floats]:
+    def _largest(self, term: Lateness, timed: TimedCost) -> Gain:
         times, (first, most, late) = self._times, self._lateness(term)
         weights, step = term.weight[first], common_step(term.weight[first])
         # A whole column lets the solver round its bound.
@@ -95,49 +87,37 @@ class ScheduleFormulation(Formulation):
         )
         scale = step if step and is_whole else float(weights.max(initial=0.0)) or 1.0
         factors, name = weights / scale, "makespan" if term.is_makespan else "latest"
-        column = times.columns(
-            name,
-            lambda known: (factors * late(known)).max(initial=0.0),
-            1,
-            0,
-            math.ceil((factors * most).max(initial=0.0)),
-            integer=is_whole,
+        upper = math.ceil((factors * most).max(initial=0.0))
+        largest = times.columns(
+            name, lambda k: (factors * late(k)).max(initial=0.0), 1, 0, upper, integer=is_whole
         )
-        self._add_cover(term, f"{name}_covers", np.repeat(column, len(first)), factors)
+        self._add_cover(term, f"{name}_covers", largest.repeated(len(first)), factors)
         if term is timed.main:
-            self._add_loads(column, scale * times.unit, timed)
-        return column, np.array([scale * times.unit])
+            self._add_loads(largest, scale * times.unit, timed)
+        return Gain(largest.column, np.array([-scale * times.unit]))
 
-    def _add_loads(self, column: Ints, worth: float, timed: TimedCost) -> None:
+    def _add_loads(self, largest: Variables, worth: float, timed: TimedCost) -> None:
         """Implied rows, which give the LP the work that each agent or resource must do."""
-        problem, usable = self._problem, indices(np.isfinite(timed.load_bases))
-        entries: list[Entries] = [(np.arange(len(usable)), column, -1)]
+        times, usable = self._times, np.isfinite(timed.load_bases)
         factor, bases = timed.least_weight / worth, timed.load_bases[usable] / worth
-        for row, load in enumerate(timed.windows.loads[k] for k in usable.tolist()):
-            entries.append(
-                (
-                    row,
-                    self._times.chosen[load.options],
-                    factor * load.work(problem) * self._times.alive[load.options],
-                )
-            )
-        self.program.add_rows("work", len(usable), entries, upper=-bases)
+        rows = times.windows.work.only(usable)
+        each = rows.amount * times.alive[rows.column] * times.chosen[rows.column]
+        work = each.summed_by(rows.row, len(rows))
+        times.add("work", factor * work - largest.repeated(work.count) <= -bases)
         if self._routes is not None and timed.main is not None and timed.main.is_makespan:
-            entries = [(np.arange(len(problem.options_of_agent)), column, -1)]
-            for columns, agents, spent in self._routes.time_spent():
-                entries.append((agents, columns, factor * spent))
-            self.program.add_rows("route_length", len(problem.options_of_agent), entries, upper=0)
+            spent = self._routes.time_spent()
+            times.add("route_length", factor * spent - largest.repeated(spent.count) <= 0)
 
     def decode(self, values: Floats) -> Timetable:
         """The solver's times are only rough, so the plan takes its order from them and no more."""
-        times, options = self._times, indices(values[self._times.chosen] > 0.5)
-        starts = values[times.start[self._problem.task[options]]]
+        times, options = self._times, indices(values[self.choice.chosen] > 0.5)
+        starts = values[times.start.column[self._problem.task[options]]]
         rough, reach = Timetable(options, starts), 1 + times.high.max(initial=0.0)
-        previous = None if self._routes is None else self._routes.previous(values, options)
+        legs = None if self._routes is None else self._routes.legs(values)
         # The least noise that gives a plan, since too much would part short tasks that do overlap.
         for noise in _SOLVER_NOISES:
             ends = starts + times.duration[options] - noise * reach
-            plan = left_shifted(self._problem, rough, ends, previous)
+            plan = left_shifted(self._problem, rough, ends, legs)
             if self._problem.is_feasible(plan):
                 break
         return plan

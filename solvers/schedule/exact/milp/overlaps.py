@@ -16,7 +16,7 @@ from modelspec.reductions.primitives import Family
 from modelspec.reductions.schedule import Cumulative
 
 from ....common.milp.constraints import ConstraintRows, component_name
-from ....common.milp.program import Entries
+from ....common.milp.expressions import Expressions, Variables
 from .times import Known, Times
 
 _TIE = 1e-9
@@ -80,108 +80,64 @@ class Disjunctions:
     def _find(self, keys: Ints, first: Ints, second: Ints) -> Ints:
         return np.searchsorted(keys, first * self._problem.task_count + second)
 
-    def _before(self, first: Ints, second: Ints) -> Ints:
+    def _before(self, first: Ints, second: Ints) -> Variables:
         return self._ends_first[self._find(self._pairs, first, second)]
 
-    def _starts_before(self, first: Ints, second: Ints) -> Ints:
+    def _starts_before(self, first: Ints, second: Ints) -> Variables:
         return self._starts_first[self._find(self._ordered_pairs, first, second)]
 
     def _add_sequences(self) -> None:
         times, (first, second) = self._times, np.divmod(self._pairs, self._problem.task_count)
-        each, reach = np.arange(len(first)), times.high[first] - times.low[second]
-        self._ends_first = times.columns(
-            "before", lambda k: _is_over(k, first, second), len(each), integer=True
+        big_m, once = times.high[first] - times.low[second], first < second
+        self._ends_first = before = times.columns(
+            "before", lambda k: _is_over(k, first, second), len(first), integer=True
         )
-        entries: list[Entries] = [
-            (each, times.end[first], 1),
-            (each, times.start[second], -1),
-            (each, self._ends_first, reach),
-        ]
-        self._program.add_rows("sequence", len(each), entries, upper=reach)
-        once = indices(first < second)
-        both = [self._ends_first[once], self._before(second[once], first[once])]
-        self._program.add_rows(
-            "one_sequence", len(once), [(np.arange(len(once)), side, 1) for side in both], upper=1
-        )
+        times.add("sequence", times.end[first] - times.start[second] + big_m * before <= big_m)
+        times.add("one_sequence", before[once] + self._before(second[once], first[once]) <= 1)
 
     def _add_start_order(self) -> None:
-        times, program, count = self._times, self._program, self._problem.task_count
+        times, count = self._times, self._problem.task_count
         first, second = np.divmod(self._ordered_pairs, count)
-        each, reach = np.arange(len(first)), times.high[first] - times.low[second]
+        size, big_m, once = len(first), times.high[first] - times.low[second], first < second
         self._starts_first = leads = times.columns(
-            "starts_before", lambda k: _ranks(k)[first] < _ranks(k)[second], len(each), integer=True
+            "starts_before", lambda k: _ranks(k)[first] < _ranks(k)[second], size, integer=True
         )
-        if not len(each):
+        if not size:
             return
         rank = times.columns("rank", _ranks, count, 0, count - 1)
-        starts: list[Entries] = [
-            (each, times.start[first], 1),
-            (each, times.start[second], -1),
-            (each, leads, reach),
-        ]
-        program.add_rows("start_order", len(each), starts, upper=reach)
-        ranks: list[Entries] = [
-            (each, rank[first], 1),
-            (each, rank[second], -1),
-            (each, leads, count),
-        ]
-        program.add_rows("rank_order", len(each), ranks, upper=count - 1)
-        program.add_rows(
-            "ends_so_starts_first",
-            len(each),
-            [(each, self._before(first, second), 1), (each, leads, -1)],
-            upper=0,
-        )
-        once = indices(first < second)
-        both = [leads[once], self._starts_before(second[once], first[once])]
-        program.add_rows(
-            "one_start_order", len(once), [(np.arange(len(once)), side, 1) for side in both], 1, 1
-        )
+        times.add("start_order", times.start[first] - times.start[second] + big_m * leads <= big_m)
+        times.add("rank_order", rank[first] - rank[second] + count * leads <= count - 1)
+        times.add("ends_so_starts_first", self._before(first, second) - leads <= 0)
+        either = leads[once] + self._starts_before(second[once], first[once])
+        times.add("one_start_order", either.equal_to(1))
 
     def _add_capacity(self, capacity: Cumulative, users: _Users) -> None:
         times, name, count = self._times, component_name(capacity.limit), len(users.tasks)
         amounts = capacity.amounts[times.lasting[capacity.options]]
         least, most = minima(users.position, amounts, count), maxima(users.position, amounts, count)
-        clash = (least[users.first] + least[users.second] > capacity.ceiling) & (
-            users.first < users.second
-        )
+        first, second = users.first, users.second
+        one, other = users.tasks[first], users.tasks[second]
+        clash = (least[first] + least[second] > capacity.ceiling) & (first < second)
         if clash.any():
-            first, second = users.first[clash], users.second[clash]
-            uses, each = (
-                times.sums(f"{name}_uses", users.options, users.position, count, 1.0, 1.0),
-                np.arange(len(first)),
-            )
-            one, other = users.tasks[first], users.tasks[second]
-            entries: list[Entries] = [(each, uses[first], 1), (each, uses[second], 1)]
-            entries += [(each, self._before(one, other), -1), (each, self._before(other, one), -1)]
-            self._program.add_rows(f"{name}_apart", len(each), entries, upper=1)
-        if capacity.is_exclusive or not len(users.first):
+            uses = times.sums(f"{name}_uses", users.options, users.position, count, 1.0, 1.0)
+            apart = self._before(one[clash], other[clash]) + self._before(other[clash], one[clash])
+            times.add(f"{name}_apart", uses[first[clash]] + uses[second[clash]] - apart <= 1)
+        if capacity.is_exclusive or not len(first):
             return
         use = times.sums(f"{name}_use", users.options, users.position, count, amounts, most)
-        one, other, each = (
-            users.tasks[users.first],
-            users.tasks[users.second],
-            np.arange(len(users.first)),
-        )
 
         def held_in(known: Known) -> Floats:
             used = totals(users.position, amounts * known.chosen[users.options], count)
-            return used[users.first] * _is_running(known, one, other)
+            return used[first] * _is_running(known, one, other)
 
-        size = most[users.first]
-        held = times.columns(f"{name}_held", held_in, len(each), 0, size)
-        running = [(each, use[users.first], 1), (each, held, -1), *self._running(one, other, size)]
-        self._program.add_rows(f"{name}_running", len(each), running, upper=size)
-        loads: list[Entries] = [(np.arange(count), use, 1), (users.second, held, 1)]
-        self._program.add_rows(name, count, loads, upper=capacity.ceiling)
+        big_m = most[first]
+        held = times.columns(f"{name}_held", held_in, len(first), 0, big_m)
+        times.add(f"{name}_running", use[first] - held + big_m * self._running(one, other) <= big_m)
+        times.add(name, use + held.summed_by(second, count) <= capacity.ceiling)
 
-    def _running(self, task: Ints, at_start_of: Ints, size: Floats) -> list[Entries]:
-        """`size` if the task is running at the other's start, and otherwise 0."""
-        each = np.arange(len(task))
-        return [
-            (each, self._starts_before(task, at_start_of), size),
-            (each, self._before(task, at_start_of), -size),
-        ]
+    def _running(self, task: Ints, at_start_of: Ints) -> Expressions:
+        """1 if the task is running at the other's start, and otherwise 0."""
+        return self._starts_before(task, at_start_of) - self._before(task, at_start_of)
 
     def _add_copies(
         self, constraint: Family, users: _Users
@@ -191,24 +147,14 @@ class Disjunctions:
         never = times.columns(f"{name}_never", lambda k: 0.0, 1, 0, 0)
         for position, task in enumerate(users.tasks.tolist()):
             options = users.options[np.isin(users.position, users.first[users.second == position])]
-            one, other, each = (
-                problem.task[options],
-                np.full(len(options), task),
-                np.arange(len(options)),
-            )
+            one, other = problem.task[options], np.full(len(options), task)
             encoder = partial(_running_options, options, one, other)
-            held = times.columns(f"{name}_running", encoder, len(each), integer=True)
-            entries = [
-                (each, times.chosen[options], 1),
-                (each, held, -1),
-                *self._running(one, other, np.ones(len(each))),
-            ]
-            self._program.add_rows(f"{name}_is_running", len(each), entries, upper=1)
-            columns, own = (
-                np.full(len(problem.options), never[0]),
-                users.options[users.position == position],
-            )
-            columns[options], columns[own] = held, times.chosen[own]
+            held = times.columns(f"{name}_running", encoder, len(options), integer=True)
+            running = times.chosen[options] + self._running(one, other)
+            times.add(f"{name}_is_running", running - held <= 1)
+            own = users.options[users.position == position]
+            columns = np.repeat(never.column, len(problem.options))
+            columns[options], columns[own] = held.column, times.chosen.column[own]
             yield columns, ConstraintRows(self._program, [constraint], columns)
 
     def cut(self, values: Floats) -> bool:

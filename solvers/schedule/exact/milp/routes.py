@@ -2,96 +2,62 @@
 
 import numpy as np
 
-from modelspec.arrays import Floats, Ints, indices
+from modelspec.arrays import Floats, Ints, Mask, indices
 from modelspec.model.schedule.timing import Travel
 
-from ....common.milp.program import Entries
+from ....common.milp.expressions import Expressions
 from .times import Known, Times
 
 
 class Routes:
-    """Leg i leads from option `_from[i]` to option `_to[i]`."""
+    """The agents' routes. Leg i leads from option `_from[i]` to option `_to[i]`."""
 
     def __init__(self, times: Times, travel: Travel) -> None:
-        self._times, self._travel, problem, program = times, travel, times.problem, times.program
-        self._from, self._to = source, goal = np.hstack(
-            [
-                np.zeros((2, 0), dtype=np.int64),
-                *(
-                    self._possible_legs(own[times.alive[own]], travel)
-                    for own in problem.options_of_agent
-                ),
-            ]
-        )
-        size, each = len(problem.options), np.arange(len(problem.options))
+        self._times, self._travel, problem = times, travel, times.problem
+        legs = [self._possible_legs(own[times.alive[own]]) for own in problem.options_of_agent]
+        self._from, self._to = source, goal = np.hstack([np.zeros((2, 0), dtype=np.int64), *legs])
+        options, size, agents = problem.options, len(problem.options), len(problem.options_of_agent)
         self._leg = leg = times.columns(
             "leg", lambda k: k.previous[goal] == source, len(goal), integer=True
         )
         self._first = first = times.columns(
-            "first_stop",
-            lambda k: k.chosen & (k.previous < 0),
-            size,
-            integer=True,
-            names=problem.options,
+            "first_stop", lambda k: k.chosen & (k.previous < 0), size, integer=True, names=options
         )
-        program.add_rows(
-            "arrives",
-            size,
-            [(goal, leg, 1), (each, first, 1), (each, times.chosen, -1)],
-            0,
-            0,
-            problem.options,
+        times.add(
+            "arrives", (leg.summed_by(goal, size) + first - times.chosen).equal_to(0), options
         )
-        program.add_rows(
-            "leaves",
-            size,
-            [(source, leg, 1), (each, times.chosen, -1)],
-            upper=0,
-            names=problem.options,
-        )
-        program.add_rows(
-            "one_route", len(problem.options_of_agent), [(problem.agent, first, 1)], upper=1
-        )
-        trips = travel.between(problem.task[source], goal) / times.unit
-        # Whichever way an agent comes, it cannot be there sooner than this.
-        arrivals: list[Entries] = [
-            (np.arange(problem.task_count), times.start, 1),
-            (problem.task, first, -travel.first / times.unit * times.alive),
-            (
-                problem.task[goal],
-                leg,
-                -(times.windows.earliest[source] / times.unit + times.duration[source] + trips),
-            ),
-        ]
-        program.add_rows("arrival", problem.task_count, arrivals, lower=0)
-        keys, pair = np.unique(
-            problem.task[source] * problem.task_count + problem.task[goal], return_inverse=True
-        )
-        one, other = np.divmod(keys, problem.task_count)
-        rows, reach = np.arange(len(keys)), times.high[one] - times.low[other]
-        gaps: list[Entries] = [
-            (rows, times.end[one], 1),
-            (rows, times.start[other], -1),
-            (pair, leg, reach[pair] + trips),
-        ]
-        program.add_rows("trip", len(keys), gaps, upper=reach)
-        self._forbid_loops(
-            indices(times.duration[source] + trips < 1e-4 * times.high.max(initial=0.0))
-        )
+        times.add("leaves", leg.summed_by(source, size) - times.chosen <= 0, options)
+        times.add("one_route", first.summed_by(problem.agent, agents) <= 1)
+        self._add_trips()
 
-    def _possible_legs(self, own: Ints, travel: Travel) -> Ints:
-        windows, problem = self._times.windows, self._times.problem
+    def _add_trips(self) -> None:
+        times, travel, source, goal = self._times, self._travel, self._from, self._to
+        task, count = times.problem.task, times.problem.task_count
+        trips = travel.between(task[source], goal) / times.unit
+        # Whichever way an agent comes, it cannot be there sooner than this.
+        soonest = times.windows.earliest[source] / times.unit + times.duration[source] + trips
+        from_home = (travel.first / times.unit * times.alive * self._first).summed_by(task, count)
+        onward = (soonest * self._leg).summed_by(task[goal], count)
+        times.add("arrival", times.start - from_home - onward >= 0)
+        keys, pair = np.unique(task[source] * count + task[goal], return_inverse=True)
+        one, other = np.divmod(keys, count)
+        big_m = times.high[one] - times.low[other]
+        taken = ((big_m[pair] + trips) * self._leg).summed_by(pair, len(keys))
+        times.add("trip", times.end[one] - times.start[other] + taken <= big_m)
+        self._forbid_loops(times.duration[source] + trips < 1e-4 * times.high.max(initial=0.0))
+
+    def _possible_legs(self, own: Ints) -> Ints:
+        windows, problem, travel = self._times.windows, self._times.problem, self._travel
         task, duration = problem.task[own], problem.duration[own]
         arrival = (windows.earliest[own] + duration)[:, None] + travel.between(task[:, None], own)
         in_time = arrival + duration <= windows.latest[own] + windows.margin
         return own[np.array(np.nonzero(in_time & (task[:, None] != task)))]
 
-    def _forbid_loops(self, instant: Ints) -> None:
+    def _forbid_loops(self, instant: Mask) -> None:
         """Time alone does not stop a loop of legs that take next to none, so stops are numbered."""
-        if not len(instant):
+        if not instant.any():
             return
-        times, problem, each = self._times, self._times.problem, np.arange(len(instant))
-        count = problem.task_count
+        times, problem, count = self._times, self._times.problem, self._times.problem.task_count
 
         def numbers(known: Known) -> Floats:
             found, before = np.zeros(count), np.where(known.chosen, known.previous, -1)
@@ -102,30 +68,17 @@ class Routes:
 
         stop = times.columns("stop", numbers, count, 0, count - 1)
         one, other = problem.task[self._from[instant]], problem.task[self._to[instant]]
-        entries: list[Entries] = [
-            (each, stop[one], 1),
-            (each, stop[other], -1),
-            (each, self._leg[instant], count),
-        ]
-        times.program.add_rows("stop_order", len(each), entries, upper=count - 1)
+        times.add("stop_order", stop[one] - stop[other] + count * self._leg[instant] <= count - 1)
 
-    def time_spent(self) -> list[tuple[Ints, Ints, Floats]]:
-        """Columns that take up an agent's time: with each its agent, and the time in model units."""
+    def time_spent(self) -> Expressions:
+        """For each agent, the time of its tasks and trips, in the model's units."""
         times, problem, travel = self._times, self._times.problem, self._travel
-        return [
-            (times.chosen, problem.agent, problem.duration * times.alive),
-            (self._first, problem.agent, travel.first * times.alive),
-            (
-                self._leg,
-                problem.agent[self._to],
-                travel.between(problem.task[self._from], self._to),
-            ),
-        ]
+        agent, count = problem.agent, len(problem.options_of_agent)
+        at_stops = times.alive * (problem.duration * times.chosen + travel.first * self._first)
+        on_legs = travel.between(problem.task[self._from], self._to) * self._leg
+        return at_stops.summed_by(agent, count) + on_legs.summed_by(agent[self._to], count)
 
-    def previous(self, values: Floats, options: Ints) -> Ints:
-        """For each of the chosen options, which ascend, the position of the one before it or -1."""
-        taken, previous = values[self._leg] > 0.5, np.full(len(options), -1, dtype=np.int64)
-        previous[np.searchsorted(options, self._to[taken])] = np.searchsorted(
-            options, self._from[taken]
-        )
-        return previous
+    def legs(self, values: Floats) -> tuple[Ints, Ints]:
+        """The legs that a solution takes."""
+        taken = values[self._leg.column] > 0.5
+        return self._from[taken], self._to[taken]

@@ -21,6 +21,8 @@ SKIPPED, SOONEST = -1, -2
 
 
 class Timing(NamedTuple):
+    """A schedule's data on time, by option unless it says otherwise."""
+
     option_start: Ints
     optional: Mask
     duration: Floats
@@ -37,6 +39,8 @@ class Timing(NamedTuple):
 
 
 class Agenda(NamedTuple):
+    """A list of tasks with their options, and the schedule that it decodes to."""
+
     order: Ints
     wanted: Ints  # by task
     choice: Ints  # as wanted, but skipped if an optional task is late or lacks a predecessor
@@ -59,12 +63,11 @@ def decode(
     clear(groups, usage)
     agenda.last_task[:] = len(agenda.order)
     missed = latest_start = 0.0
+    link_start = timing.link_start[direction]
     for task in agenda.order:
         ready = start_key = end_key = 0.0
         wanted = agenda.wanted[task]
-        for link in range(
-            timing.link_start[direction, task], timing.link_start[direction, task + 1]
-        ):
+        for link in range(link_start[task], link_start[task + 1]):
             other = timing.linked[direction, link]
             ready = max(ready, agenda.end[other] + timing.lag[direction, link])
             start_key = max(start_key, agenda.start_key[other])
@@ -80,12 +83,8 @@ def decode(
             if ready + toll < least:
                 fit = _earliest_start(timing, groups, usage, agenda, option, ready, direction)
                 if fit + toll < least:
-                    chosen, start, end, least = (
-                        option,
-                        fit,
-                        fit + timing.duration[option],
-                        fit + toll,
-                    )
+                    chosen, start, least = option, fit, fit + toll
+                    end = fit + timing.duration[option]
                     agenda.wanted[task] = option
         if chosen != SKIPPED and direction == FORWARD and end > timing.deadline[chosen]:
             if timing.optional[task]:

@@ -4,7 +4,7 @@ from itertools import chain
 
 import numpy as np
 
-from modelspec.arrays import by_group, indices, offsets
+from modelspec.arrays import indices, offsets
 from modelspec.model.matroids import Graphic, IndependenceSystem, Linear, ListedSets
 from modelspec.reductions.matrix import Matrix, stack
 
@@ -23,21 +23,13 @@ def resources_of(instance: Instance, at_a_time: bool) -> Resources:
         counted &= (problem.duration > 0) | (not at_a_time)
         kept = indices(counted[groups.members])
         members, no_limit = groups.members[kept], np.zeros(len(groups))
-        parts.append(
-            Matrix(
-                row=groups.group[kept],
-                column=instance.number[members],
-                amount=np.ones(len(kept)),
-                floor=no_limit,
-                ceiling=no_limit,
-                width=size,
-            )
-        )
+        entries = groups.group[kept], instance.number[members], np.ones(len(kept))
+        parts.append(Matrix(*entries, no_limit, no_limit, size))
         kind, described = _describe(family, members.tolist())
         kinds.append(np.full(len(groups), kind))
         data += described
     limits = stack(parts, size)
-    order, entry_start = by_group(limits.column, len(instance.source))
+    order, entry_start = limits.by_column
     lengths = np.append(np.zeros(len(parts[0].row)), [len(row) for row in data]).astype(np.int64)
     with_data = order[order >= len(parts[0].row)] - len(parts[0].row)
     tasks = np.minimum(np.bincount(limits.row, minlength=len(limits)), instance.count)

@@ -17,7 +17,7 @@ from .decoder import BACKWARD, FORWARD, SKIPPED, Agenda, Timing, decode
 from .moves import mutate, sort_list
 from .resources import Profiles, Resources, total_excess
 
-# The rows of Annealing.values, and the entries of Annealing.dials.
+# The rows of ChainState.values, and the entries of ChainState.dials.
 CANDIDATE, CURRENT, BEST = range(3)
 TEMPERATURE, PENALTY, ACCEPTANCE, JUSTIFY_RATE, AGILITY = range(5)
 GUIDE_WEIGHT = 0.5
@@ -34,7 +34,9 @@ class Goal(NamedTuple):
     scale: Floats  # the size of a typical change in each level; at the end, a typical duration
 
 
-class AnnealingState(NamedTuple):
+class ChainState(NamedTuple):
+    """The current and the best list of one Markov chain."""
+
     random: Ints
     dials: Floats
     values: Floats  # a row holds the violation, each level's cost, and a guide for each level
@@ -55,7 +57,7 @@ def anneal(
     totals: Profiles,
     goal: Goal,
     agenda: Agenda,
-    walk: AnnealingState,
+    walk: ChainState,
     level: int,
     steps: int,
 ) -> None:
@@ -100,9 +102,8 @@ def _score(goal: Goal, agenda: Agenda, values: Floats) -> None:
         for task in range(count):
             option = agenda.choice[task]
             if option != SKIPPED:
-                part = goal.weight[term, option] * max(
-                    0.0, agenda.end[task] - goal.due[term, option]
-                )
+                late = max(0.0, agenda.end[task] - goal.due[term, option])
+                part = goal.weight[term, option] * late
                 total, largest, squares = total + part, max(largest, part), squares + part * part
         level = goal.term_level[term]
         values[1 + level] += largest if goal.term_is_max[term] else total
@@ -111,7 +112,7 @@ def _score(goal: Goal, agenda: Agenda, values: Floats) -> None:
 
 
 @lean_kernel
-def _accepts(goal: Goal, walk: AnnealingState, level: int) -> bool:
+def _accepts(goal: Goal, walk: ChainState, level: int) -> bool:
     values, dials = walk.values, walk.dials
     broken = _shortfall(goal, values, CURRENT, level)
     change = values[CANDIDATE, 1 + level] - values[CURRENT, 1 + level]

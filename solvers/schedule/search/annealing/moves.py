@@ -64,15 +64,13 @@ def _option_like(timing: Timing, task: int, like: int, fallback: int) -> int:
 
 @lean_kernel
 def _add_ancestors(timing: Timing, agenda: Agenda, task: int, needed: Ints) -> None:
-    needed[task] = 1
+    needed[task], link_start = 1, timing.link_start[FORWARD]
     for later in agenda.order[::-1]:
         if needed[later]:
             needed[later] = 0
             if agenda.wanted[later] == SKIPPED:
                 agenda.wanted[later] = SOONEST
-            for link in range(
-                timing.link_start[FORWARD, later], timing.link_start[FORWARD, later + 1]
-            ):
+            for link in range(link_start[later], link_start[later + 1]):
                 needed[timing.linked[FORWARD, link]] = 1
 
 
@@ -82,12 +80,10 @@ def _shift(timing: Timing, order: Ints, place: int, target: int, scratch: Ints) 
     moving, pushed = scratch[0], scratch[1]
     step, direction = (1, FORWARD) if target > place else (-1, BACKWARD)
     pushed[0], count = order[place], 1
-    moving[order[place]] = 1
+    moving[order[place]], link_start = 1, timing.link_start[direction]
     for passed in range(place + step, target + step, step):
         task = order[passed]
-        for link in range(
-            timing.link_start[direction, task], timing.link_start[direction, task + 1]
-        ):
+        for link in range(link_start[task], link_start[task + 1]):
             moving[task] |= moving[timing.linked[direction, link]]
         if moving[task]:
             pushed[count] = task

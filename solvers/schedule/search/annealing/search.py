@@ -24,7 +24,7 @@ from .metropolis import (
     JUSTIFY_RATE,
     PENALTY,
     TEMPERATURE,
-    AnnealingState,
+    ChainState,
     Goal,
     anneal,
 )
@@ -39,15 +39,14 @@ _REGROUP_AT = 0.8
 
 
 class ListAnnealing(Metaheuristic):
+    """Annealing on one level after another, from the best of some priority lists."""
+
     name = "annealing"
 
     def __init__(self, instance: Instance) -> None:
-        super().__init__(instance, KERNELS, sees_everything=True)
+        super().__init__(instance, KERNELS, warm_up, sees_everything=True)
         self.timing, self.goal = _timing(instance), _goal(instance)
         self.timed, self.whole = resources_of(instance, True), resources_of(instance, False)
-
-    def load(self) -> None:
-        warm_up()
 
     def walk(self, budget: SearchBudget, compiled: bool) -> None:
         chain = _Chain(self, budget.random, compiled)
@@ -86,9 +85,7 @@ class ListAnnealing(Metaheuristic):
     def _gains_by_justifying(self, level: int) -> bool:
         """Forward-backward passes shorten a makespan, unless travel ties each agent to its order."""
         problem = self.instance.problem
-        return problem.travel is None and any(
-            term.is_makespan for term in problem.levels[level].timed
-        )
+        return problem.travel is None and any(t.is_makespan for t in problem.levels[level].timed)
 
     def _first_lists(self, budget: SearchBudget) -> Iterator[tuple[Ints, Ints]]:
         """The run's plan, and lists by classic priority rules with options chosen greedily."""
@@ -110,7 +107,7 @@ class _Chain:
 
     def __init__(self, search: ListAnnealing, random: Ints, compiled: bool) -> None:
         self._instance, count = search.instance, search.instance.count
-        self.state = AnnealingState(
+        self.state = ChainState(
             random=random,
             dials=np.ones(5),
             values=np.full((3, 1 + 2 * len(search.goal.linear)), np.inf),
@@ -124,17 +121,10 @@ class _Chain:
         order, wanted, choice = np.zeros((3, count), dtype=np.int64)
         start, end, start_key, end_key = np.zeros((4, count + 1))
         last_task = np.zeros(len(search.timing.pause_start), dtype=np.int64)
-        self.advance = partial(
-            KERNELS.load(anneal, compiled),
-            search.timing,
-            search.timed,
-            empty_usage(search.timed, count),
-            search.whole,
-            empty_usage(search.whole, count),
-            search.goal,
-            Agenda(order, wanted, choice, start, end, start_key, end_key, last_task),
-            self.state,
-        )
+        agenda = Agenda(order, wanted, choice, start, end, start_key, end_key, last_task)
+        timed, whole = ((own, empty_usage(own, count)) for own in (search.timed, search.whole))
+        data = search.timing, *timed, *whole, search.goal, agenda, self.state
+        self.advance = partial(KERNELS.load(anneal, compiled), *data)
         self._reported: list[float] = []
 
     def start_from(self, order: Ints, wanted: Ints) -> None:
@@ -145,9 +135,8 @@ class _Chain:
         state, best = self.state, self.state.values[BEST].tolist()
         if best[0] == 0 and best != self._reported:
             self._reported = best
-            budget.report(
-                self._instance.as_plan(state.best_order, state.best_choice, state.best_start)
-            )
+            plan = self._instance.as_plan(state.best_order, state.best_choice, state.best_start)
+            budget.report(plan)
 
 
 def _leniently(limits: Floats) -> Floats:

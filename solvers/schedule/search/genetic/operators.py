@@ -10,14 +10,7 @@ from modelspec.arrays import Floats, Ints, Mask
 
 from ....common.compiled import lean_kernel, random_below, random_unit
 from ..trips import Tasks
-from .serial_sgs import (
-    Draft,
-    Project,
-    added_deficit,
-    overspending,
-    schedule_pass,
-    switch_option,
-)
+from .serial_sgs import Draft, Project, added_deficit, overspending, schedule_pass, switch_option
 
 MOST_SHIFTS = 6
 SHIFT_REACH = 30
@@ -28,7 +21,7 @@ OVER_BUDGET = 1e12
 
 
 class Population(NamedTuple):
-    """The last row is that of the newest child."""
+    """The members, a row each. The last row is that of the newest child."""
 
     score: Floats
     choice: Ints  # [member, task]

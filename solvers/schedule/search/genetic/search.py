@@ -30,12 +30,11 @@ class GeneticSearch(Metaheuristic):
     name = "genetic search"
 
     def __init__(self, instance: Instance, packed: PackedLimits, dues: Floats) -> None:
-        problem, lag = instance.problem, np.maximum(instance.links[2], 0.0)
+        lag = np.maximum(instance.links[2], 0.0)
         heads = np.stack([instance.release, dues.max() - dues])
         times = np.concatenate([instance.duration, heads.ravel(), lag.ravel()])
         self._step, is_exact = _time_step(times, instance.typical_duration)
-        sees_everything = is_exact and len(problem.levels) == 1 and all(problem.arcs.lag >= 0)
-        super().__init__(instance, KERNELS, sees_everything)
+        super().__init__(instance, KERNELS, warm_up, is_exact and instance.is_plain)
 
         def in_steps(values: Floats) -> Ints:
             rounded = np.rint(values / self._step) if is_exact else np.ceil(values / self._step)
@@ -72,9 +71,6 @@ class GeneticSearch(Metaheuristic):
         search = None if packed is None else cls(instance, packed, dues)
         fits = search and search._horizon * (len(search._project.supply) + 1) < _MOST_CELLS
         return search if fits else None
-
-    def load(self) -> None:
-        warm_up()
 
     def walk(self, budget: SearchBudget, compiled: bool) -> None:
         instance, project, work_per_child = self.instance, self._project, 4 * self.instance.count

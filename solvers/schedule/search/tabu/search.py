@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from modelspec.arrays import Floats, Ints, indices, mask_of, split_by_group
+from modelspec.arrays import Floats, Ints, indices, mask_of, offsets
 
 from ....common.annealing import SearchBudget
 from ....common.compiled import Kernels, random_state
@@ -35,8 +35,7 @@ class TabuSearch(Metaheuristic):
     name = "tabu search"
 
     def __init__(self, instance: Instance, machine: Ints, dues: Floats) -> None:
-        problem = instance.problem
-        super().__init__(instance, KERNELS, len(problem.levels) == 1 and all(problem.arcs.lag >= 0))
+        super().__init__(instance, KERNELS, warm_up, instance.is_plain)
         self._shop = _shop(instance, machine, dues)
         self._task_dues = instance.least_by_task(dues)
         self._elites: list[Elite] = []
@@ -49,9 +48,6 @@ class TabuSearch(Metaheuristic):
         machine = None if dues is None or len(instance.totals) else _machines(instance)
         return None if dues is None or machine is None else cls(instance, machine, dues)
 
-    def load(self) -> None:
-        warm_up()
-
     def walk(self, budget: SearchBudget, compiled: bool) -> None:
         instance, count = self.instance, self.instance.count
         search = KERNELS.load(search_shop, compiled)
@@ -63,10 +59,8 @@ class TabuSearch(Metaheuristic):
             graph.order[:], graph.choice[:] = self._next_start(budget, pool_size)
             tabu.counters[:], tabu.banned_until[:] = 0, 0
             # No one price of work or tenure suits all instances, so each search draws its own.
-            price, tenure = (
-                budget.generator.uniform(0, 2),
-                0.6 * 4 ** budget.generator.uniform(-1, 1),
-            )
+            price = budget.generator.uniform(0, 2)
+            tenure = 0.6 * 4 ** budget.generator.uniform(-1, 1)
             tabu.values[NOISE:] = 0.05 * instance.typical_duration, price, tenure
             while tabu.counters[ITERATION] - tabu.counters[LAST_GAIN] < patience:
                 search(self._shop, graph, tabu, budget.take_slice(count + 50))
@@ -88,10 +82,8 @@ class TabuSearch(Metaheuristic):
             if is_new:
                 self._adopted = plan
         if is_new:
-            value = np.max(
-                instance.problem.ends(plan) + self._shop.delivery[instance.number[plan.options]]
-            )
-            if value < min(elite.value for elite in elites):
+            deliveries = self._shop.delivery[instance.number[plan.options]]
+            if np.max(instance.problem.ends(plan) + deliveries) < min(e.value for e in elites):
                 return instance.as_list(plan)
         if len(elites) < pool_size:
             noise = 1 + draw.uniform(-1, 1, (1, instance.count)) * (1.0 if elites else 0.1)
@@ -124,9 +116,8 @@ def _machines(instance: Instance) -> Ints | None:
     """Each option's machine, if the limits amount to machines that do one task at a time."""
     limits, travels = instance.capacities, instance.problem.travel is not None
     machine = instance.agent.copy() if travels else np.full(len(instance.source), -1)
-    groups = split_by_group(limits.row, len(limits))
-    for row in sorted(range(len(limits)), key=lambda row: -len(groups[row])):
-        options, amounts = limits.column[groups[row]], limits.amount[groups[row]]
+    for row in np.argsort(-limits.sums(limits.amount > 0), kind="stable").tolist():
+        options, amounts = limits.members(row)
         taken = np.unique(machine[options])
         if len(options) < 2 or (len(taken) == 1 and taken[0] >= 0):
             continue
@@ -151,7 +142,7 @@ def _shop(instance: Instance, machine: Ints, dues: Floats) -> Shop:
         earlier,
         later,
         indices(is_final).astype(np.uint32),
-        np.append(0, np.cumsum(np.bincount(machine) + 2)),
+        offsets(np.bincount(machine) + 2),
     )
 
 
@@ -160,7 +151,7 @@ def _links(start: Ints, linked: Ints, lag: Floats) -> Links:
     firsts = start[:-1][has_any]
     first, first_lag = np.full(count, count, dtype=np.uint32), np.zeros(count)
     first[has_any], first_lag[has_any] = linked[firsts], lag[firsts]
-    others, others_start = ~mask_of(firsts, len(linked)), start - np.append(0, np.cumsum(has_any))
+    others, others_start = ~mask_of(firsts, len(linked)), start - offsets(has_any * 1)
     return Links(first, first_lag, others_start, linked[others].astype(np.uint32), lag[others])
 
 
