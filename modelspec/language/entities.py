@@ -7,7 +7,7 @@ import numpy as np
 
 from modelspec.arrays import Ints, indices, repeated_rows
 from modelspec.errors import Location, ModelError, Problems, map_all, quoted, row_errors, suggestion
-from modelspec.language.syntax import Word
+from modelspec.language.syntax import EntityList, Word
 from modelspec.limits import MAX_RANGE, require_at_most
 from modelspec.model.columns import NameIndex, Names
 from modelspec.tables import Column, Table, canonical_name
@@ -69,10 +69,8 @@ class Entities:
         """Each row's entity, or -1. Unknown names are errors, and so are empty cells by default."""
         codes, labels = column.names()
         if not optional:
-            why = f"the {self.role} is missing"
-            problems.errors += row_errors(
-                indices(codes < 0), why, column.where, most=_MOST_REPORTED
-            )
+            why, missing = f"the {self.role} is missing", indices(codes < 0)
+            problems.errors += row_errors(missing, why, column.where, most=_MOST_REPORTED)
         found = self.read_labels(
             labels, lambda label: column.where(int(np.argmax(codes == label))), problems, introduce
         )
@@ -113,11 +111,9 @@ class Entities:
                 )
 
 
-def entities_from_list(
-    role: str, items: Sequence[Word | tuple[Word, Word]], at: Location, problems: Problems
-) -> Entities:
-    entities = Entities(role, at)
-    for item in items:
+def entities_from_list(role: str, statement: EntityList, problems: Problems) -> Entities:
+    entities = Entities(role, statement.location)
+    for item in statement.names:
         first = item if isinstance(item, Word) else item[0]
         names = [canonical_name(item.text)] if isinstance(item, Word) else _range(*item)
         require_at_most(len(entities) + len(names), MAX_RANGE, f"{role}s", first.location)
@@ -156,9 +152,8 @@ def entities_from_table(
         problems.error(f"this {role} has no name", key.where(row))
     for row, first in repeated_rows(codes):
         if codes[row] >= 0:
-            problems.error(
-                f"`{labels[codes[row]]}` is already in row {key.where(first).line}", key.where(row)
-            )
+            line = key.where(first).line
+            problems.error(f"`{labels[codes[row]]}` is already in row {line}", key.where(row))
     problems.raise_errors()
     entities.index = NameIndex(labels)
     return entities

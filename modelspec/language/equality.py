@@ -38,9 +38,7 @@ class _Numbering:
 def equal(left: Value, right: Value) -> Mask:
     same = close(left.comparable(), right.comparable())
     computed = [isinstance(value, Numbers) for value in (left, right)]
-    if all(computed) or (
-        any(computed) and not isinstance(left, Text) and not isinstance(right, Text)
-    ):
+    if any(computed) and not isinstance(left, Text) and not isinstance(right, Text):
         return same
     numbering = _Numbering(left, right)
     first, second = (n.translated(numbering.of(n.labels)) for n in (left.names(), right.names()))
@@ -51,9 +49,8 @@ def contained(items: Value, lists: Value) -> Mask:
     """Whether each row's name, or every name of its list, is in that row's list."""
     numbering = _Numbering(items, lists)
     wanted, offered = items.names(), lists.names()
-    wanted_items, wanted_counts = _split(
-        wanted, numbering, whole=isinstance(items, Text) and bool(items.entities)
-    )
+    are_entities = isinstance(items, Text) and bool(items.entities)
+    wanted_items, wanted_counts = _split(wanted, numbering, whole=are_entities)
     offered_items, offered_counts = _split(offered, numbering)
     width = len(wanted_items) + len(offered_items) + 1
     available = np.repeat(np.arange(len(offered_counts)), offered_counts) * width + offered_items

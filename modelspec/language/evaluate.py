@@ -12,7 +12,7 @@ from modelspec.arrays import Floats, Ints, Mask, indices
 from modelspec.errors import ModelError, Problems, row_errors, suggestion
 from modelspec.language.equality import contained, equal
 from modelspec.language.functions import NUMERIC
-from modelspec.language.matrices import Matrix
+from modelspec.language.matrices import TwoWayTable
 from modelspec.language.nodes import OPTION, Frame, Node
 from modelspec.language.values import Numbers, Piecewise, TableCells, Value
 from modelspec.limits import MAX_MAGNITUDE
@@ -106,14 +106,11 @@ def _numeric(node: Node, frame: Frame, lenient: bool) -> Value:
     if broken.any():
         row = int(broken.argmax())
         shown = [show(operand[row]) for operand in operands]
-        written = (
-            f"{node.op}({', '.join(shown)})" if node.op.isalnum() else f" {node.op} ".join(shown)
-        )
-        why = (
-            "division by zero"
-            if node.op == "/" and operands[1][row] == 0
-            else f"{written} is not a finite number"
-        )
+        written = f" {node.op} ".join(shown)
+        if node.op.isalnum():
+            written = f"{node.op}({', '.join(shown)})"
+        by_zero = node.op == "/" and operands[1][row] == 0
+        why = "division by zero" if by_zero else f"{written} is not a finite number"
         raise ModelError(f"{why}{frame.describe(row)}", node.location)
     return Numbers(result)
 
@@ -155,7 +152,7 @@ def _matching(node: Node, frame: Frame, lenient: bool) -> Value:
 
 def _lookup(node: Node, frame: Frame, lenient: bool) -> Value:
     matrix = node.subject
-    assert isinstance(matrix, Matrix)
+    assert isinstance(matrix, TwoWayTable)
     rows = _positions(node.args[0], "row", matrix, matrix.row_labels, frame, lenient)
     columns = _positions(node.args[1], "column", matrix, matrix.column_labels, frame, lenient)
     values = matrix.values[rows, columns]
@@ -170,7 +167,7 @@ def _lookup(node: Node, frame: Frame, lenient: bool) -> Value:
 
 
 def _positions(
-    node: Node, side: str, matrix: Matrix, labels: NameIndex, frame: Frame, lenient: bool
+    node: Node, side: str, matrix: TwoWayTable, labels: NameIndex, frame: Frame, lenient: bool
 ) -> Ints:
     names = evaluate(node, frame, lenient).names()
     positions = names.translated(labels.find_all(names.labels))
@@ -178,11 +175,8 @@ def _positions(
         row = int(positions.argmin())
         name = names[row] or ""
         other = matrix.column_labels if side == "row" else matrix.row_labels
-        hint = (
-            "; the row label comes first"
-            if other.find(name) >= 0
-            else suggestion(name, labels.names)
-        )
+        is_swapped = other.find(name) >= 0
+        hint = "; the row label comes first" if is_swapped else suggestion(name, labels.names)
         raise ModelError(
             f"matrix `{matrix.name}` has no {side} `{name}`, needed{frame.describe(row) or ' here'}{hint}",
             node.location,

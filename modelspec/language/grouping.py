@@ -7,7 +7,7 @@ import numpy as np
 
 from modelspec.arrays import Floats, Ints, Mask, first_seen_codes, indices
 from modelspec.errors import ModelError
-from modelspec.language.evaluate import evaluate, numbers
+from modelspec.language.evaluate import evaluate, numbers, require
 from modelspec.language.nodes import OPTION, Frame, Node
 from modelspec.language.options import Ground
 from modelspec.language.syntax import Expr
@@ -46,6 +46,10 @@ class Grouping:
     def member_numbers(self, expr: Expr) -> Floats:
         return self.ground.source.numbers(expr, self.member_frame)
 
+    def require(self, holds: Mask, values: Floats, what: str, expr: Expr) -> None:
+        """Refuse the first member at which a condition on the expression's values fails."""
+        require(holds, values, what, self.ground.source.scope.resolve(expr), self.member_frame)
+
     def group_numbers(self, expr: Expr) -> Floats:
         """The value in each group of a limit or a weight, which must not vary within one."""
         node = self.ground.source.scope.resolve(expr)
@@ -79,6 +83,17 @@ def groups_of(options: Options, role: str, entities: Ints) -> Groups:
     return Groups(len(entities), {role: Names(entities, options.entities(role))}, members, group)
 
 
+def crossed(groups: Groups, options: Options, role: str, entities: Ints) -> Groups:
+    """Each group split by these entities, in their order. Every member has one of them."""
+    place = np.full(len(options.entities(role)), -1, dtype=np.int64)
+    place[entities] = np.arange(len(entities))
+    outer, inner = np.divmod(np.arange(len(groups) * len(entities)), max(1, len(entities)))
+    columns = {key: names.take(outer) for key, names in groups.columns.items()}
+    columns[role] = Names(entities[inner], options.entities(role))
+    group = groups.group * len(entities) + place[options.codes(role)[groups.members]]
+    return Groups(len(outer), columns, groups.members, group)
+
+
 def group_options(
     ground: Ground, keys: Sequence[Expr], where: Expr | None, keep_empty: bool = True
 ) -> Grouping:
@@ -104,22 +119,16 @@ def group_options(
         group_of = np.where(keyed, np.searchsorted(cells, flat), -1)
     group_frame, columns = _describe_groups(factors, cells, nodes)
 
-    kept = _passing(
-        [part for part in parts if _determined(part, nodes)], group_frame, np.arange(len(cells))
-    )
+    on_groups = [part for part in parts if _determined(part, nodes)]
+    on_options = [part for part in parts if part not in on_groups]
+    kept = _passing(on_groups, group_frame, np.arange(len(cells)))
     renumbered = np.full(len(cells) + 1, -1, dtype=np.int64)
     renumbered[kept] = np.arange(len(kept))
     group_of = renumbered[group_of]
     _require_keys(nodes, parts, frame, ~keyed)
-    members = _passing(
-        [part for part in parts if not _determined(part, nodes)], frame, indices(group_of >= 0)
-    )
-    groups = Groups(
-        len(kept),
-        {key: names.take(kept) for key, names in columns.items()},
-        members,
-        group_of[members],
-    )
+    members = _passing(on_options, frame, indices(group_of >= 0))
+    columns = {key: names.take(kept) for key, names in columns.items()}
+    groups = Groups(len(kept), columns, members, group_of[members])
     member_frame = frame if len(members) == frame.size else frame.take(members)
     return Grouping(groups, member_frame, group_frame.take(kept), ground, nodes)
 
@@ -150,9 +159,8 @@ def _factors(keys: Sequence[Node], options: Frame) -> list[_Factor]:
     clusters: list[list[Node]] = []
     for key in keys:
         linked = [c for c in clusters if any(_domain(key) & _domain(other) for other in c)]
-        clusters = [c for c in clusters if c not in linked] + [
-            [k for c in linked for k in c] + [key]
-        ]
+        merged = [other for cluster in linked for other in cluster]
+        clusters = [*(c for c in clusters if c not in linked), [*merged, key]]
     factors = []
     for cluster in clusters:
         domain = frozenset[str]().union(*map(_domain, cluster))

@@ -6,11 +6,10 @@ from dataclasses import dataclass, field
 
 from modelspec.errors import Location
 from modelspec.limits import MAX_LINES, MAX_MODEL_CHARACTERS, MAX_STATEMENTS, require_at_most
+from modelspec.tables.names import WIDE_SPACES
 
 # What word processors substitute. Each is one character, so columns do not move.
-_SPACES = "\t\f\v\u00a0\u1680\u200b\u202f\u205f\u3000\ufeff" + "".join(
-    map(chr, range(0x2000, 0x200B))
-)
+_SPACES = WIDE_SPACES + "\t\f\v\u200b\ufeff"
 _PLAIN = str.maketrans(dict.fromkeys(_SPACES, " ") | {"−": "-", "–": "-", "×": "*", "÷": "/"})
 _STRING = r'"(?:[^"\n]|"")*"'
 _STRING_OR_COMMENT = re.compile(rf'({_STRING})|[“„”«]([^"“”»\n]*)["“”»]|(#.*)')
@@ -78,9 +77,8 @@ def split_statements(text: str, file: str) -> list[Chunk]:
         breaks_tie = bool(chunks) and not chunks[-1].rows and _TIE_BREAK.match(code) is not None
         if not (continued or breaks_tie):
             chunks.append(Chunk(file, number))
-            require_at_most(
-                len(chunks), MAX_STATEMENTS, "statements", Location(file, number, 1, source)
-            )
+            at = Location(file, number, 1, source)
+            require_at_most(len(chunks), MAX_STATEMENTS, "statements", at)
             code, depth = _take_label(chunks[-1], code), 0
         chunk = chunks[-1]
         skipped = lines[chunk.first_line - 1 + len(chunk.source_lines) : number - 1]

@@ -59,7 +59,7 @@ def _build(
         kind = kind_of(statements)
         source = Source(meaningful(statements, kind, problems), file, problems, dynamics or {})
         source.declare(params or {}, tables or {})
-        model: Model = importlib.import_module(f"modelspec.language.{kind}").build(source)
+        model: Model = importlib.import_module(f"modelspec.language.{kind}.builder").build(source)
     except ModelError as error:
         raise _in_order(error, problems, file) from None
     return model

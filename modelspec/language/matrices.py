@@ -12,7 +12,7 @@ from modelspec.model.columns import NameIndex
 from modelspec.tables import Table, column_key
 
 
-class Matrix:
+class TwoWayTable:
     """A table of numbers, with a label for each row and each column."""
 
     def __init__(self, name: str, table: Table, at: Location) -> None:
@@ -44,18 +44,15 @@ class AgentTaskMatrix:
     """A matrix whose labels are agents and tasks, which makes it an attribute of the options."""
 
     def __init__(
-        self, matrix: Matrix, agents: Entities, tasks: Entities, problems: Problems
+        self, matrix: TwoWayTable, agents: Entities, tasks: Entities, problems: Problems
     ) -> None:
         self.matrix, self._agents, self._tasks = matrix, agents, tasks
         self._transposed = _rows_are_tasks(matrix, agents, tasks, problems)
         down, across = (tasks, agents) if self._transposed else (agents, tasks)
         table = matrix.table
-        self._row_entities = down.read_labels(
-            matrix.row_labels.names, table.columns[0].where, problems, True
-        )
-        self._column_entities = across.read_labels(
-            matrix.column_labels.names, lambda label: table.where(), problems, True
-        )
+        rows, columns = matrix.row_labels.names, matrix.column_labels.names
+        self._row_entities = down.read_labels(rows, table.columns[0].where, problems, True)
+        self._column_entities = across.read_labels(columns, lambda _: table.where(), problems, True)
         for entities, found in ((down, self._row_entities), (across, self._column_entities)):
             for entity in indices(np.bincount(found[found >= 0]) > 1)[:3].tolist():
                 name = entities.names[entity]
@@ -80,7 +77,9 @@ class AgentTaskMatrix:
         return values[agent_place[frame.codes("agent")], task_place[frame.codes("task")]]
 
 
-def _rows_are_tasks(matrix: Matrix, agents: Entities, tasks: Entities, problems: Problems) -> bool:
+def _rows_are_tasks(
+    matrix: TwoWayTable, agents: Entities, tasks: Entities, problems: Problems
+) -> bool:
     def share_known(labels: NameIndex, entities: Entities) -> float:
         return float(np.sum(entities.index.find_all(labels.names) >= 0)) / max(1, len(labels.names))
 

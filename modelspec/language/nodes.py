@@ -77,6 +77,5 @@ class Node:
     @property
     def reads_option(self) -> bool:
         """Whether it reads an attribute of the option, and not just those of its entities."""
-        return (
-            OPTION in self.reads or self.op == "computed" or any(a.reads_option for a in self.args)
-        )
+        is_attribute = OPTION in self.reads or self.op == "computed"
+        return is_attribute or any(arg.reads_option for arg in self.args)

@@ -38,7 +38,7 @@ class StatedLevel:
 
 def read_objective(source: Source, words: tuple[str, ...] = ()) -> list[StatedLevel]:
     """The objective's levels. `words` are the kind's own terms, such as `makespan`."""
-    statement = source.one(syntax.Objective)
+    statement = source.one(syntax.ObjectiveStatement)
     if statement is None:
         if not source.incomplete:
             source.problems.error(
@@ -107,17 +107,15 @@ class _Splitter:
     def _expanded(self, expr: Expr, open_lets: tuple[str, ...], depth: int) -> Expr:
         """The expression with those lets written out that hold a term, so that its shape shows."""
         self._visits += 1
-        require_at_most(
-            self._visits, MAX_EXPRESSION_SIZE, "operations in one expression", expr.location
-        )
-        require_at_most(depth, 2 * MAX_NESTING, "nested operations", expr.location)
+        at = expr.location
+        require_at_most(self._visits, MAX_EXPRESSION_SIZE, "operations in one expression", at)
+        require_at_most(depth, 2 * MAX_NESTING, "nested operations", at)
         key, lets = column_key(expr.text), self._source.scope.lets
         if expr.op == "word" and key in lets and key not in open_lets:
             value = self._expanded(lets[key], (*open_lets, key), depth + 1)
             return value if holds_aggregate(value, (*self._words, "end")) else expr
-        return replace(
-            expr, args=tuple([self._expanded(arg, open_lets, depth + 1) for arg in expr.args])
-        )
+        args = [self._expanded(arg, open_lets, depth + 1) for arg in expr.args]
+        return replace(expr, args=tuple(args))
 
     def _parts(self, expr: Expr, coefficient: float) -> Iterator[tuple[float, Expr | None]]:
         if not holds_aggregate(expr, self._words):

@@ -54,7 +54,8 @@ def task_options(source: Source) -> Frame:
                 statement.location,
             )
     for matrix in matrices:
-        frame = _without_empty_cells(source, frame, matrix)
+        _warn_of_absent(source, matrix, "whose options are removed")
+        frame = frame.take(indices(~np.isnan(matrix.values(frame))))
     return frame
 
 
@@ -62,13 +63,11 @@ def every_combination(entities: Sequence[Entities], at: Location | None) -> Fram
     """The Cartesian product of the entities."""
     shape = [len(one) for one in entities]
     size = math.prod(shape)
-    require_at_most(
-        size, MAX_OPTIONS, f"combinations of {' and '.join(e.role for e in entities)}", at
-    )
+    what = f"combinations of {' and '.join(one.role for one in entities)}"
+    require_at_most(size, MAX_OPTIONS, what, at)
     codes = np.indices(shape, dtype=np.int64).reshape(len(shape), size)
-    return Frame(
-        size, {one.role: (one, codes[k]) for k, one in enumerate(entities)}, np.arange(size)
-    )
+    roles = {one.role: (one, codes[k]) for k, one in enumerate(entities)}
+    return Frame(size, roles, np.arange(size))
 
 
 def ground(source: Source, frame: Frame) -> Ground:
@@ -117,19 +116,16 @@ def _attribute_matrices(source: Source, has_agents: bool) -> list[AgentTaskMatri
 
     Returns those of the first sort, whose empty cells remove options.
     """
-    scope = source.scope
-    bare = source.names_read()
+    scope, bare = source.scope, source.names_read()
+    agents, tasks = scope.entities["agent"], scope.entities["task"]
     resources = set(map(column_key, scope.entities["resource"].names))
     removing: list[AgentTaskMatrix] = []
     uses: list[AgentTaskMatrix] = []
     # The first to be read settles which labels are agents, so their order must not be the file's.
-    for key, matrix in sorted(
-        scope.matrices.items(), key=lambda m: (m[1].corner_role is None, m[0])
-    ):
+    ordered = sorted(scope.matrices.items(), key=lambda m: (m[1].corner_role is None, m[0]))
+    for key, matrix in ordered:
         if has_agents and (key in bare or key in resources):
-            attribute = AgentTaskMatrix(
-                matrix, scope.entities["agent"], scope.entities["task"], source.problems
-            )
+            attribute = AgentTaskMatrix(matrix, agents, tasks, source.problems)
             scope.define(key, ("agent", "task"), attribute.values)
             (removing if key in bare else uses).append(attribute)
     for attribute in uses:
@@ -147,8 +143,3 @@ def _warn_of_absent(source: Source, matrix: AgentTaskMatrix, consequence: str) -
                 f"{f' and {more:,} more' if more else ''}, {consequence}",
                 matrix.matrix.at,
             )
-
-
-def _without_empty_cells(source: Source, frame: Frame, matrix: AgentTaskMatrix) -> Frame:
-    _warn_of_absent(source, matrix, "whose options are removed")
-    return frame.take(indices(~np.isnan(matrix.values(frame))))

@@ -11,12 +11,12 @@ from modelspec.arrays import Floats, Ints, Mask, indices, repeated_rows
 from modelspec.errors import Location, ModelError, Problems
 from modelspec.language import syntax
 from modelspec.language.entities import Entities
-from modelspec.language.grouping import groups_of
+from modelspec.language.grouping import crossed, groups_of
 from modelspec.language.options import Ground
 from modelspec.language.rules import upper_limit
 from modelspec.language.source import Source, origin_of
 from modelspec.limits import MAX_PRECEDENCES, require_at_most
-from modelspec.model.columns import Groups, Names, groups_by_role
+from modelspec.model.columns import Groups, groups_by_role
 from modelspec.model.constraints import Constraint, Independence, Needs
 from modelspec.model.digest import digest, rows_digest
 from modelspec.model.matroids import ListedSets
@@ -52,9 +52,8 @@ def _chain_arcs(chain: syntax.PrecedenceChain, nodes: Entities) -> Precedences:
     stages = [[next(found) for _ in stage] for stage in chain.stages]
     count = sum(len(one) * len(other) for one, other in pairwise(stages))
     require_at_most(count, MAX_PRECEDENCES, "precedences", chain.location)
-    before, after = np.array(
-        [pair for one, other in pairwise(stages) for pair in product(one, other)]
-    ).T
+    pairs = [pair for one, other in pairwise(stages) for pair in product(one, other)]
+    before, after = np.array(pairs).T
     return Precedences(chain, before, after, np.zeros(len(before)))
 
 
@@ -88,11 +87,9 @@ def precedence_constraint(ground: Ground, origin: Origin, before: Ints, after: I
     options = ground.options
     arcs = np.unique(np.column_stack([before, after]), axis=0)
     tasks, ends = np.unique(arcs, return_inverse=True)
-    ends = ends.reshape(arcs.shape)
+    needed, needer = ends.reshape(arcs.shape).T
     groups = groups_of(options, "task", tasks)
-    return Needs(
-        origin=origin, options=options, groups=groups, needer=ends[:, 1], needed=ends[:, 0]
-    )
+    return Needs(origin=origin, options=options, groups=groups, needer=needer, needed=needed)
 
 
 def _task_role(ground: Ground) -> str:
@@ -113,16 +110,9 @@ def ground_together(ground: Ground, statement: syntax.TaskSet) -> Needs:
     """The constraint that an agent takes all the tasks or none: round a ring, each needs the next."""
     options, tasks = ground.options, listed_tasks(ground, statement)
     tasks, count = np.array(sorted(tasks, key=options.entities("task").__getitem__)), len(tasks)
-    place = np.full(len(options.entities("task")), -1, dtype=np.int64)
-    place[tasks] = np.arange(count)
-    members = indices(place[options.codes("task")] >= 0)
-    agents = groups_by_role(options, ["agent"], members)
-    cells = np.arange(len(agents) * count)
-    columns = {role: names.take(cells // count) for role, names in agents.columns.items()}
-    columns["task"] = Names(tasks[cells % count], options.entities("task"))
-    groups = Groups(
-        len(cells), columns, members, agents.group * count + place[options.codes("task")[members]]
-    )
+    members = indices(np.isin(options.codes("task"), tasks))
+    groups = crossed(groups_by_role(options, ["agent"], members), options, "task", tasks)
+    cells = np.arange(len(groups))
     following = cells - cells % count + (cells + 1) % count
     return Needs(
         origin=origin_of(statement), options=options, groups=groups, needer=cells, needed=following
@@ -185,9 +175,8 @@ def _listed(
 ) -> Independence:
     """The constraint that each agent's options lie within one set of its family."""
     options = ground.options
-    system = ListedSets(
-        agents.spread(len(options)), [[s.tolist() for s in family] for family in families]
-    )
+    lists = [[listed.tolist() for listed in family] for family in families]
+    system = ListedSets(agents.spread(len(options)), lists)
     sets = sorted(rows_digest(options.ids[list(s)]) for family in system.families for s in family)
     return Independence(
         origin=origin_of(statement),

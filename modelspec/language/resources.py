@@ -33,9 +33,8 @@ class Supplies:
         name = self.resources.index.names[resource]
         place, declared = self.resources.where(resource), self.resources.declared_at
         in_model = place if place is not None and place.text is not None else declared
-        return Origin(
-            in_model.line if in_model else None, name, f"supply {show(self.supply[resource])}"
-        )
+        line = in_model.line if in_model else None
+        return Origin(line, name, f"supply {show(self.supply[resource])}")
 
     def group(self, resource: int, members: Ints) -> Groups:
         """These options as one group, named after the resource."""
@@ -54,9 +53,8 @@ def read_supplies(source: Source) -> Supplies:
     if (column := resources.column("kind")) is not None:
         for row, kind in enumerate(column.texts()):
             if kind is not None and kind.casefold() not in _KINDS:
-                source.problems.error(
-                    f"no kind of resource `{kind}`{suggestion(kind, _KINDS)}", column.where(row)
-                )
+                hint = suggestion(kind, _KINDS)
+                source.problems.error(f"no kind of resource `{kind}`{hint}", column.where(row))
             held[row] = kind is not None and kind.casefold() == "held"
     return Supplies(resources, supply, held)
 

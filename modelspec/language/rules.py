@@ -39,9 +39,8 @@ def _grouped(ground: Ground, rule: Rule) -> tuple[Grouping, dict[str, Any]]:
     if rule.at_a_time and rule.comparison in (">=", "=="):
         raise ModelError("`at a time` applies only to an upper limit", rule.location)
     # Unknown names in all parts of the rule are reported together.
-    map_all(
-        ground.source.scope.resolve, filter(None, (*rule.args, rule.limit, *rule.keys, rule.where))
-    )
+    parts = filter(None, (*rule.args, rule.limit, *rule.keys, rule.where))
+    map_all(ground.source.scope.resolve, parts)
     grouping = group_options(ground, rule.keys, rule.where, _empty_groups_matter(ground, rule))
     if not len(grouping.groups.members) and len(ground.options):
         ground.source.problems.warn("this constraint covers no option", rule.location)
@@ -64,14 +63,11 @@ def ground_limit(ground: Ground, rule: Rule) -> Limit:
     """A count or a sum, with its limit in each group."""
     assert rule.limit is not None
     grouping, common = _grouped(ground, rule)
-    if not rule.args:
-        amounts = np.ones(len(grouping.groups.members))
-    elif rule.at_a_time:
-        amounts = ground.source.not_negative(
-            rule.args[0], grouping.member_frame, "a use `at a time`"
-        )
-    else:
-        amounts = grouping.member_numbers(rule.args[0])
+    amounts = np.ones(len(grouping.groups.members))
+    for summed in rule.args:
+        amounts = grouping.member_numbers(summed)
+        if rule.at_a_time:
+            grouping.require(amounts >= 0, amounts, "a use `at a time` cannot be negative", summed)
     limit = grouping.group_numbers(rule.limit)
     lower = limit if rule.comparison != "<=" else np.full(len(limit), -np.inf)
     upper = limit if rule.comparison != ">=" else np.full(len(limit), np.inf)
@@ -119,8 +115,6 @@ def _as_entities(both: Piecewise, ends: list[Value]) -> Names:
     """The names, with those that match an entity in that entity's spelling."""
     index = next(end.entities for end in ends if isinstance(end, Text) and end.entities)
     names = both.names()
-    found = index.find_all(names.labels).tolist()
-    labels = tuple(
-        index.names[at] if at >= 0 else label for at, label in zip(found, names.labels, strict=True)
-    )
+    found = zip(index.find_all(names.labels).tolist(), names.labels, strict=True)
+    labels = tuple(index.names[at] if at >= 0 else label for at, label in found)
     return merged_names(Names(names.codes, labels))

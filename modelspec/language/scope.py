@@ -13,7 +13,7 @@ from modelspec.arrays import Floats
 from modelspec.errors import Location, ModelError, Problems, map_all, quoted, suggestion
 from modelspec.language.entities import ROLES, Entities
 from modelspec.language.functions import AGGREGATES, ARITIES, is_aggregate
-from modelspec.language.matrices import Matrix
+from modelspec.language.matrices import TwoWayTable
 from modelspec.language.nodes import OPTION, Frame, Node
 from modelspec.language.syntax import Expr, expressions_in
 from modelspec.language.values import (
@@ -44,7 +44,7 @@ class Scope:
         self.roles: dict[str, Entities] = {}
         self.params: dict[str, ParamValue] = {}
         self.lets: dict[str, Expr] = {}
-        self.matrices: dict[str, Matrix] = {}
+        self.matrices: dict[str, TwoWayTable] = {}
         self.option_table: Table | None = None
         self.spelled: Spelling | None = None
         self._computed: dict[str, Computed] = {}
@@ -117,9 +117,8 @@ class Scope:
         read: Callable[[Frame], Value],
     ) -> Node:
         roles = frozenset(reads)
-        return Node(
-            op, text, at, self._identity(op, subject, roles), roles, read=read, subject=subject
-        )
+        identity = self._identity(op, subject, roles)
+        return Node(op, text, at, identity, roles, read=read, subject=subject)
 
     def _operation(
         self, op: str, expr: Expr, operands: Iterable[Expr], subject: object = None
@@ -177,14 +176,10 @@ class Scope:
             reads, compute = self._computed[key]
             return self._leaf("computed", expr.text, at, key, reads, lambda f: Numbers(compute(f)))
         if (column := self.option_column(expr.text)) is not None:
-            return self._leaf(
-                "column", expr.text, at, column, [OPTION], lambda f: self._option_cells(f, column)
-            )
-        owners = [
-            role
-            for role in ROLES
-            if role in self.roles and self.roles[role].column(key) is not None
-        ]
+            read = partial(self._option_cells, column=column)
+            return self._leaf("column", expr.text, at, column, [OPTION], read)
+        present = (role for role in ROLES if role in self.roles)
+        owners = [role for role in present if self.roles[role].column(key) is not None]
         if len(owners) == 1:
             return self._attribute(replace(expr, op="attribute", owner=owners[0]))
         if key in ("true", "false"):
@@ -233,21 +228,17 @@ class Scope:
         def read(frame: Frame) -> Value:
             # An option without a device has the empty name, which equals no device's.
             codes = frame.codes(role)
-            return Text(
-                Names(np.where(codes < 0, len(entities), codes), (*entities.names, "")),
-                entities.index,
-            )
+            codes = np.where(codes < 0, len(entities), codes)
+            return Text(Names(codes, (*entities.names, "")), entities.index)
 
         return replace(self._leaf("entity", role, at, entities, [role], read), role=role)
 
     def _attribute(self, expr: Expr) -> Node:
         role, text = expr.owner, f"{expr.owner}.{expr.text}"
         if role not in self.roles:
-            hint = (
-                "; it can be read only in `travel`"
-                if role == "previous"
-                else suggestion(role, self.roles)
-            )
+            hint = suggestion(role, self.roles)
+            if role == "previous":
+                hint = "; it can be read only in `travel`"
             raise ModelError(f"the options have no `{role}`{hint}", expr.location)
         entities = self.roles[role]
         column = entities.column(expr.text)
@@ -268,9 +259,8 @@ class Scope:
     def _lookup(self, expr: Expr) -> Node:
         matrix = self.matrices.get(column_key(expr.text))
         if matrix is None:
-            raise ModelError(
-                f"no matrix `{expr.text}`{suggestion(expr.text, self.matrices)}", expr.location
-            )
+            hint = suggestion(expr.text, self.matrices)
+            raise ModelError(f"no matrix `{expr.text}`{hint}", expr.location)
         if len(expr.args) != 2:
             raise ModelError(f"a matrix takes two labels, as in `{expr.text}[a, b]`", expr.location)
         return self._operation("lookup", expr, expr.args, matrix)
@@ -286,22 +276,17 @@ class Scope:
 
 
 def _function_name(call: Expr) -> str:
-    name = call.text.casefold()
+    name, at, count = call.text.casefold(), call.location, len(call.args)
     if is_aggregate(call):
         raise ModelError(
-            f"`{name}(...)` over chosen options cannot stand inside this expression", call.location
+            f"`{name}(...)` over chosen options cannot stand inside this expression", at
         )
     if name not in ARITIES:
-        raise ModelError(
-            f"no function `{call.text}`{suggestion(name, [*ARITIES, 'sum'])}", call.location
-        )
+        raise ModelError(f"no function `{call.text}`{suggestion(name, [*ARITIES, 'sum'])}", at)
     if call.keys or call.where:
-        raise ModelError(f"`{name}` takes no `per` or `where`", call.location)
+        raise ModelError(f"`{name}` takes no `per` or `where`", at)
     least, most = ARITIES[name]
-    if not least <= len(call.args) <= most:
+    if not least <= count <= most:
         wanted = str(least) if least == most else f"{least} or more"
-        raise ModelError(
-            f"`{name}` takes {wanted} argument{'s' * (most > 1)}, not {len(call.args)}",
-            call.location,
-        )
+        raise ModelError(f"`{name}` takes {wanted} argument{'s' * (most > 1)}, not {count}", at)
     return name

@@ -89,9 +89,8 @@ def _complete_table(ground: Ground, at: Location) -> Ints:
     agents, tasks = options.entities("agent"), options.entities("task")
     if not agents:
         raise ModelError("`mms` needs at least one agent", at)
-    cells, counts = np.unique(
-        options.codes("agent") * len(tasks) + options.codes("task"), return_counts=True
-    )
+    cell_of = options.codes("agent") * len(tasks) + options.codes("task")
+    cells, counts = np.unique(cell_of, return_counts=True)
     # The first cell that is skipped or repeated, or else the one after the last.
     cell = int(np.append((cells != np.arange(len(cells))) | (counts > 1), True).argmax())
     raise ModelError(
@@ -104,6 +103,5 @@ def _complete_table(ground: Ground, at: Location) -> Ints:
 def _only(groups: Groups, kept: Mask) -> Groups:
     inside, rows = kept[groups.group], indices(kept)
     columns = {key: names.take(rows) for key, names in groups.columns.items()}
-    return Groups(
-        len(rows), columns, groups.members[inside], (np.cumsum(kept) - 1)[groups.group[inside]]
-    )
+    group = (np.cumsum(kept) - 1)[groups.group[inside]]
+    return Groups(len(rows), columns, groups.members[inside], group)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from functools import partial
 from numbers import Real
 from os.path import exists
 from pathlib import Path
@@ -14,7 +15,7 @@ from modelspec.errors import Location, ModelError, Problems, suggestion
 from modelspec.language import syntax
 from modelspec.language.entities import ROLES, entities_from_list, entities_from_table
 from modelspec.language.evaluate import evaluate, numbers, require
-from modelspec.language.matrices import Matrix
+from modelspec.language.matrices import TwoWayTable
 from modelspec.language.nodes import Frame
 from modelspec.language.scope import Scope
 from modelspec.language.syntax import Expr, Statement, TableStatement, Word
@@ -28,6 +29,7 @@ from modelspec.tables.files import similar_file
 S = TypeVar("S", bound=Statement)
 
 _PARAM_TYPES: dict[type, str] = {bool: "true or false", float: "a number", str: "a string"}
+_TRUTHS = {"true": True, "false": False, "1": True, "0": False}
 
 
 def origin_of(statement: Statement) -> Origin:
@@ -64,14 +66,10 @@ class Source:
         """The only such statement, if there is one. Any more are errors."""
         found = self.all(form, *keywords)
         for repeat in found[1:]:
-            what = (
-                "an objective; join two with `then`"
-                if repeat.keyword == "objective"
-                else f"`{found[0].keyword}`"
-            )
-            self.problems.error(
-                f"line {found[0].location.line} already gives {what}", repeat.location
-            )
+            is_objective = repeat.keyword == "objective"
+            what = "an objective; join two with `then`" if is_objective else f"`{found[0].keyword}`"
+            line = found[0].location.line
+            self.problems.error(f"line {line} already gives {what}", repeat.location)
         return found[0] if found else None
 
     def table(self, statement: TableStatement) -> Table:
@@ -115,9 +113,8 @@ class Source:
         self._check_unused_lets()
         self.problems.raise_errors()
         warnings = tuple(dict.fromkeys(self.problems.warnings))
-        return Heading(
-            self.file, title.title if title else None, self._params, warnings, tuple(self.inputs)
-        )
+        text = title.title if title else None
+        return Heading(self.file, text, self._params, warnings, tuple(self.inputs))
 
     def declare(self, params: Mapping[str, object], tables: Mapping[str, object]) -> None:
         """Read the params, tables, entities and matrices. Nothing else can be checked without them."""
@@ -132,22 +129,20 @@ class Source:
                 if id(matrix) in self._tables:
                     with self.problems.collecting():
                         name, table = matrix.name.text, self.table(matrix)
-                        self.scope.matrices[column_key(name)] = Matrix(name, table, matrix.location)
+                        self.scope.matrices[column_key(name)] = TwoWayTable(
+                            name, table, matrix.location
+                        )
 
     def _declare_names(self) -> None:
         lines: dict[str, int | None] = {}
         for statement in self.statements:
             if isinstance(statement, syntax.Param | syntax.Let | syntax.MatrixStatement):
                 name, key = statement.name, column_key(statement.name.text)
+                refuse = partial(self.problems.error, location=name.location)
                 if key in lines:
-                    self.problems.error(
-                        f"`{name.text}` is already defined on line {lines[key]}", name.location
-                    )
+                    refuse(f"`{name.text}` is already defined on line {lines[key]}")
                 elif key in ("agent", "task", "device"):
-                    self.problems.error(
-                        f"`{name.text}` always means the {key}'s name; choose another",
-                        name.location,
-                    )
+                    refuse(f"`{name.text}` always means the {key}'s name; choose another")
                 elif isinstance(statement, syntax.Param):
                     self.scope.params[key] = self._params[name.text] = statement.value
                 elif isinstance(statement, syntax.Let):
@@ -155,19 +150,17 @@ class Source:
                 lines.setdefault(key, name.location.line)
 
     def _override(self, params: Mapping[str, object]) -> None:
-        spelling = {column_key(name): name for name in self._params}
+        spelling, at = {column_key(name): name for name in self._params}, Location(self.file)
         for name, given in params.items():
             with self.problems.collecting():
                 key = column_key(str(name))
                 if key not in spelling:
                     hint = suggestion(key, self._params) or "; the model has none"
-                    raise ModelError(f"no param `{name}`{hint}", Location(self.file))
+                    raise ModelError(f"no param `{name}`{hint}", at)
                 value = _like(self.scope.params[key], given)
                 if value is None:
                     wanted = _PARAM_TYPES[type(self.scope.params[key])]
-                    raise ModelError(
-                        f"param `{name}` must be {wanted}, not `{given}`", Location(self.file)
-                    )
+                    raise ModelError(f"param `{name}` must be {wanted}, not `{given}`", at)
                 self.scope.params[key] = self._params[spelling[key]] = value
 
     def _read_tables(self, replacements: Mapping[str, object]) -> None:
@@ -180,18 +173,15 @@ class Source:
                 else:
                     path = self._setting(source.path, must_be_param=True)
                     named.append(path)
-                    table = (
-                        table_from_python(path, replacements[path])
-                        if path in replacements
-                        else self._read_file(statement, path)
-                    )
+                    if path in replacements:
+                        table = table_from_python(path, replacements[path])
+                    else:
+                        table = self._read_file(statement, path)
                 self._tables[id(statement)] = table
                 self.problems.warnings += table.warnings
         for name in replacements.keys() - set(named):
-            self.problems.error(
-                f"the model reads no file `{name}`{suggestion(str(name), named)}",
-                Location(self.file),
-            )
+            hint = suggestion(str(name), named)
+            self.problems.error(f"the model reads no file `{name}`{hint}", Location(self.file))
 
     def find_file(self, path: str, at: Location) -> Path:
         """A file that the model names, which from now on counts as one of its inputs."""
@@ -220,15 +210,11 @@ class Source:
         return word.text if value is None else value if isinstance(value, str) else show(value)
 
     def _declare_entities(self, role: str) -> None:
-        statement = self.one(Statement, f"{role}s")
+        statement, declared = self.one(Statement, f"{role}s"), self.scope.entities
         if isinstance(statement, syntax.EntityList):
-            self.scope.entities[role] = entities_from_list(
-                role, statement.names, statement.location, self.problems
-            )
+            declared[role] = entities_from_list(role, statement, self.problems)
         elif isinstance(statement, TableStatement) and id(statement) in self._tables:
-            self.scope.entities[role] = entities_from_table(
-                role, self.table(statement), statement.location
-            )
+            declared[role] = entities_from_table(role, self.table(statement), statement.location)
 
     def names_read(self) -> set[str]:
         """The keys of the names that stand alone in an expression, or name a dimension."""
@@ -248,9 +234,7 @@ class Source:
 def _like(default: ParamValue, given: object) -> ParamValue | None:
     """The given value in the type of the default, or None if it has no such reading."""
     if isinstance(default, bool):
-        return {"true": True, "false": False, "1": True, "0": False}.get(
-            str(given).strip().casefold()
-        )
+        return _TRUTHS.get(str(given).strip().casefold())
     if isinstance(default, str) or (isinstance(given, str) and is_identifier(given)):
         return str(given) if isinstance(given, str | Path | Real) else None
     try:

@@ -171,7 +171,7 @@ class TaskSet(Statement):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Objective(Statement):
+class ObjectiveStatement(Statement):
     levels: tuple[tuple[str, Expr], ...]
 
 

@@ -64,9 +64,8 @@ def linear_values(ground: Ground, call: Expr) -> Floats:
     groups, values = grouping.groups, np.zeros(len(ground.options))
     if call.keys:
         weight, core = weight_and_core(call.args[0])
-        values[groups.members] = grouping.group_numbers(weight)[groups.group] * _summed(
-            grouping, core
-        )
+        weights = grouping.group_numbers(weight)[groups.group]
+        values[groups.members] = weights * _summed(grouping, core)
     else:
         values[groups.members] = grouping.member_numbers(call.args[0])
     return values
@@ -83,9 +82,8 @@ class _GroupTerm:
         self.ground, self.call, self._stated, self._coefficient = ground, call, stated, coefficient
         inner, self.share = without_share(only_argument(call))
         self._weight, self.core = weight_and_core(inner)
-        self.is_extreme = (
-            call.is_call("min", "max") and bool(call.keys) and _is_plain_sum(self.core)
-        )
+        is_min_or_max = call.is_call("min", "max") and bool(call.keys)
+        self.is_extreme = is_min_or_max and _is_plain_sum(self.core)
 
     def unknown(self) -> ModelError:
         return ModelError(f"this is no term that can be optimized; {_FORMS}", self.call.location)
@@ -95,11 +93,9 @@ class _GroupTerm:
         ground, call = self.ground, self.call
         grouping = group_options(ground, call.keys, call.where, keep_empty=self.is_extreme)
         weights = _not_negative_per_group(grouping, self._weight, "a weight")
-        what = (
-            f"`{call.text}(... per ...)`"
-            if self.is_extreme
-            else f"a sum of `{self.core.text}(...)`"
-        )
+        what = f"a sum of `{self.core.text}(...)`"
+        if self.is_extreme:
+            what = f"`{call.text}(... per ...)`"
         weights = weights * self._stated.require_direction(self._coefficient, call, sense, what)
         return grouping, {"options": ground.options, "groups": grouping.groups, "weights": weights}
 
@@ -133,8 +129,7 @@ def _chance(term: _GroupTerm) -> Term:
         raise term.unknown()
     grouping, common = term.grouped("maximize")
     values = _not_negative(grouping, term.core)
-    node = term.ground.source.scope.resolve(term.core.args[0])
-    require(values <= 1, values, "a chance is at most 1", node, grouping.member_frame)
+    grouping.require(values <= 1, values, "a chance is at most 1", term.core.args[0])
     return Curve(**common, values=values, shape="chance", caps=None)
 
 
@@ -198,15 +193,12 @@ def _summed(grouping: Grouping, call: Expr) -> Floats:
     """Each member's value in an inner aggregate: 0 where its own `where` leaves it out."""
     value = only_argument(call)
     if call.where is not None:
-        value = Expr(
-            "if", call.location, (value, call.where, Expr("number", call.location, text="0"))
-        )
+        zero = Expr("number", call.location, text="0")
+        value = Expr("if", call.location, (value, call.where, zero))
     return grouping.member_numbers(value)
 
 
 def _not_negative(grouping: Grouping, call: Expr) -> Floats:
-    values, node = _summed(grouping, call), grouping.ground.source.scope.resolve(call.args[0])
-    require(
-        values >= 0, values, "a value in this term cannot be negative", node, grouping.member_frame
-    )
+    values = _summed(grouping, call)
+    grouping.require(values >= 0, values, "a value in this term cannot be negative", call.args[0])
     return values

@@ -212,7 +212,7 @@ class TreeBuilder(Transformer[Token, Any]):
         return ("minimize" if sense.casefold().startswith("min") else "maximize"), value
 
     def objective(self, *levels: tuple[str, Expr]) -> Statement:
-        return syntax.Objective(**self._head("objective"), levels=levels)
+        return syntax.ObjectiveStatement(**self._head("objective"), levels=levels)
 
     # Expressions
 
@@ -251,9 +251,8 @@ class TreeBuilder(Transformer[Token, Any]):
         return Expr("word", self._at(token), text=self._word(token).text)
 
     def attribute(self, owner: Token, name: Token) -> Expr:
-        return Expr(
-            "attribute", self._at(owner), text=self._word(name).text, owner=owner.casefold()
-        )
+        text = self._word(name).text
+        return Expr("attribute", self._at(owner), text=text, owner=owner.casefold())
 
     def lookup(self, name: Token, args: Exprs) -> Expr:
         return replace(self.word(name), op="lookup", args=args)

@@ -154,9 +154,8 @@ class Piecewise(Value):
         return self._gathered([part.comparable() for part in self.parts])
 
     def missing(self) -> Mask:
-        return np.asarray(
-            self._gathered([part.missing().astype(np.float64) for part in self.parts]) != 0
-        )
+        pieces = [part.missing().astype(np.float64) for part in self.parts]
+        return np.not_equal(self._gathered(pieces), 0)
 
     def take(self, rows: Ints) -> Value:
         parts = []

@@ -1,22 +1,16 @@
 """How a day of bidding is shown."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
+from rich.console import RenderableType
 
 from modelspec.algorithms.bidding.symmetry import model_cells
 from modelspec.certify.result import ResultDocument
 from modelspec.model.bidding import BiddingModel
 from modelspec.model.numbers import counted, show
 from modelspec.reductions.bidding import BiddingProblem
+from modelspec.report.pictures import Figure
 from modelspec.report.structure import constraint_lines
 from modelspec.report.terminal import grid, plain
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-    from rich.console import RenderableType
 
 _MOST_NAMED = 40
 _MOST_SLOTS_LABELLED = 16
@@ -38,9 +32,7 @@ def structure(model: BiddingModel) -> list[str]:
         + (", so there is always a plan" if assured else "")
     )
     if (season := model.season) is not None:
-        futures = (
-            f"{counted(season.samples, 'sampled future')}" if season.samples else "the forecast"
-        )
+        futures = counted(season.samples, "sampled future") if season.samples else "the forecast"
         lines.append(
             f"season: {counted(season.horizon, 'day')} of `{season.field.name}`; the bids are "
             f"those of the first day, rolled out on {futures}"

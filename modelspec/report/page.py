@@ -1,22 +1,16 @@
 """Self-contained HTML. Every piece of text is escaped here, and nowhere else."""
 
-from __future__ import annotations
-
 import base64
 from collections.abc import Iterable
 from functools import partial
 from html import escape
-from typing import TYPE_CHECKING
 
 from modelspec.certify.checker import Json
 from modelspec.certify.result import ResultDocument
-from modelspec.report.pictures import Drawing, render
+from modelspec.report.pictures import Drawing, Figure, render
 from modelspec.report.plan_table import Flat, flattened, plan_tables
 from modelspec.report.summary import Facts, cell_text, explanations, result_facts
 from modelspec.report.views import shown_tables, view_of
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _NOTEBOOK_ROWS = 50
 _LEAST_TRACE_DRAWN = 4
@@ -74,11 +68,8 @@ def table_section(heading: str, table: Flat, most: int | None = None) -> str:
         "<tr>" + "".join(f"<td{style[at]}>{text(row[at])}</td>" for at in used) + "</tr>"
         for row in rows[:most]
     )
-    more = (
-        f"<p>and {len(rows) - most:,} more rows</p>"
-        if most is not None and len(rows) > most
-        else ""
-    )
+    hidden = len(rows) - len(rows[:most])
+    more = f"<p>and {hidden:,} more rows</p>" if hidden else ""
     grid = f'<div class="scroll"><table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div>'
     return f"<h2>{text(heading.capitalize())}</h2>{grid}{more}" if rows else ""
 
@@ -92,10 +83,8 @@ def _result_sections(result: ResultDocument, most: int | None) -> list[str]:
     listed = {name: rows for name, rows in analysis.items() if _is_table(rows)}
     single = {name: value for name, value in analysis.items() if name not in listed}
     listed = shown_tables(result._solved, listed | {"analysis": [single]}, exact=False)
-    facts = result_facts(result)
-    facts += [
-        (name.replace("_", " "), cell_text(v)) for name, v in listed.pop("analysis")[0].items()
-    ]
+    [summary], facts = listed.pop("analysis"), result_facts(result)
+    facts += [(name.replace("_", " "), cell_text(value)) for name, value in summary.items()]
     tables = {name.replace("_", " "): flattened(rows) for name, rows in listed.items()}
     tables |= plan_tables(result, exact=False)
     return [
@@ -110,9 +99,7 @@ def _draw_convergence(result: ResultDocument, figure: Figure) -> None:
     figure.set_figheight(3.5)
     axes = figure.add_subplot()
     for position, label in ((1, "best plan"), (2, "bound")):
-        known = [
-            (point[0], point[position]) for point in result._trace if point[position] is not None
-        ]
+        known = [(at[0], at[position]) for at in result._trace if at[position] is not None]
         if known:
             seconds, values = zip(*known, (result.seconds["total"], known[-1][1]), strict=True)
             axes.step(seconds, values, where="post", marker=".", label=label)
@@ -123,10 +110,8 @@ def _draw_convergence(result: ResultDocument, figure: Figure) -> None:
 def result_page(result: ResultDocument) -> str:
     model, sections = result._solved, _result_sections(result, None)
     if result.plan:
-        picture = picture_section(
-            lambda figure: view_of(model).draw(model, result, figure), "A picture of the plan"
-        )
-        sections.insert(1, picture)
+        draw = partial(view_of(model).draw, model, result)
+        sections.insert(1, picture_section(draw, "A picture of the plan"))
     if len(result._trace) >= _LEAST_TRACE_DRAWN:
         drawn = picture_section(partial(_draw_convergence, result), "Objective and bound over time")
         sections.append(f"<h2>Convergence</h2>{drawn}")

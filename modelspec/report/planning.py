@@ -1,12 +1,10 @@
 """How a planning model and its policies are shown."""
 
-from __future__ import annotations
-
 from collections import Counter, defaultdict
 from itertools import groupby
-from typing import TYPE_CHECKING
 
 import numpy as np
+from rich.console import RenderableType
 
 from modelspec.arrays import Floats, totals
 from modelspec.certify.checker import Records
@@ -14,13 +12,10 @@ from modelspec.certify.result import ResultDocument
 from modelspec.errors import quoted
 from modelspec.model.numbers import counted
 from modelspec.model.planning import PlanningModel
+from modelspec.report.pictures import Figure
 from modelspec.report.structure import constraint_lines
 from modelspec.report.summary import percent
 from modelspec.report.terminal import grid, plain
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-    from rich.console import RenderableType
 
 _MOST_AGENTS = 20
 _MOST_POLICIES = 4
@@ -45,12 +40,9 @@ def structure(model: PlanningModel) -> list[str]:
 def _occupancy(model: PlanningModel, result: ResultDocument) -> Floats:
     """The occupancy measure: the chance of each choice under the result's policies."""
     rows = result.policies
-    choices = model.choices.find(
-        [[r["agent"], str(r["step"]), r["state"], r["action"]] for r in rows]
-    )
-    policy = totals(
-        choices, np.array([row["probability"] for row in rows]), len(model.graph.reward)
-    )
+    named = [[row["agent"], str(row["step"]), row["state"], row["action"]] for row in rows]
+    chances = np.array([row["probability"] for row in rows])
+    policy = totals(model.choices.find(named), chances, len(model.graph.reward))
     return model.walk.forward(policy)[1]
 
 
@@ -74,9 +66,8 @@ def _policy_rows(model: PlanningModel, flow: Floats, agent: int) -> list[tuple[s
     for said, alike in groupby(sorted(by_step), by_step.__getitem__):
         steps, more = list(alike), len(said) - _MOST_STATES_A_STEP
         span = f"{steps[0]}-{steps[-1]}" if len(steps) > 1 else str(steps[0])
-        rows.append(
-            (span, ", ".join(said[:_MOST_STATES_A_STEP]) + f", and {more} more" * (more > 0))
-        )
+        text = ", ".join(said[:_MOST_STATES_A_STEP]) + f", and {more} more" * (more > 0)
+        rows.append((span, text))
     return rows
 
 
@@ -117,17 +108,13 @@ def draw(model: PlanningModel, result: ResultDocument, figure: Figure) -> None:
     counts = Counter(row["resource"] for row in result.plan or ())
     with_bars = len(counts) <= _MOST_NAMED and max(counts.values(), default=0) > 1
     axes, limit = figure.add_subplot(1, 1 + with_bars, 1), float(np.abs(earned).max()) or 1.0
+    cells = earned.reshape(len(names), -1)
     image = axes.imshow(
-        earned.reshape(len(names), -1),
-        aspect="auto",
-        cmap="RdBu",
-        vmin=-limit,
-        vmax=limit,
-        interpolation="nearest",
+        cells, aspect="auto", cmap="RdBu", vmin=-limit, vmax=limit, interpolation="nearest"
     )
     figure.colorbar(image, ax=axes, label="expected reward")
     axes.set(xlabel="step", ylabel="agent")
-    axes.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
+    axes.locator_params(axis="x", integer=True)
     if len(names) <= _MOST_NAMED:
         axes.set_yticks(range(len(names)), names)
     if with_bars:
@@ -135,5 +122,5 @@ def draw(model: PlanningModel, result: ResultDocument, figure: Figure) -> None:
         used = [name for name in model.options.entities("resource") if name in counts]
         bars.barh(range(len(used)), [counts[name] for name in used])
         bars.set_yticks(range(len(used)), used)
-        bars.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
+        bars.locator_params(axis="x", integer=True)
         bars.set(xlabel="units handed out")

@@ -1,14 +1,12 @@
 """How a schedule is shown: its table, and a Gantt chart in the terminal or in a picture."""
 
-from __future__ import annotations
-
 import math
 from collections import defaultdict
 from dataclasses import dataclass
 from heapq import heappop, heappush
-from typing import TYPE_CHECKING
 
 from rich.cells import cell_len, set_cell_size
+from rich.console import Console, ConsoleOptions, RenderableType, RenderResult
 from rich.text import Text
 
 from modelspec.certify.checker import Json, Records
@@ -18,13 +16,9 @@ from modelspec.model.schedule.clock import DAY
 from modelspec.model.schedule.model import ScheduleModel
 from modelspec.model.schedule.timing import Lateness
 from modelspec.reductions.schedule import ScheduleProblem
+from modelspec.report.pictures import Axes, Figure
 from modelspec.report.structure import constraint_lines
 from modelspec.report.terminal import plain, printable, rows_grid
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
-    from rich.console import Console, ConsoleOptions, RenderableType, RenderResult
 
 _TIMES = ("start", "end", "time", "makespan")
 _MOST_LANES_SHOWN = 40
@@ -141,11 +135,8 @@ class _Gantt:
                 gaps[column] = "."
         line, reached = Text(), 0
         for number, row in enumerate(lane.rows):
-            first = max(reached, min(width - 1, self._column(row["start"], width)))
-            last = max(
-                self._column(row["end"], width),
-                min(width - 1, self._column(row["start"], width)) + 1,
-            )
+            begin = min(width - 1, self._column(row["start"], width))
+            first, last = max(reached, begin), max(self._column(row["end"], width), begin + 1)
             if last > first:
                 line.append("".join(gaps[reached:first]), "dim")
                 line.append(_bar(row["task"], last - first), _BAR_STYLES[number % 2])
@@ -205,14 +196,9 @@ def draw(model: ScheduleModel, result: ResultDocument, figure: Figure) -> None:
     lanes, span = _lanes(model, plan), max((row["end"] for row in plan), default=0.0) or 1.0
     figure.set_figheight(min(16.0, 1.3 + 0.34 * len(lanes)))
     axes = figure.add_subplot()
+    named = len(plan) <= _MOST_BARS_NAMED and len(lanes) <= _MOST_LANES_NAMED
     for height, lane in enumerate(lanes):
-        _draw_lane(
-            axes,
-            lane,
-            height,
-            span,
-            named=len(plan) <= _MOST_BARS_NAMED and len(lanes) <= _MOST_LANES_NAMED,
-        )
+        _draw_lane(axes, lane, height, span, named)
     for name, time in zip(model.events.names, model.events.time.tolist(), strict=True):
         if 0 < time < span and len(model.events.names) <= _MOST_LANES_SHOWN:
             axes.axvline(time, color="#555555", linestyle=":", linewidth=1)

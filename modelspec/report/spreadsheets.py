@@ -21,10 +21,8 @@ def _cell(value: Json) -> Json:
 def write_csv(path: Path, table: Flat) -> None:
     text = io.StringIO()
     for row in (table[0], *table[1]):
-        cells = map(_cell, row)
-        csv.writer(text, lineterminator="\n").writerow(
-            guarded(c) if isinstance(c, str) else c for c in cells
-        )
+        cells = (guarded(cell) if isinstance(cell, str) else cell for cell in map(_cell, row))
+        csv.writer(text, lineterminator="\n").writerow(cells)
     # Excel reads UTF-8 only after a byte-order mark, which plain ASCII can do without.
     write_text(path, text.getvalue(), "utf-8" if text.getvalue().isascii() else "utf-8-sig")
 

@@ -54,10 +54,8 @@ def entry_text(entry: dict[str, Json]) -> str:
 
 
 def _some(texts: list[str]) -> str:
-    more = (
-        f"; and {len(texts) - _MOST_GROUPS_SHOWN:,} more" if len(texts) > _MOST_GROUPS_SHOWN else ""
-    )
-    return "; ".join(texts[:_MOST_GROUPS_SHOWN]) + more
+    more = len(texts) - _MOST_GROUPS_SHOWN
+    return "; ".join(texts[:_MOST_GROUPS_SHOWN]) + f"; and {more:,} more" * (more > 0)
 
 
 def _binding_text(entry: dict[str, Json]) -> str:
@@ -94,11 +92,8 @@ def explanations(result: ResultDocument) -> dict[str, list[str]]:
 def result_facts(result: ResultDocument) -> Facts:
     facts = [("status", _status(result))]
     if result.objectives:
-        senses = result._solved.senses
-        levels = (
-            f"{show(value)} ({sense})"
-            for value, sense in zip(result.objectives, senses, strict=True)
-        )
+        pairs = zip(result.objectives, result._solved.senses, strict=True)
+        levels = (f"{show(value)} ({sense})" for value, sense in pairs)
         facts.append(("objective", ", then ".join(levels)))
     if result.bound is not None:
         source = "checked by the certificate"
@@ -109,10 +104,8 @@ def result_facts(result: ResultDocument) -> Facts:
         facts.append(("bound", f"{show(result.bound)}, {source}"))
     if result.gap is not None:
         facts.append(("gap", percent(result.gap)))
-    if result.guarantee:
-        facts.append(
-            ("guarantee", f"{result.guarantee['ratio']:.4g}: {result.guarantee['reason']}")
-        )
+    if promised := result.guarantee:
+        facts.append(("guarantee", f"{promised['ratio']:.4g}: {promised['reason']}"))
     facts.append(("solver", _solver(result.solver)))
     return [*facts, ("seconds", _seconds(result.seconds))]
 

@@ -53,18 +53,15 @@ def grid(
         table.add_column(plain(name), justify="right" if numeric else "left", overflow="fold")
     for row in shown:
         table.add_row(*(cell if isinstance(cell, Text) else plain(cell) for cell in row))
-    if len(shown) < len(listed):
-        table.caption = plain(
-            f"and {counted(len(listed) - len(shown), 'more row')}; -o FILE saves all"
-        )
+    if hidden := len(listed) - len(shown):
+        table.caption = plain(f"and {counted(hidden, 'more row')}; -o FILE saves all")
     return table
 
 
 def rows_grid(rows: Sequence[dict[str, Json]]) -> Table:
     """Rows of a result as a table, without the columns that are empty throughout."""
-    header = [
-        name for name in (rows[0] if rows else ()) if any(row[name] is not None for row in rows)
-    ]
+    names = rows[0] if rows else ()
+    header = [name for name in names if any(row[name] is not None for row in rows)]
     return grid(header, ([row[name] for name in header] for row in rows))
 
 

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any, Protocol, cast
 from modelspec.certify.checker import Records
 from modelspec.certify.result import ResultDocument
 from modelspec.model.base import Model
+from modelspec.report.pictures import Figure
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
     from rich.console import RenderableType
 
 

@@ -40,6 +40,7 @@ class Cells(ABC):
     @abstractmethod
     def empty(self) -> Mask: ...
 
+    @property
     @abstractmethod
     def distinct(self) -> tuple[Ints, Sequence[object]]:
         """Each row's code, and the value of each code, in order of first appearance."""
@@ -50,7 +51,7 @@ class Cells(ABC):
 
     def numerals(self) -> tuple[Floats, Forms]:
         """Each cell's value and form, read without regard to the others."""
-        codes, distinct = self.distinct()
+        codes, distinct = self.distinct
         read = [_numeral(value) for value in distinct]
         values = np.array([value for value, _ in read], dtype=np.float64)
         forms = np.array([form for _, form in read], dtype=np.int8)
@@ -68,14 +69,11 @@ class ValueCells(Cells):
         return self._values[row]
 
     def empty(self) -> Mask:
-        codes, distinct = self.distinct()
+        codes, distinct = self.distinct
         return np.array([is_blank(value) for value in distinct], dtype=np.bool_)[codes]
 
-    def distinct(self) -> tuple[Ints, Sequence[object]]:
-        return self._distinct
-
     @cached_property
-    def _distinct(self) -> tuple[Ints, Sequence[object]]:
+    def distinct(self) -> tuple[Ints, Sequence[object]]:
         kinds = set(map(type, self._values))
         if bool not in kinds and np.bool_ not in kinds:
             return numbered(self._values)
@@ -96,6 +94,7 @@ class NumberCells(Cells):
     def empty(self) -> Mask:
         return np.asarray(np.isnan(self._values))
 
+    @cached_property
     def distinct(self) -> tuple[Ints, Sequence[object]]:
         codes, first = first_seen_codes(self._values)
         return codes, [None if value != value else value for value in self._values[first]]

@@ -31,14 +31,14 @@ def read_table(
     expect: Sequence[str] = (),
 ) -> Table:
     """Read a CSV, TSV or xlsx file. `expect` holds likely column names, to find the header by."""
-    source = str(path)
+    source, at = str(path), Location(str(path))
     if decimal not in (None, ".", ","):
-        raise ModelError(f'`decimal` is "." or ",", not "{decimal}"', Location(source))
+        raise ModelError(f'`decimal` is "." or ",", not "{decimal}"', at)
     data = read_bytes(path)
     expected = frozenset(map(column_key, expect))
     if data.startswith(_ZIP_MARK):
         if encoding is not None:
-            raise ModelError("a workbook needs no `encoding`; leave it out", Location(source))
+            raise ModelError("a workbook needs no `encoding`; leave it out", at)
         from modelspec.tables.workbook import read_workbook
 
         return read_workbook(data, source, sheet, decimal, expected)
@@ -46,13 +46,9 @@ def read_table(
     text = decode(data, source, encoding, problems)
     del data
     if sheet is not None:
-        raise ModelError(
-            "this is a text file, which has no sheets; leave out `sheet`", Location(source)
-        )
+        raise ModelError("this is a text file, which has no sheets; leave out `sheet`", at)
     if text[:200].lstrip().lower().startswith(("<!doctype", "<html", "<?xml", "<table")):
-        raise ModelError(
-            "this is a web page or XML; save the table as CSV or xlsx", Location(source)
-        )
+        raise ModelError("this is a web page or XML; save the table as CSV or xlsx", at)
     from modelspec.tables.delimited import read_delimited
 
     return read_delimited(text, source, decimal, expected, problems)

@@ -78,11 +78,8 @@ class SpanCells(Cells):
         starts, ends = [cells._starts for cells in spans], [cells._ends for cells in spans]
         return SpanCells(self._buffer, np.concatenate(starts), np.concatenate(ends))
 
-    def distinct(self) -> tuple[Ints, Sequence[object]]:
-        return self._distinct
-
     @cached_property
-    def _distinct(self) -> tuple[Ints, Sequence[object]]:
+    def distinct(self) -> tuple[Ints, Sequence[object]]:
         lengths = self._ends - self._starts
         if len(lengths) <= _FEW_ROWS or lengths.max() > _LONGEST_NAME:
             return numbered(self._buffer.texts(self._starts, self._ends))

@@ -102,7 +102,7 @@ class Column:
 
     @cached_property
     def _names(self) -> tuple[Ints, tuple[str, ...]]:
-        codes, values = self._cells.distinct()
+        codes, values = self._cells.distinct
         faults = {code: value for code, value in enumerate(values) if isinstance(value, Fault)}
         if faults:
             bad = indices(np.isin(codes, list(faults)))

@@ -5,7 +5,7 @@ import importlib
 import numpy as np
 
 from modelspec.language import syntax
-from modelspec.language.constraints import empty_plan_is_best, in_file_order, stated_constraints
+from modelspec.language.constraints import in_file_order, stated_constraints, warn_of_empty_plan
 from modelspec.language.objective import read_objective
 from modelspec.language.options import Ground, ground, task_options
 from modelspec.language.relations import precedence_constraint, read_precedences
@@ -13,7 +13,6 @@ from modelspec.language.resources import resource_limits
 from modelspec.language.source import Source, origin_of
 from modelspec.language.terms import ground_level
 from modelspec.model.allocation import AllocationModel, Feature
-from modelspec.model.base import EMPTY_PLAN_WARNING
 from modelspec.model.constraints import Constraint
 from modelspec.model.objective import Level
 
@@ -45,13 +44,7 @@ def build(source: Source) -> AllocationModel:
     for name, reader in readers.items():
         with source.problems.collecting():
             features[name] = reader.feature(grounded)
-    if not len(grounded.options):
-        source.problems.warn("the model has no options, so the only plan is empty")
-    elif (levels or "dimensions" in features) and empty_plan_is_best(
-        constraints, next(iter(levels), None)
-    ):
-        for objective in source.all(syntax.Objective)[:1]:
-            source.problems.warn(EMPTY_PLAN_WARNING, objective.location)
+    warn_of_empty_plan(grounded, constraints, levels, ranked="dimensions" in features)
     return AllocationModel(
         heading=source.heading(),
         options=grounded.options,
@@ -69,7 +62,9 @@ def _levels(ground: Ground) -> list[Level]:
         from modelspec.language.shares import require_ranked_objective
 
         with source.problems.collecting():
-            require_ranked_objective(ground, stated, source.all(syntax.Objective)[0].location)
+            require_ranked_objective(
+                ground, stated, source.all(syntax.ObjectiveStatement)[0].location
+            )
         return []
     return [ground_level(ground, level) for level in stated]
 

@@ -29,9 +29,7 @@ def define(source: Source) -> None:
                 "with `ranks only` no cost is known, so only the objective can name `cost`",
                 ranks.location,
             )
-        return np.asarray(
-            sum(numbers(weight, frame) * numbers(part, frame) for weight, part in parts)
-        )
+        return np.asarray(sum(numbers(w, frame) * numbers(part, frame) for w, part in parts))
 
     source.scope.define("cost", {role for pair in parts for n in pair for role in n.reads}, cost)
 

@@ -50,9 +50,8 @@ def build(source: Source) -> BiddingModel:
     else:
         rolled = season.read_season(source, statement, dynamics)
         source.problems.raise_errors()
-        bidder = RolloutBidder(
-            rolled, prices, FleetCapacity.of(capacity, prices.visits, len(slots))
-        )
+        fleet = FleetCapacity.of(capacity, prices.visits, len(slots))
+        bidder = RolloutBidder(rolled, prices, fleet)
         bids, scarcity = bidder.bids(rolled.field.initial(), 0, supply)
     _warn_of_missing_zero_bids(source, bids, at)
     return BiddingModel(
@@ -111,9 +110,8 @@ def _read_slots(source: Source, at: Location) -> tuple[Entities, Origin]:
 
 def _once_a_slot(grounded: Ground, role: str, origin: Origin) -> Limit:
     options = grounded.options
-    return upper_limit(
-        origin, options, groups_by_role(options, ("slot", role), np.arange(len(options)))
-    )
+    groups = groups_by_role(options, ("slot", role), np.arange(len(options)))
+    return upper_limit(origin, options, groups)
 
 
 def _read_levels(
@@ -122,9 +120,8 @@ def _read_levels(
     """What the visits gain at each level, and the weight of the bids' profit there."""
     levels, weights = [], []
     for stated in read_objective(grounded.source, ("profit",)):
-        weight = sign_of(stated.sense) * sum(
-            c for c, term in stated.terms if term.is_word("profit")
-        )
+        profits = (c for c, term in stated.terms if term.is_word("profit"))
+        weight = sign_of(stated.sense) * sum(profits)
         others = tuple((c, term) for c, term in stated.terms if not term.is_word("profit"))
         level = ground_level(grounded, replace(stated, terms=others))
         costs = weight * visit_costs[grounded.options.codes("agent")]

@@ -59,9 +59,8 @@ def read_season(source: Source, statement: syntax.Plugin, dynamics: type[Dynamic
         )
     days = source.whole_number(horizon.value, 1, MAX_HORIZON)
     given = _given_arguments(statement)
-    samples = (
-        source.whole_number(given.pop(_SAMPLES)[1], 0, MAX_SAMPLES) if _SAMPLES in given else 0
-    )
+    stated = given.pop(_SAMPLES, None)
+    samples = source.whole_number(stated[1], 0, MAX_SAMPLES) if stated else 0
     arguments = _arguments(source, statement, dynamics, given)
     count = len(source.scope.entities["client"])
     field = _field(source, statement, dynamics, arguments, np.arange(count))
@@ -116,10 +115,8 @@ def _arguments(
                 f"`{statement.name.text}` needs `{parameter.name}`{whom}", statement.location
             )
         if is_file:
-            paths = {
-                name: source.find_file(name, statement.location) for name in dict.fromkeys(values)
-            }
-            values = [paths[name] for name in values]
+            files = {n: source.find_file(n, statement.location) for n in dict.fromkeys(values)}
+            values = [files[name] for name in values]
         arguments[parameter.name] = values[0] if len(set(values)) == 1 else np.array(values)
     return arguments
 

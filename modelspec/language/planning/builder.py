@@ -8,6 +8,7 @@ from modelspec.arrays import Ints, indices
 from modelspec.errors import Location, ModelError
 from modelspec.language import syntax
 from modelspec.language.constraints import in_file_order, stated_constraints
+from modelspec.language.grouping import crossed
 from modelspec.language.objective import StatedLevel, read_objective
 from modelspec.language.options import Ground
 from modelspec.language.planning.processes import MAX_HORIZON, ProcessReader
@@ -45,9 +46,8 @@ def build(source: Source) -> PlanningModel:
     ]
     levels = [_level(grounded, stated) for stated in read_objective(source, ("reward",))]
     heading = source.heading()
-    graph, state, action = Unroller(
-        processes, serving_units(grounded.options), setting.location
-    ).unroll()
+    unroller = Unroller(processes, serving_units(grounded.options), setting.location)
+    graph, state, action = unroller.unroll()
     return PlanningModel(
         heading=heading,
         options=grounded.options,
@@ -108,19 +108,15 @@ def _dependency(
     options, agents = ground.options, ground.options.entities("agent")
     arcs = np.unique(np.column_stack([first, second]), axis=0)
     resources = np.unique(arcs)
-    place = np.full(len(options.entities("resource")), -1, dtype=np.int64)
-    place[resources] = np.arange(len(resources))
-    units = indices(place[options.codes("resource")] >= 0)
-    columns = {
-        "agent": Names(np.repeat(np.arange(len(agents)), len(resources)), agents),
-        "resource": Names(np.tile(resources, len(agents)), options.entities("resource")),
-    }
-    group = options.codes("agent")[units] * len(resources) + place[options.codes("resource")[units]]
-    ends = (np.arange(len(agents))[:, None, None] * len(resources) + place[arcs]).reshape(-1, 2)
+    units = indices(np.isin(options.codes("resource"), resources))
+    every = np.arange(len(agents))
+    columns = {"agent": Names(every, agents)}
+    by_agent = Groups(len(agents), columns, units, options.codes("agent")[units])
+    ends = (every[:, None, None] * len(resources) + np.searchsorted(resources, arcs)).reshape(-1, 2)
     return Dependency(
         origin=origin_of(statement),
         options=options,
-        groups=Groups(len(agents) * len(resources), columns, units, group),
+        groups=crossed(by_agent, options, "resource", resources),
         first=ends[:, 0],
         second=ends[:, 1],
         ordered=statement.keyword != "together",

@@ -49,29 +49,19 @@ class ProcessReader:
         step = self._steps(self._table)
         for row, first in repeated_rows(move * _STEP_CODES + step + 1):
             if step[row] < MAX_HORIZON:
-                line = self._table.where(first).line
-                self._problems.error(
-                    f"this action is already in row {line}", self._table.where(row)
-                )
+                why = f"this action is already in row {self._table.where(first).line}"
+                self._problems.error(why, self._table.where(row))
         first_need, need = self._needs(resources)
         outcome_move, outcome_step, following, chance = self._read_transitions(moves)
         places = np.unique(np.concatenate([keys, following]))
-        actions = Actions(
-            np.searchsorted(places, keys),
-            move,
-            step,
-            self._verbs.named(verb),
-            self._rewards(),
-            first_need,
-            need,
-        )
+        place, names = np.searchsorted(places, keys), self._verbs.named(verb)
+        actions = Actions(place, move, step, names, self._rewards(), first_need, need)
         self._require_free_actions(actions, horizon)
         with self._problems.collecting():
             starts = self._read_starts(places)
         self._problems.raise_errors()
-        transitions = Transitions(
-            outcome_move, outcome_step, np.searchsorted(places, following), chance
-        )
+        next_place = np.searchsorted(places, following)
+        transitions = Transitions(outcome_move, outcome_step, next_place, chance)
         states = self._states.named(places % max(1, len(self._states)))
         return Processes(states, actions, transitions, starts, self._endings)
 
@@ -152,16 +142,14 @@ class ProcessReader:
                 )
             return np.zeros(len(self._table) + 1, dtype=np.int64), np.zeros(0, dtype=np.int64)
         codes, cells = column.names()
-        lists = [
-            {resources.index.find(item): item for item in list_items(cell)} for cell in cells
-        ] + [{}]
+        lists = [{resources.index.find(item): item for item in list_items(cell)} for cell in cells]
+        lists.append({})
         codes = np.where(codes < 0, len(cells), codes)
         unknown = np.array([-1 in found for found in lists])[codes]
         self._report(unknown, lambda row: resources.unknown(lists[codes[row]][-1]), column.where)
         positions, first = members(offsets(np.array([len(found) for found in lists])), codes)
-        return first, np.array([r for found in lists for r in sorted(found)], dtype=np.int64)[
-            positions
-        ]
+        needs = np.array([resource for found in lists for resource in sorted(found)], np.int64)
+        return first, needs[positions]
 
     def _require_free_actions(self, actions: Actions, horizon: int) -> None:
         """Refuse a state in which an agent without units has nothing that it can do."""
@@ -228,9 +216,8 @@ class ProcessReader:
         )
         _, first, group = np.unique(distribution, return_index=True, return_inverse=True)
         total = totals(group, np.where(outside, np.nan, chance), len(first))[group]
-        wrong = (
-            (np.abs(total - 1) > _SUM_TOLERANCE) & (first[group] == np.arange(len(table))) & matters
-        )
+        is_first = first[group] == np.arange(len(table))
+        wrong = (np.abs(total - 1) > _SUM_TOLERANCE) & is_first & matters
         hint = "; add a column `probability`" if column is None else ""
         self._report(
             wrong,
@@ -249,21 +236,16 @@ class ProcessReader:
                 column = table.require("state")
             chance = self._probabilities(table, agent, agent >= 0, "this agent's starts")
         process = self._agents_processes(agents)
-        place = (
-            agent if column is None else self._start_places(column, process[agent], places, False)
-        )
+        place = agent
+        if column is not None:
+            place = self._start_places(column, process[agent], places, False)
         given = np.bincount(agent, minlength=len(agents)) > 0
         if (column := agents.column("start")) is not None:
             why = "this agent is also in `starts`; give its start in one place"
             self._report(given & ~column.empty, why, column.where)
             fixed = indices(~column.empty)
-            place = np.concatenate(
-                [place, self._start_places(column, process, places, True)[fixed]]
-            )
-            agent, chance = (
-                np.concatenate([agent, fixed]),
-                np.concatenate([chance, np.ones(len(fixed))]),
-            )
+            place = np.append(place, self._start_places(column, process, places, True)[fixed])
+            agent, chance = np.append(agent, fixed), np.append(chance, np.ones(len(fixed)))
             given[fixed] = True
         self._report(
             ~given,
@@ -294,9 +276,8 @@ class ProcessReader:
 
         def why(row: int) -> str:
             own = (names[key % len(names)] for key in places[places // len(names) == process[row]])
-            return (
-                f"no state `{names[state[row]]}` in its process{suggestion(names[state[row]], own)}"
-            )
+            name = names[state[row]]
+            return f"no state `{name}` in its process{suggestion(name, own)}"
 
         self._report((state >= 0) & ~np.isin(keys, places), why, column.where)
         return np.searchsorted(places, keys)

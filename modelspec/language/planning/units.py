@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from modelspec.arrays import Floats, Mask, indices, offsets, owners
+from modelspec.arrays import indices, offsets, owners
 from modelspec.errors import Location, ModelError
 from modelspec.language import syntax
 from modelspec.language.entities import Entities
 from modelspec.language.grouping import groups_of
 from modelspec.language.nodes import Frame
 from modelspec.language.options import Ground, ground
-from modelspec.language.resources import read_supplies
+from modelspec.language.resources import Supplies, read_supplies
 from modelspec.language.rules import upper_limit
 from modelspec.language.source import Source
 from modelspec.language.values import is_identifier
@@ -24,12 +24,9 @@ from modelspec.tables import Column, Table, table_from_python
 
 
 @dataclass(frozen=True)
-class Stock:
+class Stock(Supplies):
     """The resources and then the tasks, as one list of resources."""
 
-    resources: Entities
-    supply: Floats
-    held: Mask
     first_task: int
 
 
@@ -63,9 +60,8 @@ def _joined_table(resources: Entities, tasks: Entities) -> Table:
     for entities, first in ((resources, 0), (tasks, len(resources))):
         for column in entities.table.columns if entities.table is not None else ():
             if column is not entities.key_column and column.key != "name":
-                columns.setdefault(column.key, [None] * size)[first : first + len(entities)] = (
-                    _cells(column)
-                )
+                cells = columns.setdefault(column.key, [None] * size)
+                cells[first : first + len(entities)] = _cells(column)
     for key, value in (("supply", 1), ("kind", "consumed")):
         if key in columns:
             columns[key][len(resources) :] = [value] * len(tasks)
@@ -85,12 +81,8 @@ def ground_units(source: Source, stock: Stock, horizon: int, at: Location) -> Gr
     It sets the scope's roles. Expressions may read `task`, although it is no part of a unit's name.
     """
     agents, steps = source.scope.entities["agent"], Entities("step", at, map(str, range(horizon)))
-    require_at_most(
-        len(agents) * len(stock.held) * horizon,
-        MAX_OPTIONS,
-        "combinations of agent, resource and step",
-        at,
-    )
+    count = len(agents) * len(stock.held) * horizon
+    require_at_most(count, MAX_OPTIONS, "combinations of agent, resource and step", at)
     first = offsets(np.where(stock.held, 1, horizon))
     resource = owners(first)
     step = np.where(stock.held[resource], -1, np.arange(len(resource)) - first[resource])
@@ -118,9 +110,7 @@ def supply_limits(grounded: Ground, stock: Stock) -> list[Limit]:
     ):
         limited, declared = indices(marked), entities[role].declared_at
         if len(limited) and declared is not None:
-            origin, groups = (
-                Origin(declared.line, None, text),
-                groups_of(options, "resource", limited),
-            )
+            origin = Origin(declared.line, None, text)
+            groups = groups_of(options, "resource", limited)
             limits.append(upper_limit(origin, options, groups, stock.supply[limited]))
     return limits

@@ -33,9 +33,8 @@ class ByStep:
             return np.zeros(len(keys), dtype=np.int64), np.zeros(len(keys), dtype=np.int64)
         wanted = keys * self._width + step + 1
         at = np.minimum(np.searchsorted(self._codes, wanted), len(self._codes) - 1)
-        return self._first[at], (self._first[at + 1] - self._first[at]) * (
-            self._codes[at] == wanted
-        )
+        counts = (self._first[at + 1] - self._first[at]) * (self._codes[at] == wanted)
+        return self._first[at], counts
 
     def rows(self, begin: Ints, count: Ints) -> Ints:
         return self._order[ranges(begin, count)]
@@ -64,15 +63,14 @@ class Actions:
         require_at_most(sum(count.sum() for _, count in runs), MAX_ARCS, "choices in a step", where)
         general, special = (by_place.rows(*run) for run in runs)
         standing = by_move.runs(self.move[general], step)[1] == 0
-        position = [owners(offsets(count)) for _, count in runs]
-        return (
-            np.concatenate([general[standing], special]),
-            np.concatenate([position[0][standing], position[1]]),
-        )
+        of_general, of_special = (owners(offsets(count)) for _, count in runs)
+        return np.append(general[standing], special), np.append(of_general[standing], of_special)
 
 
 @dataclass(frozen=True)
 class Transitions:
+    """A row an outcome: the chance that a move at a step leads to a place."""
+
     move: Ints
     step: Ints
     place: Ints
@@ -81,6 +79,8 @@ class Transitions:
 
 @dataclass(frozen=True)
 class Starts:
+    """A row a start: the chance that an agent begins in a place."""
+
     agent: Ints
     place: Ints
     probability: Floats
@@ -88,7 +88,7 @@ class Starts:
 
 @dataclass(frozen=True)
 class Processes:
-    """`state` names each place. `endings` are the states without actions."""
+    """The agents' MDPs. `state` names each place, and `endings` are the states without actions."""
 
     state: Names
     actions: Actions
@@ -117,11 +117,8 @@ class Unroller:
             node, agent, rows = self._add_nodes(arrivals, step)
             alive = node >= 0
             if step:
-                self._add(
-                    outcomes=np.bincount(source[alive], minlength=sources),
-                    target=node[alive],
-                    probability=chance[alive],
-                )
+                outcomes = np.bincount(source[alive], minlength=sources)
+                self._add(outcomes=outcomes, target=node[alive], probability=chance[alive])
             else:
                 start = totals(node[alive], chance[alive], self._node_count)
             sources = len(rows)

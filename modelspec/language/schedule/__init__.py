@@ -1,5 +1,1 @@
-"""Grounding a schedule."""
-
-from modelspec.language.schedule.building import build
-
-__all__ = ["build"]
+"""The statements of a schedule."""

@@ -7,7 +7,6 @@ import numpy as np
 
 from modelspec.arrays import Floats
 from modelspec.errors import ModelError
-from modelspec.language.evaluate import require
 from modelspec.language.grouping import Grouping, group_options
 from modelspec.language.objective import (
     StatedLevel,
@@ -106,8 +105,8 @@ class _TimeReader:
         members, name = grouping.groups.members, core.text.casefold()
         if np.all(weights <= 0) and not worst:
             coefficient, weights = -coefficient, -weights
-        unit = self._ground.source.scope.resolve(Expr("number", core.location, text="1"))
-        require(weights >= 0, weights, "a weight cannot be negative", unit, grouping.member_frame)
+        unit = Expr("number", core.location, text="1")
+        grouping.require(weights >= 0, weights, "a weight cannot be negative", unit)
         weight, due = np.zeros((2, len(self._duration)))
         if weights.any():
             scale = self._stated.require_direction(coefficient, core, "minimize", f"`{name}`")

@@ -1,7 +1,6 @@
 """Read precedences and events, and fold the events into windows and arcs between tasks."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -19,18 +18,12 @@ from modelspec.model.numbers import show, slack
 from modelspec.model.schedule.timing import Arcs, Events
 
 
-@dataclass(frozen=True)
-class Ordering:
-    events: Events
-    arcs: Arcs
-    constraints: list[Constraint]
-
-
-def read_ordering(ground: Ground) -> Ordering:
+def read_ordering(ground: Ground) -> tuple[Events, Arcs, list[Constraint]]:
+    """The events, the arcs between tasks, and for each statement what its arcs say of the choice."""
     source, count = ground.source, len(ground.options.entities("task"))
     declared = source.scope.entities["event"]
     times, links = _event_times(source), _links(source)
-    folding = _Folding(source, times, links, count)
+    folding = _Folding(declared, times, links, count)
     for node in links.order if len(declared) else ():
         with source.problems.collecting():
             folding.pass_on(node)
@@ -38,11 +31,10 @@ def read_ordering(ground: Ground) -> Ordering:
     constraints: list[Constraint] = []
     for number, origin in enumerate(arcs.origins):
         if len(own := indices(arcs.stated == number)):
-            constraints.append(
-                precedence_constraint(ground, origin, arcs.before[own], arcs.after[own])
-            )
+            before, after = arcs.before[own], arcs.after[own]
+            constraints.append(precedence_constraint(ground, origin, before, after))
     events = Events(declared.names, times, links, folding.release[:count], folding.deadline)
-    return Ordering(events, arcs, constraints)
+    return events, arcs, constraints
 
 
 def _event_times(source: Source) -> Floats:
@@ -79,8 +71,8 @@ def _links(source: Source) -> Arcs:
 class _Folding:
     """Passes along the links, in order, the times and tasks that each output event waits for."""
 
-    def __init__(self, source: Source, times: Floats, links: Arcs, task_count: int) -> None:
-        self._source, self._times, self._links, self._count = source, times, links, task_count
+    def __init__(self, events: Entities, times: Floats, links: Arcs, task_count: int) -> None:
+        self._events, self._times, self._links, self._count = events, times, links, task_count
         self.release = np.full(links.node_count, -np.inf)
         self.deadline = np.full(task_count, np.inf)
         self._awaited: dict[int, dict[int, float]] = {}
@@ -108,10 +100,7 @@ class _Folding:
         """What follows the node waits for this time, and for these tasks' ends plus a lag."""
         if node < self._count:
             return -math.inf, {node: 0.0}
-        name, time = (
-            self._source.scope.entities["event"].index.names[node - self._count],
-            self._times[node - self._count],
-        )
+        name, time = self._events.index.names[node - self._count], self._times[node - self._count]
         tasks = self._awaited.get(node, {})
         if math.isnan(time):
             if not self._links.predecessors[node]:
@@ -131,7 +120,7 @@ class _Folding:
         return float(time), {}
 
     def _where(self, node: int) -> Location | None:
-        return self._source.scope.entities["event"].where(node - self._count)
+        return self._events.where(node - self._count)
 
     def task_arcs(self) -> Arcs:
         """The direct links and those through output events: one for each pair, the longest."""

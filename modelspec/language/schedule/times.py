@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from modelspec.arrays import Floats, indices
-from modelspec.errors import Location, ModelError, Problems, suggestion
+from modelspec.errors import Location, ModelError, Problems, row_errors, suggestion
 from modelspec.language import syntax
 from modelspec.language.evaluate import numbers, require
 from modelspec.language.nodes import Node
@@ -19,7 +19,6 @@ from modelspec.tables import Column, column_key
 # Beyond this a float cannot tell one whole time from the next.
 MAX_TIME = 1e15
 
-_MOST_REPORTED = 5
 _LOOKS_LIKE_A_TIME = "it looks like a date or a time"
 
 
@@ -49,12 +48,9 @@ def suggest_clock(source: Source, clock: Clock | None) -> None:
     if clock is None or clock.day is None:
         need = "declare when time 0 is" if clock is None else "to use dates, start the clock on one"
         hint = f'; {need}, as in `clock "2027-03-01 08:00" in minutes`'
-        source.problems.errors[:] = [
-            replace(
-                error, message=error.message + hint * error.message.endswith(_LOOKS_LIKE_A_TIME)
-            )
-            for error in source.problems.errors
-        ]
+        for position, error in enumerate(source.problems.errors):
+            if error.message.endswith(_LOOKS_LIKE_A_TIME):
+                source.problems.errors[position] = replace(error, message=error.message + hint)
 
 
 def option_times(ground: Ground) -> tuple[Floats, Floats, Floats]:
@@ -143,9 +139,9 @@ def _stated_absences(
     first, last = table.require("start"), table.require("end")
     starts, ends = time_cells(source, first), time_cells(source, last)
     for column in (first, last):
-        for row in indices(column.empty)[:_MOST_REPORTED].tolist():
-            problems.error(f"the {column.key} is missing", column.where(row))
-    for row in indices(ends < starts)[:_MOST_REPORTED].tolist():
-        problems.error("this absence ends before it starts", last.where(row))
+        why = f"the {column.key} is missing"
+        problems.errors += row_errors(indices(column.empty), why, column.where)
+    why = "this absence ends before it starts"
+    problems.errors += row_errors(indices(ends < starts), why, last.where)
     problems.raise_errors()
     return list(zip(agents.tolist(), starts.clip(0).tolist(), ends.clip(0).tolist(), strict=True))

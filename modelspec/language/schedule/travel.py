@@ -74,9 +74,8 @@ def _possible_trips(ground: Ground, place: Ints, goal: Ints, shape: tuple[int, i
     options, possible = ground.options, np.zeros(shape, dtype=np.bool_)
     for own in split_by_group(options.codes("agent"), len(options.entities("agent"))):
         tasks = options.codes("task")[own]
-        (places, only_from), (goals, only_to) = (
-            _sole_tasks(classes, tasks) for classes in (place[tasks], goal[own])
-        )
+        places, only_from = _sole_tasks(place[tasks], tasks)
+        goals, only_to = _sole_tasks(goal[own], tasks)
         possible[np.ix_(places, goals)] |= (only_from[:, None] != only_to) | (only_to < 0)
     return possible
 

@@ -1,10 +1,7 @@
 """How each agent fares, in the terminal and as a picture."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
+from rich.console import RenderableType
 
 from modelspec.algorithms.rankings import rankings_by_dimension
 from modelspec.certify.allocation.chores import chores_with_shares
@@ -12,12 +9,8 @@ from modelspec.certify.checker import Json, Records
 from modelspec.model.allocation import AllocationModel
 from modelspec.model.allocation.fair.division import dimensions_of, fairness_term
 from modelspec.model.numbers import show
-from modelspec.report.allocation.bars import draw_bars, draw_marks
+from modelspec.report.pictures import Figure, draw_bars, draw_marks
 from modelspec.report.terminal import grid, plain
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-    from rich.console import RenderableType
 
 _VERDICTS = {"proportional": "proportional", "envy_free_up_to_one": "envy-free up to one task"}
 

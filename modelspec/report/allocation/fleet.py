@@ -1,9 +1,5 @@
 """Maps of a fleet: its tasks, and the paths on which the agents fly to them."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from modelspec.certify.result import ResultDocument
@@ -11,10 +7,7 @@ from modelspec.model.allocation import AllocationModel
 from modelspec.model.allocation.fleet.feature import fleet_of
 from modelspec.model.allocation.fleet.flights import Flights
 from modelspec.model.allocation.fleet.motion import Points
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
+from modelspec.report.pictures import Axes, Figure
 
 COLOURS = ("#1f77b4", "#ff7f0e", "#2ca02c", "#d62728", "#9467bd", "#8c564b", "#e377c2", "#17becf")
 MOST_NAMED = 30

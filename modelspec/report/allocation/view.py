@@ -1,12 +1,10 @@
 """How an allocation is shown."""
 
-from __future__ import annotations
-
 from collections import Counter, defaultdict
 from textwrap import shorten
-from typing import TYPE_CHECKING
 
 import numpy as np
+from rich.console import RenderableType
 
 from modelspec.arrays import mask_of
 from modelspec.certify.allocation.greedy import promise
@@ -16,13 +14,9 @@ from modelspec.model.constraints import Limit
 from modelspec.model.numbers import counted
 from modelspec.reductions.allocation import AllocationProblem
 from modelspec.report.allocation import fairness, fleet
-from modelspec.report.allocation.bars import draw_bars, draw_marks
+from modelspec.report.pictures import Figure, draw_bars, draw_marks
 from modelspec.report.structure import constraint_lines
 from modelspec.report.terminal import grid, plain, rows_grid
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-    from rich.console import RenderableType
 
 _MOST_TASKS_SHOWN = 25
 _MOST_LIMITS_DRAWN = 3
@@ -31,9 +25,8 @@ _MOST_LIMITS_DRAWN = 3
 def structure(model: AllocationModel) -> list[str]:
     lines = constraint_lines(model)
     for level in model.levels:
-        parts = ["linear"] * bool(level.linear.any() or not level.terms) + [
-            term.name for term in level.terms
-        ]
+        parts = ["linear"] * bool(level.linear.any() or not level.terms)
+        parts += [term.name for term in level.terms]
         lines.append(f"objective: {level.sense} {' + '.join(parts)}")
     problem = AllocationProblem.of(model)
     found = problem.structure
@@ -64,15 +57,11 @@ def _plan_parts(model: AllocationModel, result: ResultDocument) -> list[Renderab
         return [rows_grid(plan)]
     tasks = defaultdict(list)
     for row in plan:
-        tasks[row["agent"]].append(
-            f"{row['task']} ({row['device']})" if row["device"] else row["task"]
-        )
+        device = f" ({row['device']})" if row["device"] else ""
+        tasks[row["agent"]].append(row["task"] + device)
+    most = _MOST_TASKS_SHOWN
     rows = [
-        (
-            agent,
-            len(own),
-            ", ".join(own[:_MOST_TASKS_SHOWN]) + ", ..." * (len(own) > _MOST_TASKS_SHOWN),
-        )
+        (agent, len(own), ", ".join(own[:most]) + ", ..." * (len(own) > most))
         for agent, own in tasks.items()
     ]
     return [grid(("agent", "count", "tasks"), rows)]
@@ -122,5 +111,5 @@ def _draw_counts(model: AllocationModel, result: ResultDocument, figure: Figure)
     names, counts = model.options.entities(role), Counter(row[role] for row in result.plan or ())
     axes = figure.add_subplot()
     draw_bars(axes, names, {"count": np.array([counts[name] for name in names], dtype=np.float64)})
-    axes.yaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
+    axes.locator_params(axis="y", integer=True)
     axes.set(xlabel=role, ylabel="options chosen")

@@ -52,15 +52,9 @@ class _Reader:
         self.obstacles: list[Location] = []
         self._degrees = {"effort": _LINEARLY}
         identity = self._source.scope.resolve(Expr("word", at, text="effort")).identity
-        self._at_zero, self._at_one = (
-            replace(
-                ground,
-                frame=replace(
-                    ground.frame, known={identity: Numbers(np.broadcast_to(effort, self._size))}
-                ),
-            )
-            for effort in (0.0, 1.0)
-        )
+        known = ({identity: Numbers(np.broadcast_to(effort, self._size))} for effort in (0.0, 1.0))
+        frames = (replace(ground.frame, known=one) for one in known)
+        self._at_zero, self._at_one = (replace(ground, frame=frame) for frame in frames)
 
     def rates(self, level: StatedLevel) -> Floats:
         rates = np.zeros(self._size)
@@ -74,7 +68,7 @@ class _Reader:
         return rates
 
     def read(self, statement: syntax.Statement) -> None:
-        if isinstance(statement, syntax.Let | syntax.Objective):
+        if isinstance(statement, syntax.Let | syntax.ObjectiveStatement):
             return
         parts = list(syntax.expressions_in(statement))
         if isinstance(statement, syntax.Dimension):
@@ -83,9 +77,8 @@ class _Reader:
             return
         if isinstance(statement, syntax.Rule) and self._is_sum_of_effort(statement):
             none, unit = (ground_limit(at, statement) for at in (self._at_zero, self._at_one))
-            self.limits[none.origin] = EffortLimit(
-                none.groups, none.amounts, unit.amounts - none.amounts
-            )
+            rates = unit.amounts - none.amounts
+            self.limits[none.origin] = EffortLimit(none.groups, none.amounts, rates)
         else:
             self.obstacles.append(statement.location)
 
@@ -97,9 +90,8 @@ class _Reader:
             if degree == _LINEARLY:
                 fixed = self._at_zero.numbers(word)
                 groups = supplies.group(resource, np.arange(self._size))
-                self.limits[supplies.origin(resource)] = EffortLimit(
-                    groups, fixed, self._at_one.numbers(word) - fixed
-                )
+                rates = self._at_one.numbers(word) - fixed
+                self.limits[supplies.origin(resource)] = EffortLimit(groups, fixed, rates)
             elif degree == _OTHERWISE:
                 self.obstacles.append(word.location)
 

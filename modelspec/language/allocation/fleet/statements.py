@@ -26,9 +26,8 @@ def define(source: Source) -> None:
         return
     name, at = statement.name, statement.location
     if column_key(name.text) not in _DYNAMICS:
-        raise ModelError(
-            f"no motion `{name.text}`{suggestion(name.text, _DYNAMICS)}", name.location
-        )
+        hint = suggestion(name.text, _DYNAMICS)
+        raise ModelError(f"no motion `{name.text}`{hint}", name.location)
     if source.scope.has("effort"):
         raise ModelError(
             "`motion` defines `effort`, but so does a param, let, matrix or column; rename that", at
@@ -63,15 +62,11 @@ def feature(ground: Ground) -> Fleet:
     position = np.zeros(len(agents), dtype=np.complex128)
     if needing_places is not None:
         position = read_points(agents, "x", "y", needing_places)
-    return Fleet(
-        ground.options,
-        position,
-        None if moving is None else _motion(ground, moving),
-        _not_negative(source, radio.value, "a radio range")
-        if isinstance(radio, syntax.Setting)
-        else None,
-        _links(source, radio) if isinstance(radio, syntax.TableStatement) else None,
-    )
+    motion, reach = None if moving is None else _motion(ground, moving), None
+    if isinstance(radio, syntax.Setting):
+        reach = _not_negative(source, radio.value, "a radio range")
+    links = _links(source, radio) if isinstance(radio, syntax.TableStatement) else None
+    return Fleet(ground.options, position, motion, reach, links)
 
 
 def _motion(ground: Ground, statement: syntax.Plugin) -> Motion:
@@ -112,8 +107,7 @@ def _not_negative(source: Source, expr: syntax.Expr, what: str) -> float:
 def _links(source: Source, statement: syntax.TableStatement) -> Ints:
     table, agents = source.table(statement), source.scope.roles["agent"]
     other = "neighbor" if table.find("neighbor") is not None else "neighbour"
-    ends = np.column_stack(
-        [agents.read(table.require(name), source.problems) for name in ("agent", other)]
-    )
+    sides = [agents.read(table.require(name), source.problems) for name in ("agent", other)]
+    ends = np.column_stack(sides)
     ends = ends[(ends >= 0).all(axis=1) & (ends[:, 0] != ends[:, 1])]
     return np.unique(np.concatenate([ends, ends[:, ::-1]]), axis=0)

@@ -6,16 +6,16 @@ import numpy as np
 
 from modelspec.arrays import indices
 from modelspec.language import syntax
-from modelspec.language.constraints import empty_plan_is_best, in_file_order, stated_constraints
+from modelspec.language.constraints import in_file_order, stated_constraints, warn_of_empty_plan
 from modelspec.language.objective import read_objective
 from modelspec.language.options import Ground, ground, task_options
 from modelspec.language.resources import resource_limits
+from modelspec.language.rules import upper_limit
 from modelspec.language.schedule.objective import ground_timed_level
 from modelspec.language.schedule.ordering import read_ordering
 from modelspec.language.schedule.times import option_times, read_absences, read_clock, suggest_clock
 from modelspec.language.schedule.travel import read_travel
 from modelspec.language.source import Source, origin_of
-from modelspec.model.base import EMPTY_PLAN_WARNING
 from modelspec.model.columns import groups_by_role
 from modelspec.model.constraints import Constraint, Limit
 from modelspec.model.numbers import OPTIMAL_GAP, TOLERANCE, show, slack
@@ -35,17 +35,16 @@ def build(source: Source) -> ScheduleModel:
     grounded = ground(source, frame)
     origins = {s.keyword: origin_of(s) for s in source.all(syntax.Statement, *_TIMING)}
     duration, release, deadline = option_times(grounded)
-    ordering = read_ordering(grounded)
+    events, arcs, precedences = read_ordering(grounded)
     constraints = [
         *stated_constraints(grounded),
-        *ordering.constraints,
+        *precedences,
         *resource_limits(grounded, held_at_a_time=True),
     ]
     _refuse_negative_capacities(source, constraints)
     constraints += _each_task_once(grounded, constraints, origins["duration"])
-    levels = [
-        ground_timed_level(grounded, s, duration) for s in read_objective(source, ("makespan",))
-    ]
+    stated = read_objective(source, ("makespan",))
+    levels = [ground_timed_level(grounded, level, duration) for level in stated]
     absences, travel = read_absences(source), read_travel(grounded)
     suggest_clock(source, clock)
     model = ScheduleModel(
@@ -56,14 +55,15 @@ def build(source: Source) -> ScheduleModel:
         duration=duration,
         stated_release=release,
         stated_deadline=deadline,
-        arcs=ordering.arcs,
+        arcs=arcs,
         absences=absences,
         travel=travel,
-        events=ordering.events,
+        events=events,
         origins=origins,
         clock=clock,
     )
-    _review(source, model)
+    _review_agents(source, model)
+    warn_of_empty_plan(grounded, model.whole_plan, model.levels)
     _warn_of_a_late_start(source, model)
     return replace(model, heading=source.heading())
 
@@ -81,9 +81,8 @@ def _refuse_negative_capacities(source: Source, constraints: list[Constraint]) -
     places = {statement.location.line: statement.location for statement in source.statements}
     for limit in constraints:
         if isinstance(limit, Limit) and limit.at_a_time and np.any(limit.ceiling < 0):
-            source.problems.error(
-                "a limit `at a time` cannot be negative", places.get(limit.origin.line)
-            )
+            at = places.get(limit.origin.line)
+            source.problems.error("a limit `at a time` cannot be negative", at)
 
 
 def _each_task_once(ground: Ground, stated: list[Constraint], origin: Origin) -> list[Limit]:
@@ -92,20 +91,12 @@ def _each_task_once(ground: Ground, stated: list[Constraint], origin: Origin) ->
     reduce_constraints(out := Builder(options), [one for one in stated if isinstance(one, Limit)])
     if at_most_once(tasks, out.known)[0].all():
         return []
-    return [
-        Limit(
-            origin=Origin(origin.line, None, "a schedule does each task at most once"),
-            options=options,
-            groups=tasks,
-            amounts=np.ones(len(options)),
-            lower=np.full(len(tasks), -np.inf),
-            upper=np.ones(len(tasks)),
-        )
-    ]
+    origin = Origin(origin.line, None, "a schedule does each task at most once")
+    return [upper_limit(origin, options, tasks)]
 
 
-def _review(source: Source, model: ScheduleModel) -> None:
-    """What can be judged only of the whole model."""
+def _review_agents(source: Source, model: ScheduleModel) -> None:
+    """Look for agents that could do two tasks at once."""
     agents, problems = model.options.entities("agent"), source.problems
     busy = indices(~ScheduleProblem.of(model).one_at_a_time)
     limited = np.zeros(len(agents), dtype=np.bool_)
@@ -126,12 +117,6 @@ def _review(source: Source, model: ScheduleModel) -> None:
             f"if that is not meant, {fix}",
             source.all(syntax.Setting, "duration")[0].location,
         )
-    if not len(model.options):
-        problems.warn("the model has no options, so the only plan is empty")
-    elif model.levels and empty_plan_is_best(
-        model.whole_plan, model.levels[0], bool(model.levels[0].timed)
-    ):
-        problems.warn(EMPTY_PLAN_WARNING, source.all(syntax.Objective)[0].location)
 
 
 def _warn_of_a_late_start(source: Source, model: ScheduleModel) -> None:
