@@ -47,9 +47,11 @@ def test_every_stage_brackets_the_true_share_and_the_last_meets_it(kind, chores)
 @pytest.mark.parametrize("chores", [True, False])
 @pytest.mark.parametrize("kind", ["few values", "whole"])
 def test_the_search_alone_meets_the_share_and_nothing_better(kind, chores):
+    compared = 0
     for values, count, share in small_problems(kind, chores, 300):
         sizes = sorted(values[values > 0].tolist(), reverse=True)
         if count > 1 and share > 1:
+            compared += 1
             found = split_to_target(sizes, count, share, chores, 10**6)
             loads = [sum(sizes[item] for item in bundle) for bundle in found]
             assert sorted(item for bundle in found for item in bundle) == list(range(len(sizes)))
@@ -57,6 +59,7 @@ def test_the_search_alone_meets_the_share_and_nothing_better(kind, chores):
             assert (
                 split_to_target(sizes, count, share + (-1 if chores else 1), chores, 10**6) is None
             )
+    assert compared >= 120
 
 
 def test_the_first_partition_is_largest_first_with_many_bundles_too():

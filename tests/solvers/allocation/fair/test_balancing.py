@@ -26,9 +26,9 @@ def run_for(model, **settings):
 
 def solvable(family):
     cases = (case_and_model(family, seed) for seed in range(25))
-    return [
-        (c, model) for c, model in cases if c.optimum and balance_refusal(problem_of(model)) is None
-    ]
+    kept = [(c, m) for c, m in cases if c.optimum and balance_refusal(problem_of(m)) is None]
+    assert len(kept) >= 20
+    return kept
 
 
 @pytest.mark.parametrize("family", FAMILIES)

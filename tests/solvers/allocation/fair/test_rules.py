@@ -39,6 +39,7 @@ def worst_ratio(world, owner, shares):
 
 @pytest.mark.parametrize("ranks", [False, True])
 def test_no_stated_guarantee_is_broken(ranks):
+    guaranteed = Counter()
     for draw, world in worlds(60):
         model, shares = model_of(world.text(*CHORES, ranks=ranks)), world.shares()
         for rule in set(RULES) - ({"hffd"} if ranks else set()):
@@ -47,12 +48,15 @@ def test_no_stated_guarantee_is_broken(ranks):
             assert len(result.plan) == len(owner) == len(world.tasks)
             assert result.guarantee or (ranks and rule == "round-robin")
             if result.guarantee:
+                guaranteed[rule] += 1
                 assert worst_ratio(world, owner, shares) <= result.guarantee["ratio"] + 1e-9
             if not ranks:
                 assert result.objective == pytest.approx(float(worst_ratio(world, owner, shares)))
+    assert len(guaranteed) == len(RULES) - ranks and min(guaranteed.values()) >= 40
 
 
 def test_the_theorems_hold_for_any_plan_at_all():
+    promised = Counter()
     for draw, world in worlds(60):
         model, shares = CHECKER.settle(model_of(world.text(*CHORES)), None), world.shares()
         for _ in range(6):
@@ -60,18 +64,23 @@ def test_the_theorems_hold_for_any_plan_at_all():
             plan = model.options.find([[agent, task] for task, agent in owner.items()])
             for theorem in ("ordinal", "picking", "round_robin", "hffd"):
                 if promise := CHECKER.guarantee(model, plan, theorem):
+                    promised[theorem] += 1
                     assert worst_ratio(world, owner, shares) <= promise.ratio + 1e-9
                 assert CHECKER.guarantee(model, plan[1:], theorem) is None
+    assert len(promised) == 4 and min(promised.values()) >= 150
 
 
 def test_ordinal_keeps_the_promise_that_the_manual_proves():
     """By the first dimension alone, U / L is the ratio of the weighted ends of the ranges."""
+    compared = 0
     for _, world in worlds(60):
         if world.ranges["energy"] and all(weights[0] for weights in world.weights.values()):
             ends = list(zip((1, 1), *world.ranges.values(), strict=True))
             spread = max(np.dot(w, ends[1]) / np.dot(w, ends[0]) for w in world.weights.values())
             result = quickly(model_of(world.text(*CHORES)), "ordinal")
             assert result.guarantee["ratio"] <= (2 - 1 / len(world.agents)) * spread + 1e-9
+            compared += 1
+    assert compared >= 20
 
 
 def test_ordinal_sees_only_rankings():
