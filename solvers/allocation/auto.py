@@ -6,6 +6,9 @@ from modelspec.run.context import Run
 from modelspec.run.prover import find_checked_bound
 
 from .auction.network import network_refusal
+from .fair.ordinal import solve_ordinally
+from .greedy.construction import solve_greedily
+from .matroid_intersection import solve_intersection
 from .refusals import columns_refusal, intersection_refusal, oracle_refusal
 from .search.readiness import is_large, is_small, needs_greedy_start
 
@@ -19,8 +22,6 @@ _SMALL_MODEL_SECONDS = 3.0
 
 def solve_automatically(problem: AllocationProblem, run: Run) -> None:
     if not problem.levels:
-        from .fair.ordinal import solve_ordinally
-
         run.note(chose="ordinal", reason="only ranks are known")
         solve_ordinally(problem, run)
         return
@@ -57,7 +58,7 @@ def _use_structure(problem: AllocationProblem, run: Run) -> None:
     promised = promise(problem)
     if promised is not None and promised.ratio == 1 and len(problem.levels) == 1:
         run.note(chose="greedy", reason=promised.reason)
-        _start_greedily(problem, run)
+        solve_greedily(problem, run)
     elif not problem.levels[0].terms and network_refusal(problem) is None:
         from .auction.solve import solve_by_auction
 
@@ -66,14 +67,12 @@ def _use_structure(problem: AllocationProblem, run: Run) -> None:
     else:
         run.note(chose="greedy", reason="its plan met the bound")
         if promised is not None or _lacks_own_start(problem, run):
-            _start_greedily(problem, run.within(_GREEDY_SHARE * run.remaining))
+            solve_greedily(problem, run.within(_GREEDY_SHARE * run.remaining))
         _continue_exactly(problem, run)
 
 
 def _continue_exactly(problem: AllocationProblem, run: Run) -> None:
     if intersection_refusal(problem) is None:
-        from .matroid_intersection import solve_intersection
-
         run.note(chose="intersection", reason="a linear objective under at most two matroids")
         solve_intersection(problem, run)
     elif columns_refusal(problem) is None:
@@ -87,9 +86,3 @@ def _continue_exactly(problem: AllocationProblem, run: Run) -> None:
 def _lacks_own_start(problem: AllocationProblem, run: Run) -> bool:
     has_columns = is_large(problem) and columns_refusal(problem) is None
     return not has_columns and needs_greedy_start(problem, run)
-
-
-def _start_greedily(problem: AllocationProblem, run: Run) -> None:
-    from .greedy.construction import solve_greedily
-
-    solve_greedily(problem, run)

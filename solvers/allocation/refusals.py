@@ -6,7 +6,7 @@ from modelspec.model.allocation.fair.division import option_table
 from modelspec.model.matroids import Oracle
 from modelspec.reductions.allocation import AllocationProblem
 from modelspec.reductions.objective import ConcaveSum, MaxMin
-from modelspec.reductions.primitives import Auxiliary, Family, GroupRows, Primitive
+from modelspec.reductions.primitives import Auxiliary, Family, GroupRows
 
 from ..common.method import ANY_ROWS
 
@@ -84,7 +84,7 @@ def balance_refusal(problem: AllocationProblem) -> str | None:
     return problem.beyond(ANY_ROWS)
 
 
-def division_refusal(problem: AllocationProblem, chores_only: bool = True) -> str | None:
+def division_refusal(problem: AllocationProblem, chores_only: bool = False) -> str | None:
     """For the rules that give every task to one agent."""
     for level in problem.levels[:1]:
         term = _fairness_term(problem)
@@ -96,15 +96,26 @@ def division_refusal(problem: AllocationProblem, chores_only: bool = True) -> st
         return "it needs one option for every agent and task"
     if problem.division is None:
         return f"{problem.levels[0].origin} sums a negative value"
-    if not any(map(_gives_out_tasks, problem.constraints)) and not _may_leave_goods(problem):
+    if not _gives_out_tasks(problem):
         return "it gives every task to one agent, so the model must have `exactly 1 per task`"
     return None
+
+
+def chores_refusal(problem: AllocationProblem) -> str | None:
+    return division_refusal(problem, chores_only=True)
+
+
+def shares_refusal(problem: AllocationProblem) -> str | None:
+    level = problem.levels[0]
+    if any(isinstance(term, MaxMin) and term.is_ratio for term in level.terms):
+        return None
+    return f"{level.origin} has no `mms` to take its thresholds from"
 
 
 def constraint_refusal(problem: AllocationProblem) -> str | None:
     """For the rules that heed nothing but `exactly 1 per task`."""
     for constraint in problem.constraints:
-        if not _allows_any_division(constraint):
+        if not (isinstance(constraint, GroupRows) and _allows_any_division(constraint)):
             return f"{constraint.origin} restricts who may pick what; `ordinal` and `search` can heed that"
     return None
 
@@ -115,32 +126,23 @@ def _fairness_term(problem: AllocationProblem) -> MaxMin | None:
     return next((term for term in terms if list(term.groups.columns) == ["agent"]), None)
 
 
-def _may_leave_goods(problem: AllocationProblem) -> bool:
+def _gives_out_tasks(problem: AllocationProblem) -> bool:
+    """Whether a rule hands out every task. For goods, one that only allows it will do."""
     term = _fairness_term(problem)
-    return term is not None and not term.heaviest and any(map(_is_per_task, problem.constraints))
-
-
-def _is_per_task(constraint: Primitive) -> bool:
-    return (
-        isinstance(constraint, GroupRows)
-        and constraint.counts
-        and list(constraint.names.columns) == ["task"]
-        and len(constraint.column) == constraint.width
-        and bool(np.all(constraint.floor <= 1) and np.all(constraint.ceiling >= 1))
+    are_goods = term is not None and not term.heaviest
+    return any(
+        are_goods or np.all(rows.floor == 1) for rows in problem.limits if _is_per_task(rows)
     )
 
 
-def _gives_out_tasks(constraint: Primitive) -> bool:
+def _is_per_task(rows: GroupRows) -> bool:
     return (
-        isinstance(constraint, GroupRows)
-        and _is_per_task(constraint)
-        and bool(np.all(constraint.floor == 1))
+        rows.counts
+        and list(rows.names.columns) == ["task"]
+        and len(rows.column) == rows.width
+        and bool(np.all(rows.floor <= 1) and np.all(rows.ceiling >= 1))
     )
 
 
-def _allows_any_division(constraint: Primitive) -> bool:
-    if _is_per_task(constraint):
-        return True
-    if not isinstance(constraint, GroupRows):
-        return False
-    return constraint.is_packing and bool(np.all(constraint.highest <= constraint.ceiling))
+def _allows_any_division(rows: GroupRows) -> bool:
+    return _is_per_task(rows) or (rows.is_packing and bool(np.all(rows.highest <= rows.ceiling)))

@@ -1,7 +1,5 @@
 """The stages of a solve: greedy, column generation, its integer master, and the presolved MILP."""
 
-from collections.abc import Callable
-
 from modelspec.reductions.bidding import BiddingProblem
 from modelspec.run.context import Run
 from modelspec.run.prover import find_checked_bound
@@ -15,10 +13,14 @@ _BOUND_SHARE = 0.7
 _PATTERNS_SHARE = 0.4
 
 
-def solve_in_stages(
-    problem: BiddingProblem, backend: str, run: Run, tell: Callable[[str, str], None]
-) -> None:
-    """`tell` hears of each stage that matters, and why."""
+def solve_in_stages(problem: BiddingProblem, solver: str, run: Run) -> None:
+    """`solver` is a MILP backend, or `auto`, which uses HiGHS and notes the stage that mattered."""
+    backend = "highs" if solver == "auto" else solver
+
+    def tell(stage: str, reason: str) -> None:
+        if solver == "auto":
+            run.note(chose=stage, reason=reason)
+
     tell("greedy", "its plan met the bound")
     solve_greedily(problem, run.within(_GREEDY_SHARE * run.remaining))
     greedy = run.objectives

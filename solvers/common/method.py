@@ -1,6 +1,7 @@
 """The base of the built-in solvers, which work on primitives."""
 
-from abc import abstractmethod
+import pkgutil
+from collections.abc import Callable
 from typing import Any, ClassVar, Generic, TypeVar
 
 from modelspec.model.base import Model
@@ -23,9 +24,16 @@ EVERY_PRIMITIVE = (*ANY_ROWS, Auxiliary)
 
 
 class Method(Solver, Generic[P]):
-    """A solver of a model's problem. It refuses any class of constraint that is not in `takes`."""
+    """A solver of a model's problem.
+
+    It refuses any class of constraint that is not in `takes`, and whatever one of its `refusals`
+    gives a reason against. `function` does its work. That is named as "module:name" within the
+    kind's folder, so that it is imported only when it runs.
+    """
 
     takes: ClassVar[tuple[type, ...]] = STRUCTURED
+    refusals: ClassVar[tuple[Callable[[Any], str | None], ...]] = ()
+    function: ClassVar[str]
 
     def refusal(self, model: Model) -> str | None:
         problem = problem_of(model)
@@ -35,9 +43,9 @@ class Method(Solver, Generic[P]):
         self.work(problem_of(model), run)
 
     def obstacle(self, problem: P) -> str | None:
-        """Any further reason why it cannot take the problem."""
-        return None
+        """The first reason that one of the `refusals` gives."""
+        return next(filter(None, (refusal(problem) for refusal in self.refusals)), None)
 
-    @abstractmethod
     def work(self, problem: P, run: Run) -> None:
         """Report plans and bounds to `run` as they are found, and return once `run.done`."""
+        pkgutil.resolve_name(f"modelspec.solvers.{self.kind}.{self.function}")(problem, run)

@@ -1,4 +1,4 @@
-"""The solvers that users can name. Each imports its machinery only when it runs."""
+"""The solvers of planning models. Each imports its machinery only when it runs."""
 
 from modelspec.reductions.planning import PlanningProblem
 from modelspec.run.context import Run
@@ -7,19 +7,13 @@ from ..common.method import ANY_ROWS, EVERY_PRIMITIVE, Method
 
 
 class PlanningAuto(Method[PlanningProblem]):
-    name, kind, exact, quick = "auto", "planning", True, True
-    takes = EVERY_PRIMITIVE
+    name, kind, exact, quick, takes = "auto", "planning", True, True, EVERY_PRIMITIVE
     summary = "`columns`, and then the MILP from its plan if that is not proved optimal"
-
-    def work(self, problem: PlanningProblem, run: Run) -> None:
-        from .auto import solve_auto
-
-        solve_auto(problem, run)
+    function = "auto:solve_auto"
 
 
 class PlanningHighs(Method[PlanningProblem]):
-    name, kind, exact = "highs", "planning", True
-    takes = EVERY_PRIMITIVE
+    name, kind, exact, takes = "highs", "planning", True, EVERY_PRIMITIVE
     summary = "the occupancy MILP on HiGHS"
 
     def work(self, problem: PlanningProblem, run: Run) -> None:
@@ -35,7 +29,7 @@ class PlanningScip(PlanningHighs):
 class _Decomposing(Method[PlanningProblem]):
     """A method that leaves each agent to itself, given prices on the rows."""
 
-    takes = ANY_ROWS
+    kind, quick, takes = "planning", True, ANY_ROWS
 
     def obstacle(self, problem: PlanningProblem) -> str | None:
         for level in (level for level in problem.levels if level.terms):
@@ -44,33 +38,21 @@ class _Decomposing(Method[PlanningProblem]):
 
 
 class Gaps(_Decomposing):
-    name, kind, quick = "gaps", "planning", True
+    name = "gaps"
     summary = "greedy: the agent that gains most takes its units first"
-
-    def work(self, problem: PlanningProblem, run: Run) -> None:
-        from .greedy.gaps import solve_gaps
-
-        solve_gaps(problem, run)
+    function = "greedy.gaps:solve_gaps"
 
 
 class Ldd(_Decomposing):
-    name, kind, quick = "ldd", "planning", True
+    name = "ldd"
     summary = "Lagrangian dual decomposition: subgradient steps on prices, and `gaps` for plans"
-
-    def work(self, problem: PlanningProblem, run: Run) -> None:
-        from .lagrangian.ldd import solve_ldd
-
-        solve_ldd(problem, run)
+    function = "lagrangian.ldd:solve_ldd"
 
 
 class PlanningColumns(_Decomposing):
-    name, kind, quick = "columns", "planning", True
+    name = "columns"
     summary = "column generation over each agent's bundles of units, and annealing"
-
-    def work(self, problem: PlanningProblem, run: Run) -> None:
-        from .auto import solve_columns
-
-        solve_columns(problem, run)
+    function = "auto:solve_columns"
 
 
 SOLVERS = (PlanningAuto, PlanningHighs, PlanningScip, Gaps, Ldd, PlanningColumns)

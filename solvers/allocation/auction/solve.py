@@ -5,6 +5,7 @@ import numpy as np
 from modelspec.reductions.allocation import AllocationProblem
 from modelspec.run.context import Run
 
+from ..greedy.construction import solve_greedily
 from .circulation import KERNELS, Circulation, Cut, cheapest_circulation
 from .network import Groupings
 
@@ -35,8 +36,6 @@ def solve_by_auction(problem: AllocationProblem, run: Run) -> None:
 def _await_machine_code(problem: AllocationProblem, run: Run) -> bool:
     """On a first run, greedy makes sure of a plan in case the compiler takes all the time."""
     if not KERNELS.ready(announce=run.announce) and run.remaining < _LONGEST_COMPILATION:
-        from ..greedy.construction import solve_greedily
-
         solve_greedily(problem, run)
     while not KERNELS.ready(wait=0.1):
         if run.done:

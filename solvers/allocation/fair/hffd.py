@@ -10,7 +10,7 @@ import numpy as np
 
 from modelspec.arrays import Floats, Ints
 from modelspec.certify.allocation.chores import HFFD_RATIO
-from modelspec.model.allocation.fair.division import Division
+from modelspec.reductions.allocation import AllocationProblem
 from modelspec.run.context import Run
 
 from .picking import picked
@@ -19,7 +19,9 @@ _BISECTIONS = 10
 _ROUNDING = 1 + 1e-12
 
 
-def solve_hffd(division: Division, run: Run) -> None:
+def solve_hffd(problem: AllocationProblem, run: Run) -> None:
+    division = problem.division
+    assert division is not None
     costs, shares = division.values, division.shares
     assert costs is not None and shares is not None
     ordered = np.ascontiguousarray(np.sort(costs)[:, ::-1].T)

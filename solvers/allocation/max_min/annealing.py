@@ -15,6 +15,7 @@ from modelspec.run.context import Run
 from ...common.annealing import SearchBudget, cooling
 from ...common.compiled import Kernels
 from ...common.milp.cutting_planes import FIRST_LP
+from ..greedy.construction import solve_greedily
 from . import moves
 from .encoding import Encoding
 from .independence import MatroidFilter
@@ -97,8 +98,6 @@ class _Annealer:
         if not self._families:
             return encoding.choices(run.plan if turn % 4 else None)
         if run.plan is None and not turn:
-            from ..greedy.construction import solve_greedily
-
             solve_greedily(self._problem, run)
         return self._independent_choices() if run.plan is None else encoding.choices(run.plan)
 

@@ -12,13 +12,19 @@ from modelspec.algorithms.bidding.symmetry import visit_cells
 from modelspec.arrays import Floats, split_by_group
 from modelspec.model.bidding import BidPlan
 from modelspec.reductions.bidding import BiddingProblem
+from modelspec.run.context import Run
 
+from ...common.milp.exact import solve_exactly
 from ...common.milp.program import Entries, Gain
 from ...common.milp.pyomo_form import PyomoForm
 from .formulation import VisitFormulation
 from .presolve import everything
 
 _MOST_UNITS = 100
+
+
+def solve_bilinear_form(problem: BiddingProblem, run: Run) -> None:
+    solve_exactly(BilinearFormulation(problem), "scip", run)
 
 
 def _in_handy_units(problem: BiddingProblem) -> tuple[Floats, Floats, Floats]:
