@@ -69,6 +69,11 @@ def least(values: Floats, count: int) -> Ints:
     return np.argpartition(values, count)[:count]
 
 
+def by_score(items: Ints, scores: Floats) -> Ints:
+    """The items from the highest score down. Equal ones keep their order."""
+    return items[np.argsort(-scores, kind="stable")]
+
+
 def offsets(lengths: Ints) -> Ints:
     """Where each run of these lengths begins, and where the last one ends."""
     return np.concatenate([np.zeros(1, dtype=np.int64), np.cumsum(lengths, dtype=np.int64)])

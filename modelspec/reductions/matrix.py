@@ -75,6 +75,10 @@ class Matrix:
         nearest = np.clip(activity, self.floor, self.ceiling)
         return np.where(prices == 0, nearest, self.priced_limits(prices))
 
+    def excess(self, activity: Floats, prices: Floats) -> Floats:
+        """How far each row's activity passes its target."""
+        return activity - self.targets(activity, prices)
+
     @cached_property
     def lowest(self) -> Floats:
         """Each row's least activity, for columns from 0 to 1."""
@@ -129,6 +133,12 @@ class Matrix:
         own = indices(number[self.column] >= 0)
         column = number[self.column[own]]
         return Matrix(self.row[own], column, self.amount[own], self.floor, self.ceiling, width)
+
+    def over(self, columns: Ints) -> Matrix:
+        """The rows over these columns, numbered afresh, with the entries in order of column."""
+        column, row, amount = self.entries(columns)
+        limits = {"floor": self.floor, "ceiling": self.ceiling}
+        return Matrix(row=row, column=column, amount=amount, width=len(columns), **limits)
 
     def only(self, kept: Mask) -> Matrix:
         """These rows, numbered afresh."""

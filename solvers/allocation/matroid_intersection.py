@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from modelspec.arrays import Floats, Ints, Mask, by_group, indices, members, owners
-from modelspec.certify.witnesses import RuleEntry, price_entries, weights_entry
+from modelspec.certify.witnesses import price_entries, weights_entry
 from modelspec.model.matroids import DirectSum, IndependenceSystem
 from modelspec.model.numbers import decimal_scale
 from modelspec.reductions.allocation import AllocationProblem
@@ -33,23 +33,18 @@ def solve_intersection(problem: AllocationProblem, run: Run) -> None:
     demanded = np.zeros(size)
     for demand in structure.demands:
         demanded[demand.groups.members] += (demand.floor > 0)[demand.groups.group]
+    floors = stack(structure.demands, size).floor
     for bonus in _bonuses(gains, demanded, min(first.best_weight(np.ones(size)), size)):
-        found = heaviest_common_set(
-            first, second, gains + bonus * demanded, lambda: run.remaining > 0
-        )
+        weights = gains + bonus * demanded
+        found = heaviest_common_set(first, second, weights, lambda: run.remaining > 0)
         if found is None:
             return
         chosen, split = found
-        floors = stack(structure.demands, size).floor
-        witness = list[RuleEntry](
-            price_entries(structure.demands, np.where(floors > 0, -bonus, 0.0))
-        )
-        witness += [
-            weights_entry(problem.options, layer.constraints, share)
-            for layer, share in zip(structure.layers, split, strict=False)
-        ]
         if run.propose(chosen):
-            run.prove(witness)
+            prices = price_entries(structure.demands, np.where(floors > 0, -bonus, 0.0))
+            shares = zip(structure.layers, split, strict=False)
+            splits = [weights_entry(problem.options, one.constraints, own) for one, own in shares]
+            run.prove([*prices, *splits])
             return
     run.claim_infeasible()
 
@@ -82,7 +77,7 @@ def heaviest_common_set(
 
 
 class _Lists:
-    """For each key, its items."""
+    """Adjacency lists: for each key, its items."""
 
     def __init__(self, keys: Ints, items: Ints, count: int) -> None:
         order, self._starts = by_group(keys, count)
@@ -159,10 +154,8 @@ class _PathSearch:
         nearer = distances < np.minimum(self.distance[elements], self._length)
         elements, distances = elements[nearer], distances[nearer]
         self.distance[elements], self.previous[elements] = distances, source
-        onward, circuits = (
-            distances - self._split.second[elements],
-            self._other.circuit_of[elements],
-        )
+        onward = distances - self._split.second[elements]
+        circuits = self._other.circuit_of[elements]
         best = _least_by_key(circuits, onward)
         if len(best) and circuits[best[0]] < 0:
             if onward[best[0]] < self._length:
@@ -172,11 +165,9 @@ class _PathSearch:
         arrivals = onward[best][through] + self._split.second[reached]
         hopeful = indices(arrivals < np.minimum(self.distance[reached], self._length))
         for at in hopeful[_least_by_key(reached[hopeful], arrivals[hopeful])].tolist():
-            self.distance[reached[at]], self.previous[reached[at]] = (
-                arrivals[at],
-                elements[best[through[at]]],
-            )
-            heapq.heappush(self._queue, (int(arrivals[at]), int(reached[at])))
+            member, arrival = int(reached[at]), int(arrivals[at])
+            self.distance[member], self.previous[member] = arrival, elements[best[through[at]]]
+            heapq.heappush(self._queue, (arrival, member))
 
 
 def _least_by_key(keys: Ints, values: Ints) -> Ints:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from modelspec.arrays import Floats, by_group, dot, indices
+from modelspec.arrays import Floats, dot, indices, maxima
 from modelspec.certify.witnesses import PricesEntry, price_entries
 from modelspec.reductions.allocation import AllocationProblem
 from modelspec.reductions.matrix import stack
@@ -49,53 +49,47 @@ def shared_prices(problem: AllocationProblem, run: Run) -> Prices:
 def _subgradient_prices(problem: AllocationProblem, run: Run) -> Prices:
     """The rows of `choose_one` are met exactly at each step, and the others are relaxed."""
     gains, anchor = problem.levels[0].linear, problem.choose_one
-    choice, rows = _Choice(anchor, len(gains)), stack(problem.other_rows, len(gains))
+    rows = stack(problem.other_rows, len(gains))
     scale = 1 / rows.typical
     rows, reach = rows.scaled(scale), None
     search = Subgradient(np.zeros(len(rows)), rows.allowed, deflection=0.3, patience=_PATIENCE)
     steps = int(min(_MOST_STEPS, _MOST_ENTRIES_VISITED / (1 + len(gains) + len(rows.row))))
     for prices in search.points(steps, lambda: run.remaining > 0):
         reduced = gains - rows.charges(prices)
-        chosen = choice.best(reduced)
+        chosen = _relaxed_plan(anchor, reduced)
         bound, used = dot(reduced, chosen) + rows.dual_value(prices), rows.activity(chosen)
         if reach is None:
-            spread = float(np.std(gains) or np.abs(gains).max(initial=0.0))
-            reach = 0.2 * spread * max(1.0, float(chosen.sum()))
+            reach = 0.2 * spread_of(gains) * max(1.0, float(chosen.sum()))
         elif search.best - bound > reach * search.factor / 2:
             reach *= 1.5
-        search.record(bound, used - rows.targets(used, prices))
+        search.record(bound, rows.excess(used, prices))
         target = reach * search.factor
         search.polyak_step(min(bound - search.best + target, 2 * target))
     reduced = gains - rows.charges(search.best_point)
-    on_anchor = np.zeros(0) if anchor is None else choice.prices(reduced)
+    on_anchor = np.zeros(0) if anchor is None else _anchor_prices(anchor, reduced)
     net = reduced if anchor is None else reduced - anchor.charges(on_anchor)
     return Prices(search.best_point * scale, on_anchor, reduced, net)
 
 
-class _Choice:
-    """The Lagrangian subproblem: the best plan when only the `anchor` rows hold."""
+def spread_of(gains: Floats) -> float:
+    """How far the gains lie apart or, if all are the same, their size."""
+    return float(np.std(gains) or np.abs(gains).max()) if len(gains) else 0.0
 
-    def __init__(self, anchor: GroupRows | None, size: int) -> None:
-        self._anchor, self._size = anchor, size
-        if anchor is not None:
-            order, starts = by_group(anchor.groups.group, len(anchor.groups))
-            self._members, self._group = anchor.groups.members[order], anchor.groups.group[order]
-            self._filled = indices(anchor.groups.sizes)
-            self._starts = starts[self._filled]
 
-    def prices(self, reduced: Floats) -> Floats:
-        assert self._anchor is not None
-        best = np.zeros(len(self._anchor.groups))
-        if len(self._filled):
-            best[self._filled] = np.maximum.reduceat(reduced[self._members], self._starts)
-        return np.where(self._anchor.floor > 0, best, np.maximum(best, 0.0))
+def _anchor_prices(anchor: GroupRows, reduced: Floats) -> Floats:
+    """What each group's best option gains, and at least 0 if the group may stay empty."""
+    groups = anchor.groups
+    best = maxima(groups.group, reduced[groups.members], len(groups))
+    return np.where((anchor.floor > 0) & (groups.sizes > 0), best, np.maximum(best, 0.0))
 
-    def best(self, reduced: Floats) -> Floats:
-        chosen = np.where(reduced > 0, 1.0, 0.0)
-        if self._anchor is not None:
-            chosen[self._members] = 0.0
-            winners = indices(reduced[self._members] == self.prices(reduced)[self._group])
-            # Ties share the choice, which keeps the steps from swinging between them.
-            ties = np.bincount(self._group[winners], minlength=len(self._anchor.groups))
-            chosen[self._members[winners]] = 1 / ties[self._group[winners]]
-        return chosen
+
+def _relaxed_plan(anchor: GroupRows | None, reduced: Floats) -> Floats:
+    """The Lagrangian subproblem's solution: the best plan when only the `anchor` rows hold."""
+    chosen = np.where(reduced > 0, 1.0, 0.0)
+    if anchor is not None:
+        members, group = anchor.groups.members, anchor.groups.group
+        chosen[members] = 0.0
+        winners = indices(reduced[members] == _anchor_prices(anchor, reduced)[group])
+        # Ties share the choice, which keeps the steps from swinging between them.
+        chosen[members[winners]] = 1 / np.bincount(group[winners])[group[winners]]
+    return chosen

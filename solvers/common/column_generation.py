@@ -11,7 +11,6 @@ from modelspec.run.context import Run
 from .highs import NO_ENTRIES, HighsModel, Status, Triplets
 from .milp.precision import bound_margin
 from .milp.program import Gain, Program
-from .subgradient import signed_prices
 
 # The primal simplex method while the basis is feasible, as it is after columns are added.
 _CHOOSE_SIMPLEX = 0
@@ -110,7 +109,9 @@ class RestrictedMaster:
             values, prices, scale = np.zeros(len(gains)), lp.farkas_ray(), 1.0
         if values is None or prices is None:
             return None
-        prices = signed_prices(prices * self._row_scale / scale, self._lower, self._upper)
+        # Noise may put a price on a limit that its row does not have.
+        has_limit = np.isfinite(np.where(prices > 0, self._upper, self._lower))
+        prices = np.where(has_limit, prices * self._row_scale / scale, 0.0)
         breaches, shares = np.split(values, [len(gains) - len(self)])
         gain = dot(gains, values) + self.constant if feasible else -np.inf
         complete = status in _ENDINGS and status != Status.kTimeLimit

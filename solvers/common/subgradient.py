@@ -71,17 +71,3 @@ class Subgradient:
         """An exponentiated-gradient step, for weights that sum to 1."""
         weights = self.point * np.exp(length * self.direction)
         self.point = weights / weights.sum()
-
-
-def row_excess(loads: Floats, prices: Floats, floor: Floats, ceiling: Floats) -> Floats:
-    """How far each row's load passes the limit that its price leans on: minus a subgradient.
-
-    A row that has no price and keeps to its limits has an excess of 0.
-    """
-    nearest = np.clip(loads, floor, ceiling)
-    return loads - np.where(prices > 0, ceiling, np.where(prices < 0, floor, nearest))
-
-
-def signed_prices(prices: Floats, floor: Floats, ceiling: Floats) -> Floats:
-    """The projection that sets to 0 each price on a limit that its row does not have."""
-    return np.where(np.isfinite(np.where(prices > 0, ceiling, floor)), prices, 0.0)

@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from modelspec.arrays import Floats, Ints, Mask, indices
+from modelspec.arrays import Floats, Ints, Mask, indices, offsets
 
 from ...common.compiled import Kernels
 from .kernels import ResidualNetwork, bid, is_trapped, lay_out, set_costs, settle_prices, tighten
@@ -40,7 +40,7 @@ def cheapest_circulation(
 
     If stopped, it is what the last whole phase found, or None before the first circulation.
     """
-    auction = _Auction(network, compiled, should_stop)
+    auction = _EpsilonScaling(network, compiled, should_stop)
     if (outcome := auction.find_any()) is not True:
         return outcome
     found = auction.optimize(network.cost)
@@ -53,7 +53,9 @@ def cheapest_circulation(
     return found
 
 
-class _Auction:
+class _EpsilonScaling:
+    """The phases of the auction on one network, with its residual network and its prices."""
+
     def __init__(self, network: Network, compiled: bool, should_stop: Callable[[], bool]) -> None:
         self.network, self.compiled, self.should_stop = network, compiled, should_stop
         self.nodes = len(network.bidder)
@@ -63,13 +65,12 @@ class _Auction:
 
     def find_any(self) -> Cut | Literal[True] | None:
         """Bid with no costs. Where there is no circulation, some surplus ends up trapped."""
-        while not KERNELS.load(bid, self.compiled)(self.residual, self.waiting, 1, 0, self.work):
-            sources = indices(self.residual.surplus > 0)
-            dead_end = (self.residual.open_end == self.residual.start[:-1])[sources]
+        residual, run_bids = self.residual, KERNELS.load(bid, self.compiled)
+        while not run_bids(residual, self.waiting, 1, 0, self.work):
+            sources = indices(residual.surplus > 0)
+            dead_end = (residual.open_end == residual.start[:-1])[sources]
             source, reached = int(sources[dead_end.argmax()]), np.zeros(self.nodes, dtype=np.bool_)
-            if KERNELS.load(is_trapped, self.compiled)(
-                self.residual, source, reached, self.waiting
-            ):
+            if KERNELS.load(is_trapped, self.compiled)(residual, source, reached, self.waiting):
                 return Cut(reached)
             if self.should_stop():
                 return None
@@ -115,9 +116,8 @@ class _Auction:
         residual, flow = self.residual, self.network.least.copy()
         used = indices((residual.arc >= 0) & (residual.room > 0))
         flow[residual.arc[used]] += residual.room[used]
-        return Circulation(
-            flow, np.ldexp((residual.price - residual.price[0]).astype(float), -shift)
-        )
+        price = (residual.price - residual.price[0]).astype(float)
+        return Circulation(flow, np.ldexp(price, -shift))
 
 
 def _empty_residual(network: Network, compiled: bool) -> ResidualNetwork:
@@ -126,11 +126,8 @@ def _empty_residual(network: Network, compiled: bool) -> ResidualNetwork:
     surplus = np.bincount(network.head, network.least, nodes)
     surplus = surplus - np.bincount(network.tail, network.least, nodes)
     free = indices(network.most > network.least)
-    tail, head = network.tail[free], network.head[free]
-    start = np.zeros(nodes + 1, dtype=np.int64)
-    np.cumsum(
-        np.bincount(tail, minlength=nodes) + np.bincount(head, minlength=nodes), out=start[1:]
-    )
+    tail, head, room = network.tail[free], network.head[free], (network.most - network.least)[free]
+    start = offsets(np.bincount(tail, minlength=nodes) + np.bincount(head, minlength=nodes))
     size = 2 * len(free)
     residual = ResidualNetwork(
         start=start,
@@ -144,9 +141,7 @@ def _empty_residual(network: Network, compiled: bool) -> ResidualNetwork:
         surplus=surplus.astype(np.int64),
         resume=start[1:].copy(),
     )
-    KERNELS.load(lay_out, compiled)(
-        residual, free, tail, head, (network.most - network.least)[free]
-    )
+    KERNELS.load(lay_out, compiled)(residual, free, tail, head, room)
     residual.resume[:] = start[:-1]
     return residual
 

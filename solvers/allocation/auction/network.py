@@ -35,16 +35,12 @@ class Network:
 
 def network_refusal(problem: AllocationProblem) -> str | None:
     """Why the constraints are not those of a flow."""
-    for constraint in problem.constraints:
-        if not isinstance(constraint, GroupRows) or not _counts_some(constraint):
-            return (
-                f"{constraint.origin} does not count options: it is of the sort `{constraint.sort}`"
-            )
-    for constraint, side in Groupings(problem).sides.items():
+    for rule in problem.constraints:
+        if not isinstance(rule, GroupRows) or not _counts_some(rule):
+            return f"{rule.origin} does not count options: it is of the sort `{rule.sort}`"
+    for rule, side in Groupings(problem).sides.items():
         if side > 1:
-            return (
-                f"{constraint.origin} groups the options in a third way, which crosses two others"
-            )
+            return f"{rule.origin} groups the options in a third way, which crosses two others"
     return None
 
 

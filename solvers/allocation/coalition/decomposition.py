@@ -69,10 +69,8 @@ class Decomposition:
         return Sets(np.maximum(keys, -1), owner, options)
 
     def values(self, sets: Sets) -> Floats:
-        values, inside = (
-            totals(sets.owner, self.linear[sets.option], len(sets)),
-            indices(sets.group >= 0),
-        )
+        values = totals(sets.owner, self.linear[sets.option], len(sets))
+        inside = indices(sets.group >= 0)
         loads = totals(sets.owner, self.loads[sets.option], len(sets))
         values[inside] += self.term.worth(loads[inside], sets.group[inside])
         return values

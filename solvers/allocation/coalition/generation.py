@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from modelspec.arrays import Floats, Ints, Mask, indices, totals
+from modelspec.arrays import Floats, Ints, Mask, indices, maxima, totals
 from modelspec.reductions.allocation import AllocationProblem
 from modelspec.run.context import Run
 
@@ -17,7 +17,7 @@ from ...common.column_generation import MasterSolution, smoothed_prices
 from ...common.subgradient import Subgradient
 from .decomposition import Decomposition, Sets
 from .master import SetMaster
-from .pricing import Pricer, PricingResult
+from .pricing import PricedSets, Pricer
 
 # Options in the core at first, for each row and group.
 _CORE_EACH = 12
@@ -43,15 +43,14 @@ class SetGeneration:
         self._least = _LEAST_PRICE * typical
         self._lowest = np.where(parts.rows.floor > parts.rows.lowest, -np.inf, 0.0)
         self._highest = np.where(np.isfinite(parts.rows.ceiling), np.inf, 0.0)
-        self.best = self._latest = self.everything.price(
-            np.minimum(typical, self._highest), is_rough=True
-        )
+        opening = np.minimum(typical, self._highest)
+        self.best = self._latest = self.everything.price(opening, is_rough=True)
         self._core = Pricer(parts, np.zeros(len(problem.options), dtype=np.bool_))
         self.master = SetMaster(parts, self.unit)
         self.lp: MasterSolution | None = None
         self._width: Floats | None = None
         self._narrowest = _NARROW_BOX
-        self._proved: PricingResult | None = None
+        self._proved: PricedSets | None = None
         self.rounds, self.is_settled, self.is_hopeless = 0, False, False
 
     def advance(self, run: Run, tolerance: float, most_rounds: float = math.inf) -> None:
@@ -69,9 +68,8 @@ class SetGeneration:
             if run.level_is_closed(0, checked_only=True):
                 break
             # With nothing new at the LP's own prices, only rounding keeps the two apart.
-            self.is_settled = (
-                exhausted and self.lp is not None and not self._add(self._latest, self.lp)
-            )
+            if exhausted and self.lp is not None:
+                self.is_settled = not self._add(self._latest, self.lp)
         self._report(run)
 
     def losses(self, sets: Sets) -> Floats:
@@ -128,7 +126,7 @@ class SetGeneration:
         for chosen in tried:
             self.master.add_sets(self.parts.sets_of(chosen))
 
-    def _excess(self, priced: PricingResult) -> Floats:
+    def _excess(self, priced: PricedSets) -> Floats:
         """How far the best sets pass each row's limit, damped."""
         parts, (_, row, amount) = self.parts, self.parts.rows.entries(priced.chosen)
         use = totals(row, amount, len(priced.prices))
@@ -176,7 +174,7 @@ class SetGeneration:
         self._price_everything(self.lp.prices if exhausted and self.lp else centre.prices)
         return exhausted
 
-    def _find_columns(self, centre: PricingResult, lp: MasterSolution) -> tuple[PricingResult, int]:
+    def _find_columns(self, centre: PricedSets, lp: MasterSolution) -> tuple[PricedSets, int]:
         """Price halfway to the LP's prices, and at those if that finds nothing. Returns the new centre."""
         for prices in smoothed_prices(centre.prices, lp.prices, 0.5):
             priced = self._core.price(prices)
@@ -185,7 +183,7 @@ class SetGeneration:
                 break
         return centre, added
 
-    def _add(self, priced: PricingResult, lp: MasterSolution) -> int:
+    def _add(self, priced: PricedSets, lp: MasterSolution) -> int:
         """Add those of the best sets that would improve the LP."""
         sets = self.parts.sets_of(priced.chosen)
         gains = self.parts.net_values(sets, lp.prices) - np.append(lp.block_prices, 0)[sets.group]
@@ -194,16 +192,10 @@ class SetGeneration:
 
 def _sizes(parts: Decomposition) -> tuple[float, float]:
     """About the most that a set gains, and a price at which the rows take a third of all gains."""
-    term, best = parts.term, np.zeros(len(parts.term.groups))
-    alone = term.worth(term.loads, term.groups.group)
-    np.maximum.at(best, term.groups.group, alone + parts.linear[term.groups.members].clip(min=0))
-    outside = parts.linear[parts.group_of < 0].clip(min=0)
-    unit = (
-        max(best.max(initial=0), outside.max(initial=0)) or np.abs(parts.linear).max(initial=0) or 1
-    )
-    room = (
-        np.abs(parts.rows.ceiling[np.isfinite(parts.rows.ceiling)])
-        .clip(max=len(parts.linear))
-        .sum()
-    )
+    term, linear, ceiling = parts.term, parts.linear, parts.rows.ceiling
+    alone = term.worth(term.loads, term.groups.group) + linear[term.groups.members].clip(min=0)
+    best = maxima(term.groups.group, alone, len(term.groups), 0.0)
+    most = max(best.max(initial=0), linear[parts.group_of < 0].max(initial=0))
+    unit = most or np.abs(linear).max(initial=0) or 1
+    room = np.abs(ceiling[np.isfinite(ceiling)]).clip(max=len(linear)).sum()
     return float(unit), float(min(unit, max(best.sum(), unit) / 3 / max(room, 1)))

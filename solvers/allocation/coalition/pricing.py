@@ -16,8 +16,8 @@ _ROUGH_DEPTH = 4
 
 
 @dataclass(frozen=True)
-class PricingResult:
-    """The pricing at some prices. `net` is each priced option's linear gain less what it pays."""
+class PricedSets:
+    """The groups' best sets at some prices. `net` is each priced option's linear gain less what it pays."""
 
     prices: Floats
     net: Floats
@@ -41,22 +41,19 @@ class Pricer:
         self._linear = parts.linear[self.options]
         self._which, self._row, self._amount = parts.rows.entries(self.options)
 
-    def price(self, prices: Floats, is_rough: bool = False) -> PricingResult:
+    def price(self, prices: Floats, is_rough: bool = False) -> PricedSets:
         parts, count = self._parts, len(self._members)
-        net = self._linear - totals(
-            self._which, prices[self._row] * self._amount, len(self._linear)
-        )
+        paid = totals(self._which, prices[self._row] * self._amount, len(self._linear))
+        net, depth = self._linear - paid, _ROUGH_DEPTH if is_rough else np.inf
         useful = indices(self._alone + net[:count] > 0)
-        best = best_sets(
-            self._term, self._members[useful], -net[useful], _ROUGH_DEPTH if is_rough else np.inf
-        )
+        best = best_sets(self._term, self._members[useful], -net[useful], depth)
         outside, priced = count + indices(net[count:] > 0), indices(prices)
         limits = np.where(prices > 0, parts.rows.ceiling, parts.rows.floor)[priced]
         bound = prices[priced] @ limits + best.bound.sum() + net[outside].sum()
         chosen = np.concatenate([self._term.groups.members[best.members], self.options[outside]])
-        return PricingResult(prices, net, best, float(bound), chosen)
+        return PricedSets(prices, net, best, float(bound), chosen)
 
-    def promising(self, priced: PricingResult, count: int) -> Ints:
+    def promising(self, priced: PricedSets, count: int) -> Ints:
         """About `count` options that come closest to being chosen: in all, by group and by row."""
         inside = len(self._members)
         profit = priced.net.copy()
@@ -70,16 +67,13 @@ class Pricer:
         ]
         return np.concatenate([priced.chosen, self.options[np.concatenate(picks)]])
 
-    def near_best(self, priced: PricingResult, loss: float, most: int) -> Sets | None:
+    def near_best(self, priced: PricedSets, loss: float, most: int) -> Sets | None:
         """Every set that a plan within `loss` of the bound can hold; None if there are over `most`."""
         inside, none = len(self._members), np.zeros(len(self._term.groups))
         floor = priced.best.bound - loss
-        items = Items(
-            self.options[:inside], self._group, self._loads, -priced.net[:inside], self._alone
-        )
-        search = SetSearch(
-            self._term, items, priced.best.price, none, none, floor, keep_beaten=True
-        )
+        costs, price = -priced.net[:inside], priced.best.price
+        items = Items(self.options[:inside], self._group, self._loads, costs, self._alone)
+        search = SetSearch(self._term, items, price, none, none, floor, keep_beaten=True)
         groups, nodes, count = [], [], 0
         for group, value, node in search.sets():
             near = indices(value > floor[group])

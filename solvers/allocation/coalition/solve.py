@@ -2,16 +2,17 @@
 
 import numpy as np
 
-from modelspec.arrays import indices
+from modelspec.algorithms.marginal_gains import best_first
+from modelspec.arrays import Ints, indices
 from modelspec.model.numbers import OPTIMAL_GAP
 from modelspec.reductions.allocation import AllocationProblem
 from modelspec.run.cache import Key
 from modelspec.run.context import Run
 
+from ..greedy.plan_state import Incidence, PlanState
 from .decomposition import NO_SETS, Sets
 from .generation import SetGeneration
 from .master import SetMaster
-from .rounding import round_prices
 
 _TOLERANCE = OPTIMAL_GAP / 10
 _MOST_SETS = 200_000
@@ -81,11 +82,29 @@ def _choose_among_generated(generation: SetGeneration, run: Run) -> None:
         run.propose(generation.master.rounded(generation.lp.shares))
     is_far = gap_of(generation, run) > _FAR * abs(generation.best.bound)
     if is_far and len(generation.best.chosen) > _LARGE_SET * len(generation.parts.term.groups):
-        round_prices(generation, run)
+        _round_prices(generation, run)
     if not (run.done or generation.is_hopeless):
         sets = generation.master.sets
         useful = indices(generation.losses(sets) < gap_of(generation, run))
         _choose(generation, sets.take(useful), run)
+
+
+def _round_prices(generation: SetGeneration, run: Run) -> None:
+    """A plan straight from prices, for when the generated sets are too large to fit together.
+
+    It takes the options of the best sets that fit, and then any others, the most gainful first.
+    """
+    state = PlanState(Incidence(generation.parts.problem))
+
+    def fill(options: Ints) -> None:
+        for option in best_first(state.gains, options, state.fits):
+            if run.remaining <= 0:
+                return
+            state.add_with_needs(option, generation.parts.linear)
+
+    fill(generation.best.chosen)
+    fill(indices(~state.chosen))
+    run.propose(state.plan)
 
 
 def _choose(generation: SetGeneration, sets: Sets, run: Run) -> float:

@@ -37,10 +37,8 @@ def _meet_constraints(
 
     stand_in = _with_stand_in_costs(problem, division, rankings)
     trial = replace(run.trial(stand_in), gap=_ROUGH_GAP)
-    brief, has_milp = (
-        trial.within(min(_MOST_SECONDS, run.remaining / 2)),
-        oracle_refusal(problem) is None,
-    )
+    brief = trial.within(min(_MOST_SECONDS, run.remaining / 2))
+    has_milp = oracle_refusal(problem) is None
     if has_milp and len(problem.options) <= _MOST_OPTIONS_FOR_MILP:
         solve_milp(stand_in, "highs", brief)
     else:

@@ -31,14 +31,14 @@ def find_shares(model: AllocationModel, run: Run) -> list[SharesEntry] | None:
         return None
     distinct: dict[tuple[object, ...], ShareBracket] = {}
 
-    def narrowing(problem: Partitioning) -> ShareBracket:
+    def bracket_of(problem: Partitioning) -> ShareBracket:
         key = (problem.chores, problem.is_whole, problem.sizes.tobytes())
         if key not in distinct:
             distinct[key] = ShareBracket(problem)
         return distinct[key]
 
     found = {
-        t: [(problem, narrowing(problem)) for problem in partitionings(t)] for t in terms.values()
+        t: [(problem, bracket_of(problem)) for problem in partitionings(t)] for t in terms.values()
     }
     _narrow(list(distinct.values()), run)
     for term, narrowed in found.items():

@@ -1,16 +1,16 @@
 """Greedy: the plain rule where a theorem covers it, and a few guided passes everywhere else."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
 from modelspec.algorithms.marginal_gains import MarginalGains, best_first
-from modelspec.arrays import Floats, indices
+from modelspec.arrays import Floats, by_score, indices
 from modelspec.certify.allocation.greedy import plain_greedy, promise
 from modelspec.reductions.allocation import AllocationProblem
 from modelspec.run.context import Run
 
-from ..subgradient_prices import shared_prices
+from ..subgradient_prices import shared_prices, spread_of
 from .plan_state import Incidence, PlanState
 from .repair import Demands
 
@@ -33,19 +33,15 @@ def solve_greedily(problem: AllocationProblem, run: Run) -> None:
         if problem.levels[0].is_submodular:
             return
     incidence, found = Incidence(problem), False
-
-    def has_time() -> bool:
-        return not run.done
-
     for preference, per, is_fallback in _passes(incidence, run):
-        if (found and is_fallback) or not has_time():
+        if (found and is_fallback) or run.done:
             break
         state = PlanState(incidence)
-        if Demands(state, preference, has_time).meet():
-            _fill(state, preference, per, has_time)
+        if Demands(state, preference, lambda: not run.done).meet():
+            _fill(state, preference, per, run)
             found |= run.propose(state.plan)
-            _replace_by_better(state, preference, has_time)
-            _fill(state, preference, None, has_time)
+            _replace_by_better(state, preference, run)
+            _fill(state, preference, None, run)
             run.propose(state.plan)
 
 
@@ -62,9 +58,7 @@ def _passes(incidence: Incidence, run: Run) -> Iterator[tuple[Floats, Floats | N
     if burden.any() and (np.any(linear > 0) or problem.levels[0].terms):
         yield priced, burden + 1e-3 * burden[burden > 0].min(), False
     gains = MarginalGains(problem.levels[0]).of(np.arange(incidence.size))
-    spread = (
-        float(np.std(gains) or np.abs(gains).max(initial=0.0) or 1.0) if incidence.size else 1.0
-    )
+    spread = spread_of(gains) or 1.0
     relative = burden / burden[burden > 0].mean() if burden.any() else burden
     for caution in _CAUTION if burden.any() else ():
         yield priced - caution * spread * relative, None, True
@@ -73,30 +67,26 @@ def _passes(incidence: Incidence, run: Run) -> Iterator[tuple[Floats, Floats | N
         yield priced + spread * (noise.normal(size=incidence.size) - 3 * relative), None, True
 
 
-def _fill(
-    state: PlanState, preference: Floats, per: Floats | None, has_time: Callable[[], bool]
-) -> None:
-    """Add what gains, best first. An option that needs others is taken if they gain together."""
+def _fill(state: PlanState, preference: Floats, per: Floats | None, run: Run) -> None:
+    """Add what gains, best first."""
     candidates, linear = indices(~state.chosen), state.incidence.problem.levels[0].linear
     order: Iterator[int] = best_first(state.gains, candidates, state.fits, per)
     if state.gains.is_linear and per is None:
         useful = candidates[linear[candidates] > 0]
-        order = filter(state.fits, useful[np.argsort(-preference[useful], kind="stable")].tolist())
+        order = filter(state.fits, by_score(useful, preference[useful]).tolist())
     for option in order:
-        mark, before = state.mark(), state.gain
-        if state.add_with_needs(option, preference) and state.gain <= before:
-            state.undo(mark)
-        if not has_time():
+        state.add_if_gainful(option, preference)
+        if run.done:
             return
 
 
-def _replace_by_better(state: PlanState, preference: Floats, has_time: Callable[[], bool]) -> None:
+def _replace_by_better(state: PlanState, preference: Floats, run: Run) -> None:
     """Drop each chosen option, or trade it for a better one from its smallest row, while that gains."""
     improved = True
     while improved:
         improved = False
         for option in state.plan.tolist():
-            if not has_time():
+            if run.done:
                 return
             if state.chosen[option]:
                 improved |= _replace(state, option, preference)
@@ -123,9 +113,7 @@ def _replace(state: PlanState, option: int, preference: Floats) -> bool:
         others = others[~state.chosen[others]]
         gains, emptied = state.gains.of(others), state.mark()
         better = indices((state.gain + gains > before + margin) & state.within_limits(others))
-        for other in others[better[np.argsort(-gains[better], kind="stable")]].tolist()[
-            :_MOST_REPLACEMENTS_TRIED
-        ]:
+        for other in by_score(others[better], gains[better])[:_MOST_REPLACEMENTS_TRIED].tolist():
             if state.add_with_needs(other, preference) and is_better():
                 return True
             state.undo(emptied)

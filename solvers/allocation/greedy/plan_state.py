@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from modelspec.algorithms.marginal_gains import MarginalGains
-from modelspec.arrays import Floats, Ints, Mask, indices, totals
+from modelspec.arrays import Floats, Ints, Mask, by_score, indices, totals
 from modelspec.reductions.allocation import AllocationProblem
-from modelspec.reductions.matrix import first_rows, stack
+from modelspec.reductions.matrix import stack
 from modelspec.reductions.primitives import Implications
 
 
@@ -19,11 +19,8 @@ class Incidence:
         self.problem, self.size = problem, len(problem.options)
         limits = [rows for rows in problem.rows if not isinstance(rows, Implications)]
         self.rows = stack(limits, self.size)
-        self._is_count = (
-            np.repeat([rows.counts for rows in limits], np.diff(first_rows(limits))) > 0
-        )
+        self._is_count = np.repeat([rows.counts for rows in limits], list(map(len, limits))) > 0
         self._entries: dict[int, list[tuple[int, float]]] = {}
-        self.systems = [family.system for family in problem.families]
         self.set_options: list[Ints] = []
         self.sets_of: dict[int, list[int]] = {}
         self.needed_by: dict[int, list[int]] = {}
@@ -34,15 +31,11 @@ class Incidence:
     def _add_implications(self, needs: Implications) -> None:
         first, groups = len(self.set_options), needs.groups
         self.set_options += [groups.members[positions] for positions in groups.positions]
-        for option, number in zip(
-            groups.members.tolist(), (groups.group + first).tolist(), strict=True
-        ):
-            self.sets_of.setdefault(option, []).append(number)
-        for needer, needed in zip(
-            (needs.needer + first).tolist(), (needs.needed + first).tolist(), strict=True
-        ):
-            self.needed_by.setdefault(needer, []).append(needed)
-            self.needing.setdefault(needed, []).append(needer)
+        for option, number in zip(groups.members.tolist(), groups.group.tolist(), strict=True):
+            self.sets_of.setdefault(option, []).append(first + number)
+        for needer, needed in zip(needs.needer.tolist(), needs.needed.tolist(), strict=True):
+            self.needed_by.setdefault(first + needer, []).append(first + needed)
+            self.needing.setdefault(first + needed, []).append(first + needer)
 
     def entries(self, option: int) -> list[tuple[int, float]]:
         """The rows that an option is in, with its amounts."""
@@ -75,7 +68,7 @@ class PlanState:
         self._loads = np.zeros(len(incidence.rows))
         self._floor: list[float] = incidence.rows.floor.tolist()
         self._ceiling: list[float] = incidence.rows.ceiling.tolist()
-        self._held = [system.empty() for system in incidence.systems]
+        self._held = [family.system.empty() for family in incidence.problem.families]
         self._set_counts = [0] * len(incidence.set_options)
         self._history: list[int] = []
         # The change in gain since the empty plan, as `gains` scores it.
@@ -93,31 +86,25 @@ class PlanState:
         return max(self._floor[row] - load, 0.0) + min(self._ceiling[row] - load, 0.0)
 
     def unmet_rows(self) -> list[int]:
-        unmet = (self._loads < self.incidence.rows.floor) | (
-            self._loads > self.incidence.rows.ceiling
-        )
-        return list(indices(unmet).tolist())
+        rows = self.incidence.rows
+        return list(indices((self._loads < rows.floor) | (self._loads > rows.ceiling)).tolist())
 
     def within_limits(self, options: Ints) -> Mask:
         """Which of these options no row blocks: `blocking_rows` for many at once."""
-        incidence = self.incidence
-        owner, row, amount = incidence.rows.entries(options)
+        rows = self.incidence.rows
+        owner, row, amount = rows.entries(options)
         after = self._loads[row] + amount
-        blocked = np.where(
-            amount > 0, after > incidence.rows.ceiling[row], after < incidence.rows.floor[row]
-        )
+        blocked = np.where(amount > 0, after > rows.ceiling[row], after < rows.floor[row])
         return np.asarray(np.bincount(owner[blocked], minlength=len(options)) == 0)
 
-    def blocking_rows(self, option: int, step: int = 1) -> list[int]:
-        """The rows that adding the option (or, with step -1, removing it) would push too far."""
+    def blocking_rows(self, option: int) -> list[int]:
+        """The rows that adding the option would push too far."""
         load, floor, ceiling = self.load, self._floor, self._ceiling
         return [
             row
             for row, amount in self.incidence.entries(option)
             if (
-                load[row] + step * amount > ceiling[row]
-                if step * amount > 0
-                else load[row] + step * amount < floor[row]
+                load[row] + amount > ceiling[row] if amount > 0 else load[row] + amount < floor[row]
             )
         ]
 
@@ -131,12 +118,8 @@ class PlanState:
 
     def rivals(self, option: int) -> list[int]:
         """Chosen options whose removal would help this one to fit."""
-        found = [
-            rival
-            for held in self._held
-            if not held.can_add(option)
-            for rival in held.rivals(option)
-        ]
+        objecting = (held for held in self._held if not held.can_add(option))
+        found = [rival for held in objecting for rival in held.rivals(option)]
         own = dict(self.incidence.entries(option))
         for row in self.blocking_rows(option):
             options, amounts = self.incidence.rows.members(row)
@@ -202,10 +185,7 @@ class PlanState:
                 continue
             options = self.incidence.set_options[lacking[0]]
             supplier = next(
-                filter(
-                    self.fits, options[np.argsort(-preference[options], kind="stable")].tolist()
-                ),
-                None,
+                filter(self.fits, by_score(options, preference[options]).tolist()), None
             )
             if supplier is None:
                 self.undo(mark)
@@ -213,6 +193,12 @@ class PlanState:
             self.flip(supplier)
             pending.append(supplier)
         return True
+
+    def add_if_gainful(self, option: int, preference: Floats) -> None:
+        """Add the option with what it needs, if they gain together."""
+        mark, before = self.mark(), self.gain
+        if self.add_with_needs(option, preference) and self.gain <= before:
+            self.undo(mark)
 
     def remove_with_dependants(self, option: int) -> None:
         pending = [option]

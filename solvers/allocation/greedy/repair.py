@@ -36,9 +36,8 @@ class Demands:
         options, share = options[helps], np.minimum(amounts[helps] / shortfall, 1.0)
         scores = self._preference[options]
         if not state.gains.is_linear:
-            scores = (
-                scores + state.gains.of(options) - state.incidence.problem.levels[0].linear[options]
-            )
+            linear = state.incidence.problem.levels[0].linear
+            scores = scores + state.gains.of(options) - linear[options]
         # A cost counts for each unit of the shortfall that it covers.
         order = np.argsort(-np.where(scores < 0, scores / share, scores), kind="stable")
         return options[order], scores[order]
@@ -46,11 +45,8 @@ class Demands:
     def _urgency(self, row: int) -> float:
         """Minus the regret: what is lost if the row's best option goes, and its second must do."""
         options, scores = self._helping(row)
-        fitting = (
-            score
-            for option, score in zip(options.tolist(), scores.tolist(), strict=True)
-            if self._state.fits(option)
-        )
+        scored = zip(options.tolist(), scores.tolist(), strict=True)
+        fitting = (score for option, score in scored if self._state.fits(option))
         best: list[float] = list(islice(fitting, 2))
         if len(best) < 2:
             return -np.inf

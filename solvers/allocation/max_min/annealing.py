@@ -19,8 +19,8 @@ from ..greedy.construction import solve_greedily
 from . import moves
 from .encoding import Encoding
 from .independence import MatroidFilter
-from .moves import BEST, MARGIN, AnnealingData, AnnealingState
-from .slots import Slots, slots_of
+from .moves import BEST, MARGIN, BalanceData, BalanceState
+from .slots import Slots
 from .weights import shared_weights
 
 _MOST_OPTIONS_UNCOMPILED = 150
@@ -39,7 +39,7 @@ _PERIOD = 5
 
 def balance(problem: AllocationProblem, run: Run) -> None:
     """Improve the first level while time and a gap remain."""
-    slots = slots_of(problem, problem.levels[0])
+    slots = Slots(problem, problem.levels[0])
     weights = shared_weights(slots, run)
     encoding = Encoding(problem, slots, weights, _priced(slots, weights, run))
     if problem.families:
@@ -60,6 +60,8 @@ def _priced(slots: Slots, weights: Floats, run: Run) -> Floats:
 
 
 class _Annealer:
+    """One thread's rounds of annealing."""
+
     def __init__(
         self, problem: AllocationProblem, encoding: Encoding, run: Run, number: int
     ) -> None:
@@ -118,7 +120,7 @@ class _Annealer:
             encoding.recount(state)
             known = self._report(state, budget, known)
 
-    def _report(self, state: AnnealingState, budget: SearchBudget, known: float) -> float:
+    def _report(self, state: BalanceState, budget: SearchBudget, known: float) -> float:
         """Offer the best plan if it costs less than `known`, and return its cost."""
         if state.numbers[BEST] < known:
             budget.report(self._encoding.plan(state.best))
@@ -126,20 +128,16 @@ class _Annealer:
 
     def _independent_choices(self) -> Ints:
         """A start that no matroid objects to, as far as there is one."""
-        encoding, data = self._encoding, self._encoding.data
-        choices = encoding.choices(None)
+        data, option = self._encoding.data, self._encoding.option
+        choices = self._encoding.choices(None)
         held = MatroidFilter(self._families, choices[:0])
         for slot in range(len(choices)):
             ranked = data.ranked[data.slot_start[slot] : data.slot_start[slot + 1]].tolist()
-            fitting = (
-                c for c in ranked if encoding.option[c] < 0 or held.try_add(int(encoding.option[c]))
-            )
+            fitting = (c for c in ranked if option[c] < 0 or held.try_add(int(option[c])))
             choices[slot] = next(fitting, choices[slot])
         return choices
 
-    def _anneal(
-        self, data: AnnealingData, state: AnnealingState, temperature: float, most: int
-    ) -> int:
+    def _anneal(self, data: BalanceData, state: BalanceState, temperature: float, most: int) -> int:
         """One batch, sized to take a short time. Returns its number of tries."""
         anneal = KERNELS.load(moves.anneal, self._check_compiled())
         period = _PERIOD * (len(state.held) + len(state.total))
@@ -153,7 +151,7 @@ class _Annealer:
         return tries
 
     def _anneal_independent(
-        self, state: AnnealingState, tries: int, period: int, temperature: float
+        self, state: BalanceState, tries: int, period: int, temperature: float
     ) -> None:
         """The kernels know only rows, so each chain that they accept is put to the matroids."""
         data, option = self._encoding.data, self._encoding.option
@@ -168,11 +166,10 @@ class _Annealer:
 def _warm_up() -> None:
     text = "agents a, b\ntasks x\nexactly 1 per task\nminimize max(sum(1) per agent)"
     problem = AllocationProblem.of(loads(text))
-    slots, weights = slots_of(problem, problem.levels[0]), np.full(2, 0.5)
+    slots, weights = Slots(problem, problem.levels[0]), np.full(2, 0.5)
     encoding = Encoding(problem, slots, weights, slots.priced(weights))
-    KERNELS.load(moves.anneal)(
-        encoding.data, encoding.state_of(encoding.choices(None), 0), 1, 1, 1.0, False
-    )
+    state = encoding.state_of(encoding.choices(None), 0)
+    KERNELS.load(moves.anneal)(encoding.data, state, 1, 1, 1.0, False)
 
 
 KERNELS = Kernels(_warm_up, moves.anneal)

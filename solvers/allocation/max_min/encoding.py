@@ -7,7 +7,7 @@ from modelspec.reductions.allocation import AllocationProblem
 from modelspec.reductions.matrix import Matrix, stack
 
 from ...common.compiled import random_state
-from .moves import BEST, BROKEN, COST, LONGEST_CHAIN, AnnealingData, AnnealingState
+from .moves import BEST, BROKEN, COST, LONGEST_CHAIN, BalanceData, BalanceState
 from .slots import Slots
 
 _LEAST_PROMISING = 3
@@ -35,16 +35,15 @@ class Encoding:
         slot, group = slot[order], group[order]
         regret = np.append(priced, 0.0)[self.option] - slots.cheapest(priced)[slot]
         ranked, starts = np.lexsort((regret, slot)), by_group(slot, slots.count)[1]
-        self.unit = _typical(
-            np.abs(slots.priced(weights) - slots.cost), self.option[ranked[starts[:-1]]]
-        )
+        sizes = np.abs(slots.priced(weights) - slots.cost)
+        self.unit = _typical(sizes, self.option[ranked[starts[:-1]]])
         near = np.bincount(slot[regret <= _PROMISING_REGRET * self.unit], minlength=slots.count)
         rows = _rows(problem, slots)
         entries, entry_start = by_group(self._choice[rows.column], len(order))
         penalty, self._ceiling = self.unit / rows.typical, rows.ceiling
         even = penalty[: self._groups] / penalty[: self._groups].sum()
         penalty[: self._groups] = np.maximum(weights, even / 2)
-        self.data = AnnealingData(
+        self.data = BalanceData(
             slot_start=starts,
             ranked=ranked,
             promising=np.minimum(np.maximum(near, _LEAST_PROMISING), np.diff(starts)),
@@ -73,16 +72,13 @@ class Encoding:
         options: Ints = self.option[held]
         return options[options >= 0]
 
-    def state_of(self, held: Ints, *seeds: int) -> AnnealingState:
+    def state_of(self, held: Ints, *seeds: int) -> BalanceState:
         data, group = self.data, self.data.group[held]
         by_member, starts = by_group(group, self._groups + 1)
-        place, members = (
-            np.zeros(len(held), dtype=np.int64),
-            np.zeros(len(data.slot), dtype=np.int64),
-        )
+        place, members = np.zeros_like(held), np.zeros_like(data.slot)
         place[by_member] = np.arange(len(held)) + (data.group_start - starts)[group[by_member]]
         members[place] = np.arange(len(held))
-        state = AnnealingState(
+        state = BalanceState(
             held=held.copy(),
             best=held.copy(),
             total=np.zeros(len(data.floor)),
@@ -100,7 +96,7 @@ class Encoding:
         self.recount(state)
         return state
 
-    def recount(self, state: AnnealingState) -> None:
+    def recount(self, state: BalanceState) -> None:
         """Sum the rows afresh, so that rounding errors do not build up."""
         data, first = self.data, self.data.entry_start[state.held]
         entries = ranges(first, data.entry_start[state.held + 1] - first)

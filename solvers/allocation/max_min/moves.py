@@ -17,11 +17,11 @@ _GROWTH = 1.08
 _DECAY = 0.98
 _MOST_GROWTH = 1e4
 
-# Places in AnnealingState.numbers.
+# Places in BalanceState.numbers.
 COST, BEST, MARGIN, BROKEN = range(4)
 
 
-class AnnealingData(NamedTuple):
+class BalanceData(NamedTuple):
     """The annealer's fixed data.
 
     Choices are sorted by slot and then by group; `ranked` sorts each slot's by `regret`.
@@ -43,7 +43,7 @@ class AnnealingData(NamedTuple):
     group_start: Ints
 
 
-class AnnealingState(NamedTuple):
+class BalanceState(NamedTuple):
     """The plan being annealed.
 
     `members` lists each group's slots from its `group_start`, and `place` is where each stands.
@@ -64,7 +64,7 @@ class AnnealingState(NamedTuple):
 
 
 @lean_kernel
-def _shift(data: AnnealingData, state: AnnealingState, choice: int, sign: float) -> float:
+def _shift(data: BalanceData, state: BalanceState, choice: int, sign: float) -> float:
     """Add a choice to its rows, or take it out. Returns the change in energy."""
     change, groups = sign * data.regret[choice], len(state.member_count) - 1
     for entry in range(data.entry_start[choice], data.entry_start[choice + 1]):
@@ -81,7 +81,7 @@ def _shift(data: AnnealingData, state: AnnealingState, choice: int, sign: float)
 
 
 @lean_kernel
-def _other_choice(data: AnnealingData, state: AnnealingState, slot: int) -> int:
+def _other_choice(data: BalanceData, state: BalanceState, slot: int) -> int:
     """Mostly one of the slot's promising choices. It is the held one only if there is no other."""
     first, count = data.slot_start[slot], data.promising[slot]
     if random_unit(state.random) < 0.05:
@@ -91,7 +91,7 @@ def _other_choice(data: AnnealingData, state: AnnealingState, slot: int) -> int:
 
 
 @lean_kernel
-def _choice_in_group(data: AnnealingData, state: AnnealingState, slot: int, group: int) -> int:
+def _choice_in_group(data: BalanceData, state: BalanceState, slot: int, group: int) -> int:
     """One of the slot's choices in this group, or -1."""
     low, high = data.slot_start[slot], data.slot_start[slot + 1]
     end = high
@@ -107,7 +107,7 @@ def _choice_in_group(data: AnnealingData, state: AnnealingState, slot: int, grou
 
 
 @lean_kernel
-def _member(data: AnnealingData, state: AnnealingState, group: int) -> int:
+def _member(data: BalanceData, state: BalanceState, group: int) -> int:
     """A slot that the group holds, or -1."""
     if state.member_count[group] == 0:
         return -1
@@ -116,7 +116,7 @@ def _member(data: AnnealingData, state: AnnealingState, group: int) -> int:
 
 
 @lean_kernel
-def _try_chain(data: AnnealingData, state: AnnealingState, allowance: float) -> int:
+def _try_chain(data: BalanceData, state: BalanceState, allowance: float) -> int:
     """Change a slot, then one of the group that it went to, and so on; the last may close the ring.
 
     Returns the number of changes made, negated if they cost more than the allowance.
@@ -146,7 +146,7 @@ def _try_chain(data: AnnealingData, state: AnnealingState, allowance: float) -> 
 
 
 @lean_kernel
-def undo(data: AnnealingData, state: AnnealingState, length: int) -> None:
+def undo(data: BalanceData, state: BalanceState, length: int) -> None:
     for step in range(length):
         _shift(data, state, state.chain[step], -1.0)
         _shift(data, state, state.displaced[step], 1.0)
@@ -154,7 +154,7 @@ def undo(data: AnnealingData, state: AnnealingState, length: int) -> None:
 
 
 @lean_kernel
-def keep(data: AnnealingData, state: AnnealingState, length: int) -> None:
+def keep(data: BalanceData, state: BalanceState, length: int) -> None:
     """Make the chain final, and remember the plan if it is the best so far."""
     for step in range(length):
         new, old = state.chain[step], state.displaced[step]
@@ -179,7 +179,7 @@ def keep(data: AnnealingData, state: AnnealingState, length: int) -> None:
 
 
 @lean_kernel
-def adapt(data: AnnealingData, state: AnnealingState) -> None:
+def adapt(data: BalanceData, state: BalanceState) -> None:
     """Aim the groups just under the best plan, and press harder on the rows that are broken."""
     target = state.numbers[BEST] - state.numbers[COST] - state.numbers[MARGIN]
     for row in range(len(state.total)):
@@ -194,8 +194,8 @@ def adapt(data: AnnealingData, state: AnnealingState) -> None:
 
 @lean_kernel
 def anneal(
-    data: AnnealingData,
-    state: AnnealingState,
+    data: BalanceData,
+    state: BalanceState,
     tries: int,
     period: int,
     temperature: float,

@@ -9,13 +9,12 @@ import numpy as np
 from modelspec.arrays import Floats, totals
 from modelspec.certify.witnesses import ChoiceEntry, mix_entry, price_entries
 from modelspec.reductions.allocation import AllocationProblem
-from modelspec.reductions.objective import MaxMin
 from modelspec.run.cache import Key
 from modelspec.run.context import Run
 
 from ...common.subgradient import Subgradient
 from ..refusals import balance_refusal
-from .slots import Slots, slots_of
+from .slots import Slots
 
 # Up to here the LP gives the best weights in a few seconds.
 _MOST_OPTIONS_FOR_LP = 50_000
@@ -29,11 +28,9 @@ def bound_by_weights(problem: AllocationProblem, run: Run) -> bool:
     """Returns whether the LP would take long and add little."""
     if balance_refusal(problem) is not None:
         return False
-    level = problem.levels[0].optimistic
-    slots, term = slots_of(problem, level), level.terms[0]
-    assert isinstance(term, MaxMin)
+    slots = Slots(problem, problem.levels[0].optimistic)
     weights = shared_weights(slots, run)
-    witness: list[ChoiceEntry] = [mix_entry(term, weights)]
+    witness: list[ChoiceEntry] = [mix_entry(slots.term, weights)]
     if (anchor := slots.anchor) is not None:
         prices = -slots.cheapest(slots.priced(weights))[: len(anchor.groups)]
         witness += price_entries([anchor], prices)
@@ -59,7 +56,7 @@ def _weights(slots: Slots, run: Run) -> Floats:
     weights: Floats = inverse / inverse.sum()
     if not _is_dense(slots):
         return weights
-    table = _Table(slots, weights)
+    table = _DenseCosts(slots, weights)
     search = Subgradient(weights, patience=_PATIENCE, least_factor=5e-5, restarts=True)
     steps = int(min(_MOST_STEPS, max(30, _MOST_CELLS_VISITED / table.size)))
     for weights in search.points(steps, lambda: run.remaining > 0):
@@ -71,7 +68,7 @@ def _weights(slots: Slots, run: Run) -> Floats:
     return search.best_point
 
 
-class _Table:
+class _DenseCosts:
     """Slots × groups, with the most promising option in each cell. The last column bears no load."""
 
     def __init__(self, slots: Slots, weights: Floats) -> None:
@@ -92,6 +89,5 @@ class _Table:
         self._priced += self._cost
         group = self._priced.argmin(axis=1)
         cells = np.arange(len(group)), group
-        return float(self._priced[cells].sum()), totals(group, self._load[cells], len(weights) + 1)[
-            :-1
-        ]
+        loads = totals(group, self._load[cells], len(weights) + 1)[:-1]
+        return float(self._priced[cells].sum()), loads

@@ -2,32 +2,30 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import csc_array
 
-from modelspec.arrays import Floats, Ints, by_group, indices
+from modelspec.arrays import Floats, Ints, by_group, indices, offsets, owners, totals
 from modelspec.reductions.allocation import AllocationProblem
-from modelspec.reductions.matrix import stack
+from modelspec.reductions.matrix import Matrix, stack
 
 NOTHING = -1
 
 
 @dataclass(frozen=True)
 class Choices:
-    """Minimize the cost of one choice per group, subject to lower <= rows @ picked <= upper.
+    """Minimize the cost of one choice per group, within the limits of the `rows`.
 
-    Choices are stored group by group. A plan, called `picked`, holds each group's choice.
+    Choices are stored group by group, and the rows' entries choice by choice.
+    A plan, called `picked`, holds each group's choice.
     """
 
     group_start: Ints
     option: Ints  # the option behind each choice, or NOTHING where a group may stay empty
     cost: Floats
-    rows: csc_array
-    lower: Floats
-    upper: Floats
+    rows: Matrix
 
     @property
     def size(self) -> int:
@@ -39,18 +37,11 @@ class Choices:
 
     @cached_property
     def group_of(self) -> Ints:
-        return np.repeat(np.arange(self.group_count), np.diff(self.group_start))
-
-    @cached_property
-    def typical_amounts(self) -> Floats:
-        """The mean size of each row's entries; 1 for an empty row."""
-        rows, count = self.rows, len(self.lower)
-        total = np.bincount(rows.indices, np.abs(rows.data), count)
-        entries = np.bincount(rows.indices, minlength=count)
-        return np.where(total > 0, total / np.maximum(entries, 1), 1.0)
+        return owners(self.group_start)
 
     def loads(self, picked: Ints) -> Floats:
-        return np.asarray(self.rows[:, picked] @ np.ones(len(picked)), dtype=np.float64)
+        _, row, amount = self.rows.entries(picked)
+        return totals(row, amount, len(self.rows))
 
     def cheapest(self, cost: Floats) -> Ints:
         """Each group's first choice of least `cost`."""
@@ -63,15 +54,9 @@ class Choices:
         counts = np.bincount(self.group_of[kept], minlength=self.group_count)
         is_free = counts[self.group_of[kept]] > 1
         free, fixed = kept[is_free], kept[~is_free]
-        taken = self.loads(fixed)
-        choices = Choices(
-            np.r_[0, np.cumsum(counts[counts > 1])],
-            self.option[free],
-            self.cost[free],
-            self.rows[:, free],
-            self.lower - taken,
-            self.upper - taken,
-        )
+        taken, rows = self.loads(fixed), self.rows.over(free)
+        rows = replace(rows, floor=rows.floor - taken, ceiling=rows.ceiling - taken)
+        choices = Choices(offsets(counts[counts > 1]), self.option[free], self.cost[free], rows)
         return Part(choices, free, fixed)
 
     def options_of(self, picked: Ints) -> Ints:
@@ -107,14 +92,6 @@ def choices_of(problem: AllocationProblem) -> Choices:
     group, may_be_empty = problem.slots
     size, empty = len(group), indices(may_be_empty)
     order, group_start = by_group(np.r_[group, empty], len(may_be_empty))
-    choice_of = np.empty_like(order)
-    choice_of[order] = np.arange(len(order))
-    rows = stack(problem.other_rows, size)
-    return Choices(
-        group_start,
-        np.where(order < size, order, NOTHING),
-        np.r_[-problem.levels[0].linear, np.zeros(len(empty))][order],
-        csc_array((rows.amount, (rows.row, choice_of[rows.column])), shape=(len(rows), len(order))),
-        rows.floor,
-        rows.ceiling,
-    )
+    cost = np.r_[-problem.levels[0].linear, np.zeros(len(empty))]
+    rows = stack(problem.other_rows, len(order)).over(order)
+    return Choices(group_start, np.where(order < size, order, NOTHING), cost[order], rows)

@@ -48,6 +48,8 @@ class Core(NamedTuple):
 
 
 class ChainState(NamedTuple):
+    """The plan being searched, with each row's load, its strain, and the weight on its excess."""
+
     picked: Positions
     load: Floats
     strain: Floats

@@ -1,13 +1,14 @@
 """One thread's run of ejection chains, in short resumable slices."""
 
 import numpy as np
-from scipy.sparse import csc_array
 
 from modelspec.arrays import Floats, Ints, indices, least, mask_of
+from modelspec.language.load import loads
+from modelspec.reductions.allocation import AllocationProblem
 from modelspec.run.context import Run
 
 from ...common.compiled import Kernels, random_state
-from .choices import Choices, Part
+from .choices import Choices, Part, choices_of
 from .ejection_chains import ChainStack, ChainState, Core, Positions, new_stack
 from .lagrangian import Relaxed, priced
 from .oscillation import BEST, HOME, Memory, Pace, oscillate
@@ -72,7 +73,7 @@ class EjectionSearch:
         self._scale: float = self._typical_reduced_cost(reduced, choices.group_count, gap)
         leeway = _LEEWAY * self._scale if self._epoch else 0.0
         self._core: Core = _core_of(choices, reduced, prices.price, leeway)
-        weight = np.r_[self._scale / whole.typical_amounts, 1.0]
+        weight = np.r_[self._scale / whole.rows.typical, 1.0]
         if self._plan is not None:
             weight = np.clip(self._plan.weight, 1e-3 * weight, 1e6 * weight)
         picked = _unsigned(self._part.from_whole(start))
@@ -80,9 +81,8 @@ class EjectionSearch:
         self._memory: Memory = Memory(np.array([picked, picked]), np.full(2, np.inf))
         first_length = min(_FIRST_EPOCH_MOVES_PER_CHOICE * choices.size, _LONGEST_FIRST_EPOCH)
         self._moves_done, self._moves_due = 0, first_length * _EPOCH_GROWTH ** min(self._epoch, 16)
-        return ChainState(
-            picked, np.zeros_like(weight), np.zeros_like(weight), weight, self._random
-        )
+        load, strain = np.zeros_like(weight), np.zeros_like(weight)
+        return ChainState(picked, load, strain, weight, self._random)
 
     def _narrow(self, start: Ints, gap: float) -> Part:
         """The start's choices and the cheapest others, in the order that chains need."""
@@ -124,31 +124,29 @@ def _unsigned(values: Ints) -> Positions:
 
 
 def _core_of(choices: Choices, reduced: Floats, price: Floats, leeway: float) -> Core:
-    columns = choices.rows
-    row, amount = columns.indices.astype(np.int64), columns.data.astype(np.float64)
-    by_row = np.lexsort((amount, row))
-    priced_limit = np.where(price > 0, choices.upper, np.where(price < 0, choices.lower, 0.0))
+    rows = choices.rows
+    by_row = np.lexsort((rows.amount, rows.row))
     return Core(
         group_start=_unsigned(choices.group_start),
         group_of=_unsigned(choices.group_of),
         reduced=reduced,
-        column_start=_unsigned(columns.indptr.astype(np.int64)),
-        column_row=_unsigned(row),
-        column_amount=amount,
-        row_start=np.searchsorted(row[by_row], np.arange(len(price) + 2)),
-        row_choice=_unsigned(np.repeat(np.arange(choices.size), np.diff(columns.indptr))[by_row]),
-        row_amount=amount[by_row],
-        lower=np.r_[choices.lower, -np.inf],
-        upper=np.r_[choices.upper, np.inf],
+        column_start=_unsigned(np.searchsorted(rows.column, np.arange(choices.size + 1))),
+        column_row=_unsigned(rows.row),
+        column_amount=rows.amount,
+        row_start=np.searchsorted(rows.row[by_row], np.arange(len(price) + 2)),
+        row_choice=_unsigned(rows.column[by_row]),
+        row_amount=rows.amount[by_row],
+        lower=np.r_[rows.floor, -np.inf],
+        upper=np.r_[rows.ceiling, np.inf],
         price=np.r_[price, 0.0],
-        priced_limit=np.r_[priced_limit, 0.0],
+        priced_limit=np.r_[rows.priced_limits(price), 0.0],
         leeway=leeway,
     )
 
 
 def _warm_up() -> None:
-    pair, one = np.arange(2), np.ones(1)
-    choices = Choices(2 * pair, pair, np.zeros(2), csc_array(np.ones((1, 2))), one, one)
+    text = "agents a, b\ntasks x\nexactly 1 per task\nsum(2) <= 3\nminimize sum(1)"
+    choices = choices_of(AllocationProblem.of(loads(text)))
     EjectionSearch(priced(choices, np.zeros(1)), 0, 0, compiled=True).step(None)
 
 

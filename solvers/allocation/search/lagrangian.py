@@ -7,7 +7,7 @@ import numpy as np
 
 from modelspec.arrays import Floats, Ints
 
-from ...common.subgradient import Subgradient, row_excess, signed_prices
+from ...common.subgradient import Subgradient
 from .choices import Choices
 
 _SHARPENING_STEPS = 80
@@ -31,12 +31,11 @@ class Relaxed:
 
 def priced(choices: Choices, price: Floats) -> Relaxed:
     """Solve the relaxation. A price on a limit that its row does not have counts as 0."""
-    limit = np.where(price > 0, choices.upper, choices.lower)
-    price = np.where(np.isfinite(limit), price, 0.0)
-    cost = choices.cost + choices.rows.T @ price
+    price = choices.rows.allowed(price)
+    cost = choices.cost + choices.rows.charges(price)
     cheapest = choices.cheapest(cost)
     least = cost[cheapest]
-    bound = least.sum() - np.sum(price * np.where(price != 0, limit, 0.0))
+    bound = least.sum() - choices.rows.dual_value(price)
     return Relaxed(choices, price, least, cost - least[choices.group_of], float(bound), cheapest)
 
 
@@ -46,13 +45,11 @@ def sharpened(rough: Relaxed, has_time: Callable[[], bool]) -> Relaxed:
     Each row has its own step, which grows while its excess keeps its sign and otherwise shrinks.
     """
     best, choices, previous = rough, rough.choices, np.zeros(len(rough.price))
-    step = 0.05 * np.abs(rough.price) + 0.01 * rough.reduced.mean() / choices.typical_amounts
-    search = Subgradient(
-        rough.price, lambda price: signed_prices(price, choices.lower, choices.upper)
-    )
+    step = 0.05 * np.abs(rough.price) + 0.01 * rough.reduced.mean() / choices.rows.typical
+    search = Subgradient(rough.price, choices.rows.allowed)
     for price in search.points(_SHARPENING_STEPS + 1, has_time):
         current = priced(choices, price)
-        excess = row_excess(choices.loads(current.cheapest), price, choices.lower, choices.upper)
+        excess = choices.rows.excess(choices.loads(current.cheapest), price)
         best = current if search.record(-current.bound, np.sign(excess)) else best
         turn, previous = search.direction * previous, search.direction
         step *= np.where(turn > 0, _GROWTH, np.where(turn < 0, _SHRINKAGE, 1.0))

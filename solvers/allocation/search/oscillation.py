@@ -28,6 +28,8 @@ class Memory(NamedTuple):
 
 
 class Pace(NamedTuple):
+    """The settings of the oscillation for one slice of the search."""
+
     chains_per_round: int
     weight_rise: float  # a broken row's weight is multiplied by this each round
     temperature: float  # a chain may add about this much to the score

@@ -24,8 +24,7 @@ def search_alone(problem: AllocationProblem, run: Run) -> None:
     if run.plan is None and needs_greedy_start(problem, run):
         solve_greedily(problem, run.within(_GREEDY_SHARE * run.remaining))
     if len(problem.options):
-        search = ParallelSearch(problem, run)
-        search.improve_until(run, lambda: search.is_exhausted)
+        ParallelSearch(problem, run).improve_until(run)
     _solve_exactly(problem, run)
 
 
@@ -39,7 +38,7 @@ def search_and_prove(problem: AllocationProblem, run: Run) -> bool:
         (_side_by_side if run.threads > 1 else _in_turns)(search, run)
         if not (run.done or search.has_begun):
             # The exact solver gave up at once, on numbers too far apart, and its plan may be poor.
-            search.improve_until(run.within(_RESCUE_SECONDS), lambda: search.is_exhausted)
+            search.improve_until(run.within(_RESCUE_SECONDS))
     else:
         _solve_exactly(problem, run)
     return search.has_begun
@@ -57,7 +56,7 @@ def _side_by_side(search: ParallelSearch, run: Run) -> None:
             solve_milp(problem, "highs", run.within(threads=1))
     if is_large(problem):
         # The exact solver gives up where its tolerances keep it from closing the gap.
-        search.improve_until(run, lambda: search.is_exhausted)
+        search.improve_until(run)
 
 
 def _in_turns(search: ParallelSearch, run: Run) -> None:
@@ -70,7 +69,7 @@ def _in_turns(search: ParallelSearch, run: Run) -> None:
     search.improve_until(run, _Handover(search, run).is_due)
     if not search.is_exhausted:
         _solve_exactly(problem, run.within(_LATER_SHARE * run.remaining))
-        search.improve_until(run, lambda: search.is_exhausted)
+        search.improve_until(run)
     _solve_exactly(problem, run)
 
 
@@ -82,7 +81,7 @@ def _solve_exactly(problem: AllocationProblem, run: Run) -> None:
 
 
 class _Handover:
-    """The exact solver comes in when the search stalls or has had its share, if it has a chance."""
+    """The turn to the exact solver, if it has a chance: once the search stalls or has had its share."""
 
     def __init__(self, search: ParallelSearch, run: Run) -> None:
         self._search, self._run, self._plan = search, run, run.plan

@@ -1,4 +1,4 @@
-"""Which moves a model can have. Asking imports nothing heavy for a small one."""
+"""The sizes and forms that decide which moves a model gets. A small one imports nothing heavy."""
 
 from modelspec.reductions.allocation import AllocationProblem
 from modelspec.run.context import Run

@@ -50,9 +50,8 @@ class RuinAndRecreate:
         """Returns whether the plan is feasible afterwards."""
         state, rng, mark = self._state, self._rng, self._state.mark()
         plan = state.plan
-        for option in rng.choice(
-            plan, min(len(plan), int(rng.integers(3))), replace=False
-        ).tolist():
+        leaving = rng.choice(plan, min(len(plan), int(rng.integers(3))), replace=False)
+        for option in leaving.tolist():
             state.remove_with_dependants(option)
         if state.mark() == mark or rng.random() < 0.6:
             # Half the draws fall on about as many of the best options as the plan holds.
@@ -87,9 +86,7 @@ class RuinAndRecreate:
         best = least(rank, _MOST_FILL_TRIES)
         for option in candidates[useful[best[np.argsort(rank[best])]]].tolist():
             if state.fits(option) and state.gains.of_one(option) > 0:
-                mark, before = state.mark(), state.gain
-                if state.add_with_needs(option, self._net) and state.gain <= before:
-                    state.undo(mark)
+                state.add_if_gainful(option, self._net)
 
     def _candidates(self, changed: list[int]) -> Ints:
         """In a large model: the options that changed, those in their rows, and promising ones."""

@@ -5,7 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from modelspec.arrays import Floats, Ints, indices, mask_of, totals
+from modelspec.arrays import Floats, Ints, Mask, indices, least, mask_of, totals
+from modelspec.model.columns import Options
 from modelspec.model.numbers import slack
 from modelspec.reductions.allocation import AllocationProblem
 from modelspec.reductions.matrix import Matrix
@@ -13,8 +14,9 @@ from modelspec.run.context import Run
 
 from ...common.highs import HighsModel, Status
 from ..formulation import AllocationFormulation
-from .neighbourhoods import KINDS, neighbourhood
 
+# A neighbourhood has no slant, or one towards some tasks, or towards some agents.
+_KINDS = ("cheapest", "task", "agent")
 _FIRST_SIZE, _LEAST_SIZE = 150.0, 8.0
 _LEAST_SECONDS = 0.25
 # A sub-MIP is small and comes with a plan, so its time goes to branching.
@@ -40,7 +42,7 @@ class SubMips:
     def __init__(self, problem: AllocationProblem, net: Floats, seed: int, worker: int) -> None:
         self._problem, self._net = problem, net
         self._rng = np.random.default_rng([seed, worker])
-        self._sizes = dict.fromkeys(KINDS, _FIRST_SIZE)
+        self._sizes = dict.fromkeys(_KINDS, _FIRST_SIZE)
         self._turn, self._began = worker, time.monotonic()
         self._rows: Matrix | None = None
         self._proposed: Ints = np.zeros(0, dtype=np.int64)
@@ -54,7 +56,7 @@ class SubMips:
     def advance(self, run: Run) -> bool:
         """Solve one neighbourhood. Returns whether that gave the run a better plan."""
         options, plan = self._problem.options, run.plan
-        kind = KINDS[self._turn % len(KINDS)] if plan is not None else KINDS[0]
+        kind = _KINDS[self._turn % len(_KINDS)] if plan is not None else _KINDS[0]
         self._turn += 1
         chosen = np.zeros(len(options), dtype=np.bool_)
         size, elapsed = int(self._sizes[kind]), time.monotonic() - self._began
@@ -63,7 +65,7 @@ class SubMips:
             size += 2 * len(options.entities("task"))
         else:
             chosen[plan] = True
-        free = neighbourhood(options, self._net, chosen, kind, size, self._rng)
+        free = _neighbourhood(options, self._net, chosen, kind, size, self._rng)
         is_finished = self._solve(free, self._level(run), run.within(seconds))
         self.solved_whole |= is_finished and len(free) == len(options)
         growth = (1.3 if is_finished else 0.7) if plan is not None else (3 if is_finished else 1)
@@ -121,3 +123,28 @@ class SubMips:
             entries = np.zeros_like(columns), np.arange(len(columns)), amounts[columns]
             milp.add_rows(np.array([floor]), np.array([np.inf]), entries)
         return milp
+
+
+def _neighbourhood(
+    options: Options, net: Floats, chosen: Mask, kind: str, size: int, rng: np.random.Generator
+) -> Ints:
+    """Up to `size` options that are cheap to add, and the chosen ones that might make way for them."""
+    cost = np.maximum(np.where(chosen, net, -net), 0.0)
+    cost = (cost + 1e-3 * (np.median(cost) or 1.0)) * rng.lognormal(0.0, 0.5, len(cost))
+    if kind != "cheapest":
+        cost *= _handicap(options, chosen, kind, rng)
+    inside, outside = indices(chosen), indices(~chosen)
+    entering = outside[least(cost[outside], size)]
+    tasks = options.codes("task")
+    makes_way = np.isin(tasks[inside], tasks[entering])
+    makes_way[least(cost[inside], size)] = True
+    return np.union1d(entering, inside[makes_way])
+
+
+def _handicap(options: Options, chosen: Mask, role: str, rng: np.random.Generator) -> Floats:
+    """A factor by entity. Moving a task takes both the agent that has it and the one that gets it."""
+    handicap = rng.lognormal(0.0, 2.5, len(options.entities(role)) + 1)[options.codes(role)]
+    tasks = options.codes("task")
+    of_holder = np.zeros(len(options.entities("task")) + 1)
+    of_holder[tasks[chosen]] = handicap[chosen]
+    return np.maximum(handicap, of_holder[tasks])

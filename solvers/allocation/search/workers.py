@@ -34,7 +34,7 @@ class ParallelSearch:
 
     def __init__(self, problem: AllocationProblem, run: Run) -> None:
         self.problem, self._run = problem, run
-        self._workers: list[_Worker] = []
+        self._workers: list[_SearchThread] = []
         self.has_begun = False
 
     @cached_property
@@ -61,9 +61,8 @@ class ParallelSearch:
             return
         # Moves in plain Python hold the interpreter's lock, so small models gain nothing by threads.
         threads = 1 if is_small(self.problem) else run.threads
-        self._workers += [
-            _Worker(self, run, number) for number in range(len(self._workers), threads)
-        ]
+        for number in range(len(self._workers), threads):
+            self._workers.append(_SearchThread(self, run, number))
         together = run.within()
         with ThreadPoolExecutor(threads) as pool:
             list(pool.map(lambda worker: worker.work(together), self._workers[:threads]))
@@ -75,9 +74,10 @@ class ParallelSearch:
             run = run.within(min(run.remaining, 60.0) / 2)
         balance(self.problem, run)
 
-    def improve_until(self, run: Run, is_enough: Callable[[], bool]) -> None:
+    def improve_until(self, run: Run, is_enough: Callable[[], bool] | None = None) -> None:
+        """Work until `is_enough`, or by default until the search is exhausted."""
         with self.alongside(run) as is_running:
-            while is_running() and not is_enough():
+            while is_running() and not (is_enough() if is_enough else self.is_exhausted):
                 time.sleep(0.005)
 
     @contextmanager
@@ -101,15 +101,14 @@ class ParallelSearch:
             working.result()
 
 
-class _Worker:
+class _SearchThread:
     """One thread's methods. The one that last found a better plan gets more of the time."""
 
     def __init__(self, search: ParallelSearch, run: Run, number: int) -> None:
         self._problem, self._number, self._net = search.problem, number, search.reduced_costs.net
         self._priced = search.reduced_costs.priced
-        self._incidence = (
-            search.incidence if self._priced is None and not search.problem.auxiliaries else None
-        )
+        can_rebuild = self._priced is None and not search.problem.auxiliaries
+        self._incidence = search.incidence if can_rebuild else None
         self.submips = SubMips(search.problem, self._net, run.seed, number)
         self._moves: EjectionSearch | RuinAndRecreate | None = None
         self._usual_share = _SHARE_AFTER_MOVES if self._priced is None else _SHARE_AFTER_CHAINS
@@ -163,10 +162,9 @@ class _Worker:
         if run.level_is_closed(0):
             return None
         if self._moves is None and self._priced is not None:
-            if is_small(self._problem) or chains_are_ready(self._problem, run):
-                self._moves = EjectionSearch(
-                    self._priced, run.seed, self._number, not is_small(self._problem)
-                )
+            compiled = not is_small(self._problem)
+            if not compiled or chains_are_ready(self._problem, run):
+                self._moves = EjectionSearch(self._priced, run.seed, self._number, compiled)
         elif self._moves is None and self._incidence is not None and run.plan is not None:
             self._moves = RuinAndRecreate(self._incidence, self._net, run.seed, self._number)
         return self._moves

@@ -8,7 +8,7 @@ from modelspec.arrays import mask_of
 from modelspec.reductions.planning import PlanningProblem
 from modelspec.run.context import Run
 
-from ...common.subgradient import Subgradient, row_excess
+from ...common.subgradient import Subgradient
 from ..greedy.gaps import propose_first, serve
 from ..greedy.residual import ResidualCapacity
 from ..pricing.oracle import PricingOracle
@@ -57,9 +57,7 @@ def _descend(oracle: PricingOracle, duals: BestDual, run: Run) -> int:
             break
         dual, was_moving = duals.offer(prices, responses), not search.stalled
         units = np.concatenate([oracle.units(*answer) for answer in responses.items()])
-        excess = row_excess(
-            rows.activity(mask_of(units, rows.width)), prices, rows.floor, rows.ceiling
-        )
+        excess = rows.excess(rows.activity(mask_of(units, rows.width)), prices)
         if search.record(dual, excess, margin=1e-3 * _distance(problem, dual, run)) or was_moving:
             _extract_plan(oracle, subproblems, responses, run)
         search.polyak_step(search.factor * _distance(problem, dual, run))

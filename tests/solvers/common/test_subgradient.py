@@ -1,20 +1,26 @@
 import numpy as np
 import pytest
 
-from modelspec.solvers.common.subgradient import Subgradient, row_excess, signed_prices
+from modelspec.reductions.matrix import Matrix
+from modelspec.solvers.common.subgradient import Subgradient
 
 INF = np.inf
+
+
+def limits(floor, ceiling):
+    none, floor, ceiling = np.zeros(0, dtype=np.int64), np.array(floor), np.array(ceiling)
+    return Matrix(row=none, column=none, amount=none * 1.0, floor=floor, ceiling=ceiling, width=0)
 
 
 def test_polyak_steps_reach_the_lp_bound_of_a_knapsack():
     """The LP takes the first item and 4/5 of the second, at a price of 9/5."""
     values, weights = np.array([12.0, 9, 6]), np.array([6, 5, 5.5])
-    floor, ceiling = np.array([-INF]), np.array([10.0])
-    search = Subgradient(np.zeros(1), lambda p: signed_prices(p, floor, ceiling))
+    rows = limits([-INF], [10.0])
+    search = Subgradient(np.zeros(1), rows.allowed)
     for price in search.points(200):
         taken = values > price * weights
-        bound = (values - price * weights) @ taken + price @ ceiling
-        search.record(bound, row_excess(np.array([weights @ taken]), price, floor, ceiling))
+        bound = (values - price * weights) @ taken + price @ rows.ceiling
+        search.record(bound, rows.excess(np.array([weights @ taken]), price))
         search.polyak_step(bound - 19.2)
     assert (search.best, *search.best_point) == pytest.approx((19.2, 1.8), rel=1e-6)
 
@@ -62,6 +68,6 @@ def test_it_ends_at_an_optimum_or_when_time_is_up(excess, has_time, count):
 
 def test_an_excess_is_against_the_limit_that_has_the_price():
     loads, prices = np.array([2.0, 2, 2, 5, 0]), np.array([1.0, -1, 0, 0, 0])
-    assert row_excess(loads, prices, np.ones(5), np.full(5, 4)).tolist() == [-2, 1, 0, 1, -1]
-    floor, ceiling = np.array([-INF, -INF, 0, 0]), np.array([1, 1, INF, INF])
-    assert signed_prices(np.array([1.0, -1, 1, -1]), floor, ceiling).tolist() == [1, 0, 0, -1]
+    assert limits([1] * 5, [4] * 5).excess(loads, prices).tolist() == [-2, 1, 0, 1, -1]
+    rows = limits([-INF, -INF, 0, 0], [1, 1, INF, INF])
+    assert rows.allowed(np.array([1.0, -1, 1, -1])).tolist() == [1, 0, 0, -1]
