@@ -2,8 +2,11 @@
 
 import csv
 import io
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from modelspec.errors import ModelError
 from modelspec.limits import MAX_OPTIONS, require_at_most
@@ -15,6 +18,19 @@ def csv_text(header: Sequence[Any], rows: Iterable[Iterable[Any]]) -> str:
     writer.writerow(header)
     writer.writerows(rows)
     return text.getvalue()
+
+
+def columns_text(columns: Mapping[str, Any]) -> str:
+    """A table from its columns by name, each a sequence or an array."""
+    lists = (own.tolist() if isinstance(own, np.ndarray) else own for own in columns.values())
+    return csv_text(list(columns), zip(*lists, strict=True))
+
+
+def matrix_text(header: Sequence[str], names: Sequence[str], values: NDArray[Any]) -> str:
+    """A table in which each name heads its row of values."""
+    return csv_text(
+        header, ([name, *own] for name, own in zip(names, values.tolist(), strict=True))
+    )
 
 
 def numbered(prefix: str, count: int) -> list[str]:

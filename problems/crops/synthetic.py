@@ -4,7 +4,7 @@ import numpy as np
 
 from modelspec.arrays import Floats
 
-from ..common import csv_text
+from ..common import columns_text
 
 _DAYS = 365
 
@@ -28,11 +28,7 @@ def synthetic_weather(seed: int) -> str:
     dew_point = mean - 0.9 * swing
     vapour = 0.611 * np.exp(17.4 * dew_point / (dew_point + 239))
     wind = (2.9 - 0.5 * season(200)) * np.exp(0.3 * spells(0.5))
-    rows = zip(
-        day.tolist(),
-        *(values.round(1).tolist() for values in (radiation, mean - swing, mean + swing)),
-        vapour.round(2).tolist(),
-        *(values.round(1).tolist() for values in (wind, rain)),
-        strict=True,
-    )
-    return csv_text(("day", "radiation", "tmin", "tmax", "vapour_pressure", "wind", "rain"), rows)
+    tenths = {"radiation": radiation, "tmin": mean - swing, "tmax": mean + swing}
+    columns = {"day": day, **{name: values.round(1) for name, values in tenths.items()}}
+    columns |= {"vapour_pressure": vapour.round(2), "wind": wind.round(1), "rain": rain.round(1)}
+    return columns_text(columns)

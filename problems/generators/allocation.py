@@ -1,8 +1,10 @@
 """Random allocations."""
 
+from itertools import product
+
 import numpy as np
 
-from ..common import csv_text, numbered, require_between, require_sizes
+from ..common import columns_text, csv_text, matrix_text, numbered, require_between, require_sizes
 from ..importers.gap import gap_files
 
 
@@ -12,13 +14,9 @@ def assignment(
     """Give each task to an agent at least cost, with the tasks spread evenly."""
     require_sizes(agents, tasks)
     require_between(1, 10**12, highest_cost=highest_cost)
-    costs = np.random.default_rng(seed).integers(1, highest_cost + 1, (agents, tasks)).tolist()
-    task_names = numbered("t", tasks)
-    rows = (
-        (agent, task, cost)
-        for agent, own in zip(numbered("a", agents), costs, strict=True)
-        for task, cost in zip(task_names, own, strict=True)
-    )
+    costs = np.random.default_rng(seed).integers(1, highest_cost + 1, agents * tasks).tolist()
+    pairs = product(numbered("a", agents), numbered("t", tasks))
+    rows = ((*pair, cost) for pair, cost in zip(pairs, costs, strict=True))
     model = (
         f'model "Random assignment, seed {seed}"\noptions from "options.csv"\nexactly 1 per task\n'
         f"at most {-(-tasks // agents)} per agent\nminimize sum(cost)\n"
@@ -33,22 +31,19 @@ def gap(
     require_sizes(agents, tasks)
     require_between(0, 100, tightness=tightness)
     draw, shape = np.random.default_rng(seed), (agents, tasks)
-    uses = draw.integers(1, 101, shape) if correlated else draw.integers(5, 26, shape)
-    costs = (
-        111 - uses + draw.integers(-10, 11, shape) if correlated else draw.integers(10, 51, shape)
-    )
+    if correlated:
+        uses = draw.integers(1, 101, shape)
+        costs = 111 - uses + draw.integers(-10, 11, shape)
+    else:
+        uses, costs = draw.integers(5, 26, shape), draw.integers(10, 51, shape)
     # Room for one spread of the tasks over the agents, so that there is a plan at any size.
     planted = np.zeros(agents, dtype=np.int64)
     for task in range(tasks):
         agent = np.argmin(planted + agents * uses[:, task])
         planted[agent] += uses[agent, task]
     capacities = np.maximum((tightness * uses.sum(axis=1) / agents).astype(np.int64), planted)
-    columns = (
-        [str(number) for number in array.ravel().tolist()] for array in (costs, uses, capacities)
-    )
-    return gap_files(
-        f"Random generalized assignment, seed {seed}", next(columns), next(columns), next(columns)
-    )
+    title = f"Random generalized assignment, seed {seed}"
+    return gap_files(title, costs.ravel().tolist(), uses.ravel().tolist(), capacities.tolist())
 
 
 def network(seed: int, agents: int = 4, tasks: int = 60) -> dict[str, str]:
@@ -57,18 +52,16 @@ def network(seed: int, agents: int = 4, tasks: int = 60) -> dict[str, str]:
     draw, sites = np.random.default_rng(seed), max(3, tasks // 3)
     tails = draw.integers(0, sites, tasks)
     heads = (tails + draw.integers(1, sites, tasks)) % sites
-    links = zip(numbered("link", tasks), (tails + 1).tolist(), (heads + 1).tolist(), strict=True)
-    values = draw.integers(1, 100, (agents, tasks)).tolist()
+    links, values = numbered("link", tasks), draw.integers(1, 100, (agents, tasks))
     model = (
         f'model "Random network, seed {seed}"\ntasks from "links.csv"\nmatrix value from "values.csv"\n'
         f"acyclic(task.one_end, task.other_end)\nat most {-(-sites // agents)} per agent\n"
         "maximize sum(value)\n"
     )
-    rows = ([crew, *own] for crew, own in zip(numbered("crew", agents), values, strict=True))
     return {
         "model.alloc": model,
-        "links.csv": csv_text(("name", "one_end", "other_end"), links),
-        "values.csv": csv_text(("agent", *numbered("link", tasks)), rows),
+        "links.csv": columns_text({"name": links, "one_end": tails + 1, "other_end": heads + 1}),
+        "values.csv": matrix_text(("agent", *links), numbered("crew", agents), values),
     }
 
 
@@ -77,16 +70,12 @@ def sensors(seed: int, tasks: int = 40, unknowns: int = 8) -> dict[str, str]:
     require_between(1, 10**6, tasks=tasks)
     require_between(1, 60, unknowns=unknowns)
     draw, columns = np.random.default_rng(seed), numbered("x", unknowns)
-    readings = draw.integers(-2, 3, (tasks, unknowns)) * (
-        draw.random((tasks, unknowns)) < 2.5 / unknowns
-    )
+    shape = (tasks, unknowns)
+    readings = draw.integers(-2, 3, shape) * (draw.random(shape) < 2.5 / unknowns)
     table = np.column_stack([draw.integers(1, 50, tasks), draw.integers(1, 20, tasks), readings])
     model = (
         f'model "Random sensors, seed {seed}"\nparam budget = {6 * unknowns}\ntasks from "sites.csv"\n'
         f"independent({', '.join(columns)})\nsum(price) <= budget\nmaximize sum(quality)\n"
     )
-    rows = ([site, *own] for site, own in zip(numbered("site", tasks), table.tolist(), strict=True))
-    return {
-        "model.alloc": model,
-        "sites.csv": csv_text(("name", "quality", "price", *columns), rows),
-    }
+    sites = matrix_text(("name", "quality", "price", *columns), numbered("site", tasks), table)
+    return {"model.alloc": model, "sites.csv": sites}

@@ -4,7 +4,7 @@ import numpy as np
 
 from modelspec.limits import MAX_OPTIONS, require_at_most
 
-from ..common import csv_text, numbered, require_between
+from ..common import columns_text, matrix_text, numbered, require_between
 from ..crops.synthetic import synthetic_weather
 
 
@@ -31,33 +31,20 @@ def bidding(
     # Each client has its own appetite for each resource, with diminishing returns.
     returns = (draw.uniform(0.3, 1.7, (clients, 1, resources)) * amounts**0.8).sum(axis=2)
     crop = draw.uniform(1, 5, (clients, 1)) + returns * draw.uniform(0.8, 1.2, (clients, bids))
-    supplies = (
-        np.rint(supply * slots * capacity.sum(axis=0)).tolist() if supply else [""] * resources
-    )
-    costs = draw.integers(0, 5, agents).tolist()
+    supplies = np.rint(supply * slots * capacity.sum(axis=0)) if supply else [""] * resources
+    fleet = np.column_stack([capacity, draw.integers(0, 5, agents)])
     model = (
         f'model "Random bids, seed {seed}"\nagents from "agents.csv"\n'
         'resources from "resources.csv"\nproducts\n  | name | price |\n  | crop | 8     |\n'
         f'bids from "bids.csv"\nslots {slots}\nmaximize profit\n'
     )
-    own_bids = zip(numbered("c", clients), amounts.tolist(), crop.round(2).tolist(), strict=True)
+    asked = dict(zip(names, amounts.reshape(-1, resources).T, strict=True))
+    bidders = np.repeat(numbered("c", clients), bids)
     return {
         "model.alloc": model,
-        "agents.csv": csv_text(
-            ("name", *names, "cost"),
-            zip(numbered("a", agents), *capacity.T.tolist(), costs, strict=True),
-        ),
-        "resources.csv": csv_text(
-            ("name", "price", "supply"), zip(names, prices.tolist(), supplies, strict=True)
-        ),
-        "bids.csv": csv_text(
-            ("client", *names, "crop"),
-            (
-                (client, *asked, gain)
-                for client, asks, gains in own_bids
-                for asked, gain in zip(asks, gains, strict=True)
-            ),
-        ),
+        "agents.csv": matrix_text(("name", *names, "cost"), numbered("a", agents), fleet),
+        "resources.csv": columns_text({"name": names, "price": prices, "supply": supplies}),
+        "bids.csv": columns_text({"client": bidders, **asked, "crop": crop.round(2).ravel()}),
     }
 
 
@@ -87,12 +74,8 @@ maximize profit
     capacity, emergence = draw.integers(1, 4, agents), draw.integers(60, 70, clients)
     return {
         "model.alloc": model,
-        "agents.csv": csv_text(
-            ("name", "water"), zip(numbered("a", agents), capacity.tolist(), strict=True)
-        ),
-        "clients.csv": csv_text(
-            ("name", "emergence"), zip(numbered("c", clients), emergence.tolist(), strict=True)
-        ),
+        "agents.csv": columns_text({"name": numbered("a", agents), "water": capacity}),
+        "clients.csv": columns_text({"name": numbered("c", clients), "emergence": emergence}),
         "synthetic-weather.csv": synthetic_weather(seed),
     }
 

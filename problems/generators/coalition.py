@@ -2,7 +2,9 @@
 
 import numpy as np
 
-from ..common import csv_text, numbered, require_between, require_sizes
+from modelspec.arrays import Floats
+
+from ..common import matrix_text, numbered, require_between, require_sizes
 
 _HORIZON = 10.0
 
@@ -16,31 +18,21 @@ def coalition(
     require_between(0, 100, radio_range=radio_range)
     draw = np.random.default_rng(seed)
 
-    def uniform(low: float, high: float, *shape: int) -> list[list[float]]:
-        values: list[list[float]] = draw.uniform(low, high, shape).round(4).tolist()
-        return values
+    def uniform(low: float, high: float, *shape: int) -> Floats:
+        return draw.uniform(low, high, shape).round(4)
 
     agent_names, task_names = numbered("a", agents), numbered("t", tasks)
     laps = round(loitering * tasks)
     visits = tasks - laps
-    states = zip(agent_names, uniform(0, 1, agents, 2), uniform(-0.1, 0.1, agents, 2), strict=True)
-    places = zip(uniform(0, 1, tasks, 2), uniform(0.9 * _HORIZON, _HORIZON, tasks, 1), strict=True)
-    demands: list[list[float | None]] = [
-        [*reward, *velocity, None, None]
-        for reward, velocity in zip(
-            uniform(0, 0.2, visits, 1), uniform(-0.1, 0.1, visits, 2), strict=True
-        )
-    ]
-    demands += [
-        [*reward, None, None, *radius, *loiter]
-        for reward, radius, loiter in zip(
-            uniform(0, 1, laps, 1),
-            uniform(0.032, 0.048, laps, 1),
-            uniform(0.15 * _HORIZON, 0.25 * _HORIZON, laps, 1),
-            strict=True,
-        )
-    ]
-    chances = zip(agent_names, uniform(0, 1, agents, tasks), strict=True)
+    states = np.hstack([uniform(0, 1, agents, 2), uniform(-0.1, 0.1, agents, 2)])
+    # A visit has no radius or loitering time, and a lap no final velocity.
+    header = ("name", "x", "y", "due", "reward", "vx", "vy", "radius", "loiter")
+    table = np.full((tasks, len(header) - 1), None)
+    table[:, :2], table[:, 2] = uniform(0, 1, tasks, 2), uniform(0.9 * _HORIZON, _HORIZON, tasks)
+    table[:visits, 3], table[:visits, 4:6] = uniform(0, 0.2, visits), uniform(-0.1, 0.1, visits, 2)
+    table[visits:, 3], table[visits:, 6] = uniform(0, 1, laps), uniform(0.032, 0.048, laps)
+    table[visits:, 7] = uniform(0.15 * _HORIZON, 0.25 * _HORIZON, laps)
+    chances = uniform(0, 1, agents, tasks)
     model = (
         f'model "Random fleet, seed {seed}"\nparam range = {radio_range!r}\n'
         'agents from "agents.csv"\ntasks from "tasks.csv"\nmatrix success from "success.csv"\n'
@@ -50,16 +42,7 @@ def coalition(
     )
     return {
         "model.alloc": model,
-        "agents.csv": csv_text(
-            ("name", "x", "y", "vx", "vy"),
-            ([name, *place, *velocity] for name, place, velocity in states),
-        ),
-        "tasks.csv": csv_text(
-            ("name", "x", "y", "due", "reward", "vx", "vy", "radius", "loiter"),
-            (
-                [name, *place, *due, *demand]
-                for name, (place, due), demand in zip(task_names, places, demands, strict=True)
-            ),
-        ),
-        "success.csv": csv_text(("agent", *task_names), ([name, *own] for name, own in chances)),
+        "agents.csv": matrix_text(("name", "x", "y", "vx", "vy"), agent_names, states),
+        "tasks.csv": matrix_text(header, task_names, table),
+        "success.csv": matrix_text(("agent", *task_names), agent_names, chances),
     }

@@ -4,7 +4,7 @@ import numpy as np
 
 from modelspec.arrays import Floats
 
-from ..common import csv_text, numbered, require_between, require_sizes
+from ..common import matrix_text, numbered, require_between, require_sizes
 
 _DIMENSIONS = ("time", "energy", "wear")
 _MODEL = """\
@@ -38,15 +38,11 @@ def fair(
     drones = numbered("d", agents)
     files = {
         "model.alloc": _MODEL.format(seed=seed, ranks="ranks only\n" * ranks),
-        "drones.csv": csv_text(
-            ["name", *(f"w_{name}" for name in _DIMENSIONS)],
-            ([drone, *own] for drone, own in zip(drones, weights.tolist(), strict=True)),
-        ),
+        "drones.csv": matrix_text(["name", *(f"w_{d}" for d in _DIMENSIONS)], drones, weights),
     }
     for name, table in zip(_DIMENSIONS, tables, strict=True):
-        cells = (_ranked(table) if ranks else table).astype(np.int64).T.tolist()
-        rows = ([field, *own] for field, own in zip(numbered("f", tasks), cells, strict=True))
-        files[f"{name}.csv"] = csv_text(["field", *drones], rows)
+        cells = (_ranked(table) if ranks else table).astype(np.int64).T
+        files[f"{name}.csv"] = matrix_text(["field", *drones], numbered("f", tasks), cells)
     return files
 
 

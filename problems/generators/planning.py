@@ -1,13 +1,14 @@
 """Random planning models: the two domains of Agrawal, Varakantham and Yeoh."""
 
 from collections.abc import Iterator
+from itertools import cycle
 
 import numpy as np
 
 from modelspec.errors import ModelError
 from modelspec.limits import require_at_most
 
-from ..common import csv_text, numbered, require_between
+from ..common import columns_text, csv_text, numbered, require_between
 
 Cell = tuple[int, int]
 Row = tuple[object, ...]
@@ -15,6 +16,7 @@ Row = tuple[object, ...]
 _MOVES = {"north": (0, 1), "east": (1, 0), "south": (0, -1), "west": (-1, 0)}
 _LEVELS = ("low", "medium", "high")
 _LEVEL_REWARDS = (16, 20, 24)
+_LINKS = ("{} before {}\n", "together {}, {}\n")
 _MOST_ROWS = 20_000_000
 _TABLES = "".join(f'{name} from "{name}.csv"\n' for name in ("agents", "actions", "transitions"))
 _TRANSITION_COLUMNS = ("process", "state", "action", "next", "probability")
@@ -98,10 +100,8 @@ def delivery(
         actions += [(*move, 0 if move[2] == "wait" else -1, "") for move in moves]
         transitions += outcomes
         for site in draw.permutation(len(cells))[: max(1, round(sites * len(cells)))].tolist():
-            here, needs = (
-                _name(cells[site]),
-                np.sort(draw.permutation(resources)[: draw.integers(1, 4)]),
-            )
+            here = _name(cells[site])
+            needs = np.sort(draw.permutation(resources)[: draw.integers(1, 4)])
             reward = int(draw.integers(5, 16, len(needs)).sum())
             actions.append((agent, here, "deliver", reward, "; ".join(names[r] for r in needs)))
             transitions.append((agent, here, "deliver", here, 1))
@@ -111,9 +111,8 @@ def delivery(
             f"horizon {horizon}\nat most agent.budget per agent\nmaximize reward\n"
         ),
         "agents.csv": csv_text(("name", "process", "start", "budget"), crew),
-        "resources.csv": csv_text(
-            ("name", "supply", "kind"),
-            ((*pair, kind) for pair in zip(names, supplies, strict=True)),
+        "resources.csv": columns_text(
+            {"name": names, "supply": supplies, "kind": [kind] * resources}
         ),
         "actions.csv": csv_text(("process", "state", "action", "reward", "needs"), actions),
         "transitions.csv": csv_text(_TRANSITION_COLUMNS, transitions),
@@ -141,11 +140,8 @@ def consolidation(
     cells = _open_cells(draw, grid, walls)
     places = [cells[k] for k in draw.integers(len(cells), size=tasks).tolist()]
     levels = draw.integers(len(_LEVELS), size=tasks).tolist()
-    rewards = (
-        np.rint(np.take(_LEVEL_REWARDS, levels) * (1 + spread * draw.uniform(-1, 1, tasks)))
-        .astype(int)
-        .tolist()
-    )
+    factors = 1 + spread * draw.uniform(-1, 1, tasks)
+    rewards = np.rint(np.take(_LEVEL_REWARDS, levels) * factors).astype(int).tolist()
     dues = draw.integers(horizon // 3, horizon, tasks).tolist()
     actions: list[Row] = []
     transitions: list[Row] = []
@@ -156,29 +152,17 @@ def consolidation(
         for task in (task for task in range(tasks) if levels[task] <= capability):
             move = (process, _name(places[task]), f"deliver {names[task]}")
             actions.append((*move, "", rewards[task], names[task]))
-            actions += [
-                (*move, late, -(rewards[task] // 2), names[task])
-                for late in range(dues[task] + 1, horizon)
-            ]
+            for late in range(dues[task] + 1, horizon):
+                actions.append((*move, late, -(rewards[task] // 2), names[task]))
             transitions.append((*move, move[1], 1))
-    crew = (
-        (
-            agent,
-            _LEVELS[-1 - k % len(_LEVELS)],
-            _name(cells[draw.integers(len(cells))]),
-            max(1, round(capacity * tasks / agents)),
-        )
+    pairs = draw.permutation(names)[: int(dependent * tasks) // 2 * 2].reshape(-1, 2).tolist()
+    load = max(1, round(capacity * tasks / agents))
+    crew = [
+        (agent, _LEVELS[-1 - k % len(_LEVELS)], _name(cells[draw.integers(len(cells))]), load)
         for k, agent in enumerate(numbered("truck", agents))
-    )
+    ]
     listed = zip(names, map(_name, places), (_LEVELS[level] for level in levels), dues, strict=True)
-    links = "".join(
-        f"{names[one]} before {names[other]}\n"
-        if k % 2 == 0
-        else f"together {names[one]}, {names[other]}\n"
-        for k, (one, other) in enumerate(
-            draw.permutation(tasks)[: int(dependent * tasks) // 2 * 2].reshape(-1, 2).tolist()
-        )
-    )
+    links = "".join(rule.format(*pair) for rule, pair in zip(cycle(_LINKS), pairs))
     return {
         "model.alloc": (
             f'model "Random consolidation centre, seed {seed}"\n{_TABLES}tasks from "tasks.csv"\n'

@@ -5,7 +5,7 @@ import numpy as np
 from modelspec.errors import ModelError, suggestion
 from modelspec.limits import MAX_OPTIONS, require_at_most
 
-from ..common import csv_text, numbered, require_between
+from ..common import columns_text, csv_text, numbered, require_between
 
 _OBJECTIVES = {
     "makespan": "makespan",
@@ -61,6 +61,6 @@ def schedule(
         places = draw.integers(0, _FIELD_WIDTH + 1, (sites, 2))[draw.integers(0, sites, tasks)]
         columns["x"], columns["y"] = places.T.tolist()
         lines.append("travel abs(previous.x - task.x) + abs(previous.y - task.y)")
-    files["tasks.csv"] = csv_text(list(columns), zip(*columns.values(), strict=True))
+    files["tasks.csv"] = columns_text(columns)
     text = [f'model "Random schedule, seed {seed}"', *lines, f"minimize {_OBJECTIVES[objective]}"]
     return {"model.alloc": "\n".join(text) + "\n", **files}

@@ -6,7 +6,7 @@ from pathlib import Path
 from modelspec.model.numbers import counted
 
 from ..common import csv_text
-from .lines import Line, read_lines, title_of
+from .lines import WordLine, read_lines, title_of
 
 _MODEL = """\
 model "{title}"
@@ -52,7 +52,7 @@ def import_fjsp(path: Path) -> dict[str, str]:
     return files
 
 
-def _read_operation(line: Line, name: str, machines: int) -> dict[int, str]:
+def _read_operation(line: WordLine, name: str, machines: int) -> dict[int, str]:
     """The duration on each machine that can do it."""
     durations: dict[int, str] = {}
     for _ in range(line.whole(f"the number of machines for {name}", 1, machines)):

@@ -3,6 +3,7 @@
 import math
 import re
 from pathlib import Path
+from typing import Any
 
 from modelspec.errors import Location, ModelError
 from modelspec.model.numbers import counted
@@ -22,7 +23,7 @@ _NUMBER = re.compile(r"[-+]?[0-9]+(\.[0-9]*)?([eE][-+]?[0-9]+)?")
 
 
 def gap_files(
-    title: str, costs: list[str], uses: list[str], capacities: list[str], maximize: bool = False
+    title: str, costs: list[Any], uses: list[Any], capacities: list[Any], maximize: bool = False
 ) -> dict[str, str]:
     """The files of a generalized assignment model. Costs and uses run agent by agent."""
     agents, column = numbered("a", len(capacities)), "profit" if maximize else "cost"
@@ -38,7 +39,7 @@ def gap_files(
 
 def import_gap(path: Path, maximize: bool = False, problem: int | None = None) -> dict[str, str]:
     """Import one problem. A file holds one, or a count and then that many."""
-    numbers = _Numbers(path)
+    numbers = _NumberStream(path)
     starts = numbers.problem_starts()
     if problem is None and len(starts) > 1:
         raise ModelError(
@@ -59,7 +60,7 @@ def import_gap(path: Path, maximize: bool = False, problem: int | None = None) -
     )
 
 
-class _Numbers:
+class _NumberStream:
     """The numbers of a file, whose line breaks mean nothing."""
 
     def __init__(self, path: Path) -> None:

@@ -9,7 +9,7 @@ from modelspec.tables import read_text
 _NUMBER = re.compile(r"[0-9]{1,15}(\.[0-9]*)?")
 
 
-class Line:
+class WordLine:
     """A line of a file, whose words are taken from left to right."""
 
     def __init__(self, file: str, number: int, text: str) -> None:
@@ -53,10 +53,12 @@ class Line:
             raise self.error(f"the line should end before this, after {what}")
 
 
-def read_lines(path: Path) -> list[Line]:
+def read_lines(path: Path) -> list[WordLine]:
     """The lines that are neither blank nor `#` comments."""
     numbered = enumerate(read_text(path).split("\n"), 1)
-    lines = [Line(str(path), n, text) for n, text in numbered if text.strip()[:1] not in ("", "#")]
+    lines = [
+        WordLine(str(path), n, text) for n, text in numbered if text.strip()[:1] not in ("", "#")
+    ]
     if not lines:
         raise ModelError("the file is empty", Location(str(path)))
     return lines

@@ -8,7 +8,7 @@ from modelspec.errors import Location, ModelError
 from modelspec.model.numbers import counted
 
 from ..common import csv_text
-from .lines import Line, read_lines, title_of
+from .lines import WordLine, read_lines, title_of
 
 _RESOURCE = re.compile(r"\b([RND])\s*([0-9]+)", re.IGNORECASE)
 _RESOURCE_KINDS = {"R": "held", "N": "consumed", "D": "held"}
@@ -55,7 +55,7 @@ class _Sections:
         squeezed = ("".join(line.text.split()).upper() for line in self._lines)
         return [at for at, text in enumerate(squeezed) if text.startswith(wanted)]
 
-    def table(self, title: str) -> tuple[Line, list[Line]]:
+    def table(self, title: str) -> tuple[WordLine, list[WordLine]]:
         """The line of column names under a title, and the rows, which end at a line of stars."""
         found = self.find(title)
         if not found:
@@ -70,14 +70,14 @@ class _Sections:
         return rows[0], rows[1:]
 
 
-def _resource_names(head: Line) -> list[str]:
+def _resource_names(head: WordLine) -> list[str]:
     names = [f"{kind.upper()}{number}" for kind, number in _RESOURCE.findall(head.text)]
     if len(set(names)) < len(names):
         raise head.error("this line names a resource twice")
     return names
 
 
-def _read_precedences(rows: list[Line]) -> tuple[list[int], list[tuple[str, str]]]:
+def _read_precedences(rows: list[WordLine]) -> tuple[list[int], list[tuple[str, str]]]:
     """Each job's number of modes, and the pairs of tasks."""
     modes, pairs = [], []
     for job, row in enumerate(rows, 1):
@@ -93,7 +93,7 @@ def _read_precedences(rows: list[Line]) -> tuple[list[int], list[tuple[str, str]
     return modes, list(dict.fromkeys(pairs))
 
 
-def _read_modes(rows: list[Line], modes: list[int], resources: list[str]) -> list[list[str]]:
+def _read_modes(rows: list[WordLine], modes: list[int], resources: list[str]) -> list[list[str]]:
     options, unread = [], iter(rows)
     for job, count in enumerate(modes, 1):
         for mode in range(1, count + 1):
