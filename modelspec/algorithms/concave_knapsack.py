@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from modelspec.arrays import Floats, Ints, Mask, by_group, indices, ranges, totals
+from modelspec.arrays import Floats, Ints, Mask, by_group, indices, minima, ranges, totals
 from modelspec.reductions.objective import ConcaveSum
 
 # Partial sets to look at, in one group and in all. Past that, a group keeps the bound it has.
@@ -46,7 +46,7 @@ class BestSets:
 
 
 def best_sets(term: ConcaveSum, members: Ints, costs: Floats, depth: float = np.inf) -> BestSets:
-    """Over the subsets of these positions in the term's groups. A cost may be negative.
+    """Each group's best subset of these positions in the term. A cost may be negative.
 
     With a `depth`, only that many members of a group are searched, and its bound is looser.
     """
@@ -80,8 +80,7 @@ def _by_group_then(group: Ints, key: Floats, count: int) -> Ints:
 def _cheap_items(term: ConcaveSum, items: Items, base: Floats) -> Items:
     """In order of cost for their load, those that could still pay once the cheapest is taken."""
     rate, count = items.cost / items.load, len(base)
-    least, held = np.full(count, np.inf), base.copy()
-    np.minimum.at(least, items.group, rate)
+    least, held = minima(items.group, rate, count), base.copy()
     cheapest = indices(rate == least[items.group])
     np.maximum.at(held, items.group[cheapest], base[items.group[cheapest]] + items.load[cheapest])
     cheap = indices(rate <= np.maximum(least, term.slope(held))[items.group])
@@ -113,7 +112,7 @@ def _cheapest_first(
 
 
 class SetSearch:
-    """Lists sets of the items, each added to a group's `base` load that cost `paid`.
+    """A search that lists sets of items, each added to a group's `base` load that cost `paid`.
 
     It leaves out none that is worth more than the group's `floor`, which the caller may raise as it
     goes. Without `keep_beaten`, it does leave out a set if another has more load for no more cost.
@@ -134,10 +133,8 @@ class SetSearch:
         count, group = len(base), items.group
         self._bought = np.minimum(term.best_load(price), base + totals(group, items.load, count))
         profit = np.minimum(price[group] * items.load, items.alone) - items.cost
-        everywhere = np.arange(count)
-        room = (
-            self._most(everywhere, base) - paid + totals(group, profit.clip(min=0), count) - floor
-        )
+        ahead = totals(group, profit.clip(min=0), count)
+        room = self._most(np.arange(count), base) - paid + ahead - floor
         # Going against an item's profit loses that much, so only small profits leave a choice.
         is_open = np.abs(profit) < room[group]
         self._sure = sure = items.take(indices(~is_open & (profit > 0)))
@@ -192,15 +189,11 @@ class SetSearch:
             new = indices(self._most(group, more) - dearer + ahead[group] > self._floor[group])
             self._parents.append(node[new])
             self._added.append(items.member[item[new]])
-            grown = group[new], more[new], dearer[new], nodes + np.arange(len(new))
+            grown, numbers = group[new], nodes + np.arange(len(new))
             nodes += len(new)
-            yield grown[0], self._term.worth(grown[1], grown[0]) - grown[2], grown[3]
-            group, held, paid, node = (
-                np.concatenate([group, grown[0]]),
-                np.concatenate([held, grown[1]]),
-                np.concatenate([paid, grown[2]]),
-                np.concatenate([node, grown[3]]),
-            )
+            yield grown, self._term.worth(more[new], grown) - dearer[new], numbers
+            group, node = np.concatenate([group, grown]), np.concatenate([node, numbers])
+            held, paid = np.concatenate([held, more[new]]), np.concatenate([paid, dearer[new]])
 
     def members_of(self, groups: Ints, nodes: Ints) -> tuple[Ints, Ints]:
         """For each member of these sets: which set it is in, and its position in the term."""

@@ -8,7 +8,7 @@ from typing import assert_never
 
 import numpy as np
 
-from modelspec.arrays import Floats, Ints, indices, totals
+from modelspec.arrays import Floats, Ints, by_score, indices, totals
 from modelspec.reductions.objective import ConcaveSum, GroupMax, GroupTerm, MaxMin, Objective
 
 _LEAST_BATCH, _MOST_BATCH = 8, 256
@@ -37,6 +37,8 @@ class _TermGains(ABC):
 
 
 class _CurveGains(_TermGains):
+    """The gains of a concave curve, from the load that each group holds."""
+
     def __init__(self, term: ConcaveSum) -> None:
         super().__init__(term)
         self._term, self._loads = term, self._per_option(term.loads)
@@ -45,10 +47,8 @@ class _CurveGains(_TermGains):
     def gains(self, options: Ints) -> Floats:
         # An option outside the term has no load, so which group -1 picks does not matter.
         groups = self._group_of[options]
-        held = self._held[groups]
-        return self._term.worth(held + self._loads[options], groups) - self._term.worth(
-            held, groups
-        )
+        held, worth = self._held[groups], self._term.worth
+        return worth(held + self._loads[options], groups) - worth(held, groups)
 
     def change(self, option: int, step: int) -> None:
         group = self._group_of[option]
@@ -56,6 +56,8 @@ class _CurveGains(_TermGains):
 
 
 class _BestGains(_TermGains):
+    """The gains of each group's best member."""
+
     def __init__(self, term: GroupMax) -> None:
         super().__init__(term)
         self._worths, self._best = self._per_option(term.worths), np.zeros(len(term.groups))
@@ -72,7 +74,7 @@ class _BestGains(_TermGains):
 
 
 class _WorstGains(_TermGains):
-    """Scores by a soft minimum, since one option rarely moves the true one."""
+    """The gains of the worst group, by a soft minimum, since one option rarely moves the true one."""
 
     _SHARPNESS = 2.0
 
@@ -88,9 +90,8 @@ class _WorstGains(_TermGains):
         own = shares[self._group_of[options]]
         rest = np.log(np.maximum(-np.expm1(own), 1e-300))
         worths = self._worths[options]
-        return np.where(
-            worths != 0, -np.logaddexp(rest, own - self._rate * worths) / self._rate, 0.0
-        )
+        rise = -np.logaddexp(rest, own - self._rate * worths) / self._rate
+        return np.where(worths != 0, rise, 0.0)
 
     def change(self, option: int, step: int) -> None:
         self._sums[self._group_of[option]] += step * self._worths[option]
@@ -150,7 +151,7 @@ def best_first(
 
     scores = score(candidates)
     useful = indices(scores > 0)
-    useful = useful[np.argsort(-scores[useful], kind="stable")]
+    useful = by_score(useful, scores[useful])
     if gains.is_linear:
         return filter(fits, candidates[useful].tolist())
     return _lazily(candidates[useful], scores[useful], score, fits)

@@ -14,8 +14,9 @@ from modelspec.model.allocation.fair.division import Division
 
 @dataclass(frozen=True, eq=False)
 class Rankings:
-    """The arrays have a row a dimension and a column an agent, and `places` also an entry a task.
+    """The agents' rankings of the tasks, with the weight and the ratio range of each dimension.
 
+    The arrays have a row a dimension and a column an agent, and `places` also an entry a task.
     A task's place is how many tasks cost at least as much, so the costliest has place 1 or more.
     """
 

@@ -49,7 +49,7 @@ def best_covers(
     gains: Floats,
     margin: float = 0.0,
 ) -> Covers:
-    """`worth` is for each bid, and `gains` for a visit in each cell.
+    """Each bid's best cover. `worth` is for each bid, and `gains` for a visit in each cell.
 
     Bids are worked out exactly if they come within `margin` of their client's best.
     """
@@ -63,7 +63,9 @@ def best_covers(
     search.run()
     size = np.abs(worth) + income + np.abs(np.where(np.isfinite(search.upper), search.upper, 0.0))
     error = 2 * EPSILON * (int(cells.slot_sizes.sum()) + 8) * size
-    return Covers(search.found, search.upper + error, *search.visits())
+    bid, kind, count = search.covers
+    cell = cells.position.reshape(-1, grid.shape[2])[kind, bids.client[bid]]
+    return Covers(search.found, search.upper + error, bid, cell, count)
 
 
 class _Branches(NamedTuple):
@@ -123,7 +125,8 @@ class _CoverSearch:
         self._start, self.upper = upper, upper.copy()
         self.found = np.where(self._bids.is_zero, upper, -np.inf)
         self._tolerance = 1e-12 * np.abs(np.where(np.isfinite(upper), upper, 0.0))
-        self._covers: list[tuple[Ints, Ints, Ints]] = []
+        # The visits of what was found, as three rows: a bid, a kind of visit, and how many.
+        self.covers: Ints = np.zeros((3, 0), dtype=np.int64)
 
     def run(self) -> None:
         fan_out = self._fan_out()
@@ -159,7 +162,7 @@ class _CoverSearch:
         branches = _Branches(bids, need, self._start[bids], np.zeros(len(bids), dtype=np.int64))
         parent, count = np.zeros((2, len(bids)), dtype=np.int64)
         trail: list[tuple[Ints, Ints]] = []
-        winners: list[tuple[Ints, Ints, Ints]] = []
+        winners: list[Ints] = []
         for kind in range(len(self._cost)):
             slot_class, agent_class = divmod(kind, self._agent_classes)
             if agent_class == 0:
@@ -173,7 +176,7 @@ class _CoverSearch:
             branches, parent, count = self._branch(branches.take(kept), kind)
             done = np.asarray(~branches.need.any(axis=1))
             won = self._improve(branches, indices(done))
-            winners.append((branches.bid[won], parent[won], count[won]))
+            winners.append(np.array([branches.bid[won], parent[won], count[won]]))
             branches, parent, count = branches.take(~done), parent[~done], count[~done]
         self.upper[bids] = np.minimum(self.upper, np.maximum(self.found, dropped))[bids]
         self._record(trail, winners)
@@ -217,32 +220,14 @@ class _CoverSearch:
         self.found[branches.bid[won]] = branches.value[won]
         return won
 
-    def _record(
-        self, trail: list[tuple[Ints, Ints]], winners: list[tuple[Ints, Ints, Ints]]
-    ) -> None:
+    def _record(self, trail: list[tuple[Ints, Ints]], winners: list[Ints]) -> None:
         """Follow each bid's last winner back to the start, in place of its earlier cover."""
         seen, covers = np.zeros(len(self.found), dtype=np.bool_), []
         bid, parent, count = np.zeros((3, 0), dtype=np.int64)
         for kind in reversed(range(len(winners))):
-            new = ~seen[winners[kind][0]]
-            bid, parent, count = (
-                np.concatenate([held, joining[new]])
-                for held, joining in zip((bid, parent, count), winners[kind], strict=True)
-            )
+            new = winners[kind][:, ~seen[winners[kind][0]]]
+            bid, parent, count = np.hstack([np.array([bid, parent, count]), new])
             seen[bid] = True
-            covers.append(
-                (bid[count > 0], np.full(np.count_nonzero(count), kind), count[count > 0])
-            )
+            covers.append(np.array([bid, np.full(len(bid), kind), count])[:, count > 0])
             parent, count = trail[kind][0][parent], trail[kind][1][parent]
-        bid, kinds, count = self._joined(self._covers)
-        kept = ~seen[bid]
-        self._covers = [(bid[kept], kinds[kept], count[kept]), *covers]
-
-    @staticmethod
-    def _joined(covers: list[tuple[Ints, Ints, Ints]]) -> Ints:
-        return np.hstack([np.zeros((3, 0), dtype=np.int64), *map(np.array, covers)])
-
-    def visits(self) -> tuple[Ints, Ints, Ints]:
-        bid, kind, count = self._joined(self._covers)
-        position = self._cells.position.reshape(self._cost.shape)
-        return bid, position[kind, self._bids.client[bid]], count
+        self.covers = np.hstack([self.covers[:, ~seen[self.covers[0]]], *covers])

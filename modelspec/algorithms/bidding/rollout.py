@@ -1,7 +1,5 @@
 """A day's bids from rollouts, and the price that makes a supply last the season."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
@@ -21,49 +19,39 @@ _LANES = 16_000
 
 
 @dataclass(frozen=True)
-class FleetCapacity:
-    """The most that all agents deliver in a day, and the least that visits cost for each unit."""
-
-    daily: Floats
-    unit_cost: Floats
-
-    @classmethod
-    def of(cls, capacity: Floats, visit_costs: Floats, slots: int) -> FleetCapacity:
-        rates = np.where(capacity > 0, visit_costs[:, None] / np.maximum(capacity, 1e-100), np.inf)
-        least = rates.min(axis=0)
-        return cls(slots * capacity.sum(axis=0), np.where(np.isfinite(least), least, 0.0))
-
-
-@dataclass(frozen=True)
 class RolloutBidder:
-    """Makes the clients' bids. `mapper` runs the batches of rollouts, in any place and order."""
+    """The maker of the clients' bids, for agents of this `capacity` with so many `slots` a day.
+
+    `mapper` runs the batches of rollouts, in any place and order.
+    """
 
     season: Season
     prices: PriceList
-    fleet: FleetCapacity
+    capacity: Floats
+    slots: int
     mapper: Callable[..., Iterable[Any]] = map
+
+    @property
+    def daily(self) -> Floats:
+        """The most that all agents deliver in a day."""
+        return np.asarray(self.slots * self.capacity.sum(axis=0))
 
     def bids(self, state: State, day: int, supply: Supply) -> tuple[Bids, Floats]:
         """Every client's bids, charged the scarcity price for what they ask; and that price."""
         season, scarcity = self.season, self._scarcity(state, day, supply)
         offers, clients = season.offers, len(season.field.clients)
         profit = self.profits(season.field, state, day, offers, np.full(len(offers), day))
-        bids = Bids(
-            season.origin,
-            np.repeat(np.arange(clients), len(offers)),
-            np.tile(offers, (clients, 1)),
-            (profit - (offers @ scarcity)[:, None]).T.ravel(),
-        )
-        return bids, scarcity
+        net = (profit - (offers @ scarcity)[:, None]).T.ravel()
+        client = np.repeat(np.arange(clients), len(offers))
+        return Bids(season.origin, client, np.tile(offers, (clients, 1)), net), scarcity
 
     def profits(self, field: Field, state: State, today: int, offers: Floats, days: Ints) -> Floats:
         """By offer and client, where offer k is delivered on `days[k]`."""
         at_once = max(1, _LANES // (len(field.clients) * max(1, self.season.samples)))
         cuts = range(at_once, len(offers), at_once)
         roll_out = partial(self.season.roll_out, field, state, today)
-        batches = (self.mapper if cuts else map)(
-            roll_out, np.split(offers, cuts), np.split(days, cuts)
-        )
+        mapper = self.mapper if cuts else map
+        batches = mapper(roll_out, np.split(offers, cuts), np.split(days, cuts))
         gains, later = map(np.concatenate, zip(*batches, strict=True))
         used = later + offers[:, None]
         return np.asarray(gains @ self.prices.products - used @ self.prices.resources)
@@ -72,7 +60,7 @@ class RolloutBidder:
         """The prices at which the bids forecast for the rest of the season ask for what is left."""
         season, left = self.season, supply.amounts
         days_left = season.horizon - today
-        daily = np.minimum(self.fleet.daily, len(season.field.clients) * season.offers.max(axis=0))
+        daily = np.minimum(self.daily, len(season.field.clients) * season.offers.max(axis=0))
         scarce = indices(~supply.held & (left < days_left * daily) & (left > 0))
         scarcity = np.zeros(len(daily))
         if len(scarce) and days_left > 1:
@@ -86,22 +74,21 @@ class _Demand:
     """What the surveyed clients would bid on some of the days to come, scaled up to all of both."""
 
     def __init__(self, bidder: RolloutBidder, state: State, today: int) -> None:
-        season, fleet = bidder.season, bidder.fleet
+        season, capacity = bidder.season, bidder.capacity
         survey, offers, left = season.survey, season.offers, season.horizon - today
         # Closer together at first: whether to wait turns on the next few days.
         spacing = np.linspace(0, 1, _SURVEYED_DAYS) ** 2
         days = today + np.unique(np.ceil(spacing * (left - 1))).astype(np.int64)
-        profits = bidder.profits(
-            survey,
-            {key: values[survey.clients] for key, values in state.items()},
-            today,
-            np.tile(offers, (len(days), 1)),
-            np.repeat(days, len(offers)),
-        )
-        visits = (offers * fleet.unit_cost).max(axis=1)
+        surveyed = {key: values[survey.clients] for key, values in state.items()}
+        offered, when = np.tile(offers, (len(days), 1)), np.repeat(days, len(offers))
+        profits = bidder.profits(survey, surveyed, today, offered, when)
+        # The least that visits cost for each unit that they bring.
+        rates = bidder.prices.visits[:, None] / np.maximum(capacity, 1e-100)
+        least = rates.min(axis=0, where=capacity > 0, initial=np.inf)
+        visits = (offers * np.where(np.isfinite(least), least, 0.0)).max(axis=1)
         self._profits = profits.reshape(len(days), len(offers), -1) - visits[:, None]
         self._lengths = np.diff(days, append=season.horizon)
-        self._offers, self._daily = offers, fleet.daily
+        self._offers, self._daily = offers, bidder.daily
         self._clients = len(season.field.clients)
 
     def at(self, scarcity: Floats) -> Floats:

@@ -119,19 +119,15 @@ def cells_by(
 
 def model_cells(problem: BiddingProblem, merge_agents: bool = True) -> VisitPartition:
     """Cells within which neither a constraint nor the objective can tell visits apart."""
-    return (
-        cells_by(problem, _features(problem), merge_agents)
-        if problem.is_linear
-        else visit_cells(problem)
-    )
+    if not problem.is_linear:
+        return visit_cells(problem)
+    return cells_by(problem, _features(problem), merge_agents)
 
 
 def visit_cells(problem: BiddingProblem) -> VisitPartition:
     """A cell for each visit, in the order of the options."""
-    slots, agents, _ = problem.shape
-    return VisitPartition(
-        problem.options, np.arange(slots), np.arange(agents), _option_grid(problem)
-    )
+    slots, agents = map(np.arange, problem.shape[:2])
+    return VisitPartition(problem.options, slots, agents, _option_grid(problem))
 
 
 def _features(problem: BiddingProblem) -> Iterator[NDArray[Any]]:
@@ -144,10 +140,8 @@ def _features(problem: BiddingProblem) -> Iterator[NDArray[Any]]:
 
 
 def _option_grid(problem: BiddingProblem) -> Ints:
-    grid = np.full(problem.shape, -1, dtype=np.int64)
-    grid[tuple(problem.options.codes(role) for role in VISIT_ROLES)] = np.arange(
-        len(problem.options)
-    )
+    grid, options = np.full(problem.shape, -1, dtype=np.int64), problem.options
+    grid[tuple(map(options.codes, VISIT_ROLES))] = np.arange(len(options))
     return grid
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from modelspec.algorithms.gcaa.bidder import Bidder, Offers, most_rounds
+from modelspec.algorithms.gcaa.bidder import Bidder, Offers
 from modelspec.errors import ModelError
 from modelspec.model.allocation.fleet.flights import NO_TASK
 
@@ -65,7 +65,8 @@ class GcaaAgent:
     @property
     def most_rounds(self) -> int:
         """After this many rounds the auction has settled, on any radio graph."""
-        return most_rounds(len(self._agents))
+        # A round with a bid makes an agent final, and two in a row without one end the auction.
+        return max(1, 2 * len(self._agents) - 1)
 
     def message(self) -> Message:
         """What it tells its neighbours, as JSON data. `bid` is the utility that it expects to add."""

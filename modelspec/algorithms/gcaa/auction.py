@@ -19,7 +19,7 @@ MOST_AGENTS = 10_000
 
 @dataclass(frozen=True)
 class AuctionOutcome:
-    """`expected` is the sum of the winning bids. `messages` counts one for each that is heard."""
+    """An auction's result. `expected` sums the winning bids, and `messages` counts those heard."""
 
     plan: Ints
     expected: float
@@ -55,10 +55,8 @@ def _objective_refusal(problem: AllocationProblem) -> str | None:
 
 def _constraint_refusal(problem: AllocationProblem) -> str | None:
     slots = agent_slots(problem)
-    for constraint in slots.others:
-        return (
-            f"{constraint.origin} is not `at most 1 per agent`, the only rule that agents can keep"
-        )
+    for rule in slots.others:
+        return f"{rule.origin} is not `at most 1 per agent`, the only rule that agents can keep"
     for limit in slots.limits:
         if np.any(limit.floor > 0):
             return f"{limit.origin} is a lower limit, but an agent bids only where it gains"
@@ -66,7 +64,7 @@ def _constraint_refusal(problem: AllocationProblem) -> str | None:
 
 
 class CoalitionAuction:
-    """For a model that `auction_refusal` lets through. It can be held again as costs change."""
+    """The auction for a model with no `auction_refusal`. It can be held again as costs change."""
 
     def __init__(self, problem: AllocationProblem) -> None:
         options, term = problem.options, problem.levels[0].terms[0]
@@ -93,35 +91,28 @@ class CoalitionAuction:
     ) -> AuctionOutcome:
         """`linear` is each option's gain beside the chance term, and `circles` who hears whom."""
         (task, reward, chance), cost = self._columns, -linear[self._order]
-        bidders = [
-            Bidder(
-                int(circle.searchsorted(agent)),
-                len(circle),
-                self._task_count,
-                Offers(task[span], reward[span], chance[span], cost[span]),
-            )
-            for agent, (circle, span) in enumerate(zip(circles, self._spans, strict=True))
-        ]
-        air = _Air(bidders, circles)
+        bidders = []
+        for agent, (circle, span) in enumerate(zip(circles, self._spans, strict=True)):
+            me = int(circle.searchsorted(agent))
+            offers = Offers(task[span], reward[span], chance[span], cost[span])
+            bidders.append(Bidder(me, len(circle), self._task_count, offers))
+        radio = _Radio(bidders, circles)
         if committed is not None and len(committed):
             self._commit(bidders, committed)
-            air.exchange()
+            radio.exchange()
         rounds, changed = 0, True
-        while changed and air.open and has_time():
-            for agent in air.open:
+        while changed and radio.open and has_time():
+            for agent in radio.open:
                 bidders[agent].select()
-            air.exchange()
-            changed = any([bidders[agent].resolve() for agent in air.open])  # noqa: C419
+            radio.exchange()
+            changed = any([bidders[agent].resolve() for agent in radio.open])  # noqa: C419
             rounds += 1
-            if all(bidders[agent].is_final for agent in air.open):
+            if all(bidders[agent].is_final for agent in radio.open):
                 break
-        won = [
-            span.start + bidder.offer
-            for bidder, span in zip(bidders, self._spans, strict=True)
-            if bidder.offer is not None
-        ]
+        spans = zip(bidders, self._spans, strict=True)
+        won = [span.start + bidder.offer for bidder, span in spans if bidder.offer is not None]
         expected = sum(float(bidder.bid[bidder.me]) for bidder in bidders)
-        return AuctionOutcome(np.sort(self._order[won]), expected, rounds, air.messages)
+        return AuctionOutcome(np.sort(self._order[won]), expected, rounds, radio.messages)
 
     def _commit(self, bidders: Sequence[Bidder], committed: Ints) -> None:
         keeps: Mask = np.isin(self._order, committed)
@@ -130,8 +121,8 @@ class CoalitionAuction:
                 bidder.commit(int(keeps[span].argmax()))
 
 
-class _Air:
-    """Carries what each agent says of itself to its circle. Those that are final need not listen."""
+class _Radio:
+    """The radio that carries each agent's state to its circle. Final agents need not listen."""
 
     def __init__(self, bidders: Sequence[Bidder], circles: Sequence[Ints]) -> None:
         self._bidders, count = bidders, len(bidders)

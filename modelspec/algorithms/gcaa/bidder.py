@@ -18,7 +18,7 @@ class Offers(NamedTuple):
 
 
 class Bidder:
-    """Agents are numbered in the order that breaks ties, and `me` is this one's number.
+    """One agent's state in the auction. `me` is its number in the order that breaks ties.
 
     `task`, `bid` and `final` are the paper's vectors z, y and c: what this agent believes of each.
     `failure` is the chance that each fails at that task, which the paper takes as known.
@@ -85,8 +85,3 @@ class Bidder:
         me, self.offer = self.me, offer
         self.task[me], self.bid[me] = self._offers.task[offer], bid
         self.failure[me] = 1 - self._offers.chance[offer]
-
-
-def most_rounds(agent_count: int) -> int:
-    """A round with a bid makes an agent final, and two in a row without one end the auction."""
-    return max(1, 2 * agent_count - 1)

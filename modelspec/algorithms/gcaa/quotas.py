@@ -11,7 +11,7 @@ from modelspec.reductions.primitives import GroupRows, Primitive
 
 @dataclass(frozen=True)
 class AgentSlots:
-    """Each agent takes from `least` to `most` options, as `limits` say. `others` are the rest."""
+    """The `least` and `most` options of each agent, the `limits` that say so, and the `others`."""
 
     least: Floats
     most: Floats
@@ -20,7 +20,7 @@ class AgentSlots:
 
 
 def agent_slots(problem: AllocationProblem) -> AgentSlots:
-    """For a model with agents."""
+    """The limits on each agent's options, in a model that has agents."""
     agent = problem.options.codes("agent")
     choices = np.bincount(agent, minlength=len(problem.options.entities("agent")))
     least, most = np.zeros(len(choices)), choices.astype(np.float64)

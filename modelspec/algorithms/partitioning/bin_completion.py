@@ -25,10 +25,12 @@ def split_to_target(
         raise OutOfEffort
     # A good that covers a bundle alone is of no more use for being larger.
     useful = sizes if chores else [min(size, target) for size in sizes]
-    return _Search(useful, target, chores, effort).split(list(range(len(sizes))), count)
+    return _BinCompletion(useful, target, chores, effort).split(list(range(len(sizes))), count)
 
 
-class _Search:
+class _BinCompletion:
+    """The search that fills one bundle at a time, and remembers the states that failed."""
+
     def __init__(self, sizes: Sequence[float], target: float, chores: bool, effort: int) -> None:
         self._sizes, self._target, self._chores, self._effort = sizes, target, chores, effort
         self._failed: set[tuple[float, ...]] = set()

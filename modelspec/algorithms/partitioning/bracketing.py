@@ -22,7 +22,7 @@ _NEGLIGIBLE_GAP = 1e-7
 
 
 class ShareBracket:
-    """`bundle` is the best partition so far, and no partition is better than `limit`."""
+    """A share's two sides: `bundle` is the best partition so far, and none passes `limit`."""
 
     def __init__(self, problem: Partitioning) -> None:
         self.problem, self.limit = problem, problem.counting_limit()

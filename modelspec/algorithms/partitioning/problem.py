@@ -13,7 +13,7 @@ from modelspec.model.numbers import TOLERANCE, decimal_scale
 
 
 class Partitioning:
-    """`sizes` are the values above 0, descending, and `tasks` says whose they are.
+    """The numbers to split: `sizes` are the values above 0, descending, and `tasks` their tasks.
 
     If the values are decimals, sizes are whole multiples of their common unit, so sums are exact.
     """

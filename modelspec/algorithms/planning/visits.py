@@ -17,7 +17,7 @@ from modelspec.reductions.planning import PlanningProblem
 
 
 class VisitCuts:
-    """These valid inequalities. `pairs` are agents with resources, and those marked `once` have one."""
+    """The cuts on visits: one for each of the `pairs` of agent and resource that is marked `once`."""
 
     def __init__(self, problem: PlanningProblem) -> None:
         graph, walk, options = problem.graph, problem.walk, problem.options

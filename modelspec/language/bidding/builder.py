@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from modelspec.algorithms.bidding.rollout import FleetCapacity, RolloutBidder
+from modelspec.algorithms.bidding.rollout import RolloutBidder
 from modelspec.arrays import Floats, indices
 from modelspec.errors import Location, ModelError, quoted
 from modelspec.language import syntax
@@ -50,8 +50,7 @@ def build(source: Source) -> BiddingModel:
     else:
         rolled = season.read_season(source, statement, dynamics)
         source.problems.raise_errors()
-        fleet = FleetCapacity.of(capacity, prices.visits, len(slots))
-        bidder = RolloutBidder(rolled, prices, fleet)
+        bidder = RolloutBidder(rolled, prices, capacity, len(slots))
         bids, scarcity = bidder.bids(rolled.field.initial(), 0, supply)
     _warn_of_missing_zero_bids(source, bids, at)
     return BiddingModel(

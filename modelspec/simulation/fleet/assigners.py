@@ -30,6 +30,8 @@ def assigner_for(model: AllocationModel, solver: Solver, settings: Settings) -> 
 
 
 class _ByAuction:
+    """The assigner that holds the auction again, at the efforts and radio links of the moment."""
+
     def __init__(self, model: AllocationModel) -> None:
         self._auction, self._fleet = CoalitionAuction(AllocationProblem.of(model)), fleet_of(model)
 
@@ -40,6 +42,8 @@ class _ByAuction:
 
 
 class _BySolver:
+    """The assigner that gives a solver the model as it stands now."""
+
     def __init__(self, model: AllocationModel, solver: Solver, settings: Settings) -> None:
         self._model, self._solver, self._settings = model, solver, settings
         problem = AllocationProblem.of(model)
@@ -57,10 +61,9 @@ class _BySolver:
         model = self._model if now.plan is None else self._model_now(now)
         # A solver that searches needs the bound to stop on; a quick heuristic is left to itself.
         is_search = not solver.quick and not solver.exact
-        can_start = now.plan is not None and (solver.exact or is_search)
-        start = (
-            options.rows(now.plan) if now.plan is not None and len(now.plan) and can_start else None
-        )
+        start = None
+        if now.plan is not None and len(now.plan) and (solver.exact or is_search):
+            start = options.rows(now.plan)
         result = Supervisor(model, solver, self._settings, start).run_here(certify=is_search)
         if result.plan is not None:
             return options.find_rows(result.plan), {}

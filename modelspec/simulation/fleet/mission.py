@@ -39,10 +39,8 @@ class Mission:
         self._motion, self.targets = fleet.motion, fleet.motion.targets
         self._agent, self._task = model.options.codes("agent"), model.options.codes("task")
         self._closing = self.targets.arrival * (1 - _CLOSING)
-        self._flights = Flights(
-            self.targets, fleet.position, self._motion.velocity, self._motion.drag
-        )
         self.position, self._velocity = fleet.position, self._motion.velocity
+        self._flights = Flights(self.targets, self.position, self._velocity, self._motion.drag)
         self.now, self.horizon = 0.0, float(self.targets.due.max())
         # Each agent's option, or -1.
         self.option = np.full(len(self.position), -1)
@@ -50,10 +48,7 @@ class Mission:
         self.spent, self._left = np.zeros(len(self._agent)), np.zeros(len(self.position))
         effort = self.targets.effort(self._task, self._agent, self.position, self._velocity)
         self._rates = self._motion.uses.rates
-        self._fixed = [
-            level.linear - rate * effort
-            for level, rate in zip(model.levels, self._rates, strict=True)
-        ]
+        self._fixed = model.levels[0].linear - self._rates[0] * effort
         self._first_effort = effort
 
     @property
@@ -97,17 +92,14 @@ class Mission:
         self.now, self._left = until, left
         self.position, self._velocity = self._flights.state(until)
         task = self._task[self.option[busy]]
-        is_near = (
-            np.abs(self.position[busy] - self.targets.position[task]) < self._motion.commit[task]
-        )
+        distance = np.abs(self.position[busy] - self.targets.position[task])
+        is_near = distance < self._motion.commit[task]
         self.is_committed[busy] |= is_near | (self._closing[task] <= until)
 
     def reward_and_cost(self) -> tuple[float, float]:
         """The first level's gain if all keep their course, split into the rest and effort's cost."""
         level, plan, rate = self.model.levels[0], self.plan, self._rates[0]
         chosen = mask_of(plan, len(rate))
-        reward = (
-            level.constant + self._fixed[0][plan].sum() + sum(t.gain(chosen) for t in level.terms)
-        )
+        reward = level.constant + self._fixed[plan].sum() + sum(t.gain(chosen) for t in level.terms)
         cost = -dot(rate, self.spent) - dot(rate[plan], self._left[self._agent[plan]])
         return float(reward), float(cost) + 0.0

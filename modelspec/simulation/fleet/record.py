@@ -131,8 +131,5 @@ class FleetSimulation(Simulation):
     def sections(self) -> list[str]:
         at = self._samples()
         utility = [self.series[min(step, len(self.series) - 1)]["utility"] for step in at.tolist()]
-        return [
-            replay_section(
-                self.model, self.times[at], self.paths[:, at], self.tasks[:, at], utility
-            )
-        ]
+        times, paths, tasks = self.times[at], self.paths[:, at], self.tasks[:, at]
+        return [replay_section(self.model, times, paths, tasks, utility)]

@@ -106,7 +106,8 @@ def replay_section(
     links = [_links(fleet.circles(position)) if is_small else [] for position in paths.T]
     all_hear_all = min(map(len, links)) == len(paths) * (len(paths) - 1) // 2
     agents = zip(model.options.entities("agent"), pixels(paths), tasks.tolist(), strict=True)
-    places = zip(model.options.entities("task"), pixels(targets.position), strict=True)
+    names, radii = model.options.entities("task"), scale * targets.radius
+    sites = zip(names, pixels(targets.position), radii, targets.due, strict=True)
     data = {
         "named": is_small,
         "colours": COLOURS,
@@ -114,13 +115,7 @@ def replay_section(
         "utility": utility,
         "agents": [{"name": name, "path": path, "tasks": own} for name, path, own in agents],
         "tasks": [
-            {
-                "name": name,
-                "place": place,
-                "radius": scale * targets.radius[k],
-                "due": targets.due[k],
-            }
-            for k, (name, place) in enumerate(places)
+            dict(zip(("name", "place", "radius", "due"), site, strict=True)) for site in sites
         ],
         "links": [[]] * len(times) if all_hear_all else links,
     }
@@ -142,9 +137,5 @@ def _view(points: Points) -> tuple[complex, float]:
 
 
 def _links(circles: Sequence[Ints]) -> list[tuple[int, int]]:
-    return [
-        (one, other)
-        for one, circle in enumerate(circles)
-        for other in circle.tolist()
-        if one < other
-    ]
+    heard = ((one, other) for one, circle in enumerate(circles) for other in circle.tolist())
+    return [(one, other) for one, other in heard if one < other]

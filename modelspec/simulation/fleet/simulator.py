@@ -32,10 +32,8 @@ def simulate(
     except ModelError as error:
         if solver is not None:
             raise
-        hint = "; choose another with `--solver`, such as `auto`"
-        raise ModelError(
-            error.diagnostics[0].message + hint, Location(model.heading.file)
-        ) from None
+        why = f"{error.diagnostics[0].message}; choose another with `--solver`, such as `auto`"
+        raise ModelError(why, Location(model.heading.file)) from None
     mission, assign = Mission(model), assigner_for(model, chosen, settings)
     simulation = FleetSimulation(mission, chosen.name, steps)
     for step in range(steps):

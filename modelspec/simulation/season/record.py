@@ -108,12 +108,8 @@ class SeasonSimulation(Simulation):
         }
 
     def facts(self) -> Facts:
-        sizes = (
-            (len(self.days), "day"),
-            (len(self.model.clients), "client"),
-            (len(self.plan), "visit"),
-        )
-        facts = [("season", ", ".join(counted(*size) for size in sizes))]
+        sizes = {"day": self.days, "client": self.model.clients, "visit": self.plan}
+        facts = [("season", ", ".join(counted(len(own), noun) for noun, own in sizes.items()))]
         baseline = self._summary(self.no_delivery)["profit"]
         for name, scenario in self._scenarios.items():
             summary = self._summary(scenario)

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from modelspec.algorithms.bidding.rollout import FleetCapacity, RolloutBidder
+from modelspec.algorithms.bidding.rollout import RolloutBidder
 from modelspec.arrays import Floats
 from modelspec.errors import Location, ModelError
 from modelspec.model.bidding import BiddingModel
@@ -38,16 +38,14 @@ def simulate(
     chosen = applicable_solver(solver or "auto", model)
     field, random = season.field, np.random.default_rng(settings.seed)
     bidding, dry, unlimited = (Scenario(field) for _ in range(3))
-    fleet, today = FleetCapacity.of(model.capacity, model.prices.visits, model.shape[0]), model
+    today, daily = model, replace(settings, cluster=None)
     outcome = SeasonSimulation(model, chosen.name, settings.seed, bidding, dry, unlimited)
     with open_executor(settings.threads or available_threads(), settings.cluster) as pool:
-        bidder = RolloutBidder(season, model.prices, fleet, pool.map)
+        bidder = RolloutBidder(season, model.prices, model.capacity, model.shape[0], pool.map)
         for day in range(days):
             if day:
                 today = _next_day(today, bidder, bidding, day)
-            result = Supervisor(today, chosen, replace(settings, cluster=None)).run_here(
-                certify=False
-            )
+            result = Supervisor(today, chosen, daily).run_here(certify=False)
             noise = random.standard_normal((field.dynamics.noises, len(model.clients)))
             bidding.advance(_delivered(today, result), noise)
             dry.advance(model.nothing(), noise)
