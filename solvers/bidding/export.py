@@ -14,6 +14,4 @@ def to_pyomo(model: BiddingModel, static: bool) -> Any:
     """The linear form. Nothing is pruned, as the user may add what makes a dominated bid the best."""
     problem = BiddingProblem.of(model)
     cells = model_cells(problem, merge_agents=False)
-    return LinearFormulation(problem, cells, everything(problem, cells)).to_pyomo(
-        model.title, static
-    )
+    return LinearFormulation(everything(problem, cells)).to_pyomo(model.title, static)

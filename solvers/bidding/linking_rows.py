@@ -1,6 +1,6 @@
 """The linear rows that tie clients together: the agents' slots, the supplies and the limits."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -12,18 +12,18 @@ from modelspec.certify.witnesses import price_entries
 from modelspec.model.columns import NamedRows, Names
 from modelspec.model.numbers import decimal_scale
 from modelspec.reductions.bidding import BiddingProblem
-from modelspec.reductions.matrix import Matrix, first_rows, stack
+from modelspec.reductions.matrix import Matrix, stack
 
 from ..common.highs import Triplets
 from ..common.milp.constraints import component_name
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class LinkingBlock(Matrix):
+class LinkingBlock(NamedTuple):
     """Named rows, whose columns count the visits in each cell, and then mark the accepted bids."""
 
     name: str
     names: NamedRows
+    rows: Matrix
 
 
 class LinkingRows:
@@ -32,33 +32,17 @@ class LinkingRows:
     def __init__(self, problem: BiddingProblem, cells: VisitPartition, limits: bool = True) -> None:
         self._problem, self._cells = problem, cells
         self._limits, self._width = problem.limits if limits else (), len(cells) + len(problem.bids)
-        self.blocks = [self._agent_slots(), self._supplies()] + [
-            self._block(component_name(one), one.groups, cells.entries(one), one.ceiling, one.floor)
-            for one in self._limits
-        ]
-        self.stacked = stack(self.blocks, self._width)
+        self.blocks = [self._agent_slots(), self._supplies()]
+        for limit in self._limits:
+            rows = self._matrix(cells.entries(limit), limit.ceiling, limit.floor)
+            self.blocks.append(LinkingBlock(component_name(limit), limit.groups, rows))
+        self.stacked = stack([block.rows for block in self.blocks], self._width)
 
-    def _block(
-        self,
-        name: str,
-        names: NamedRows,
-        entries: Triplets,
-        ceiling: Floats,
-        floor: Floats | None = None,
-    ) -> LinkingBlock:
-        (row, column, amount), floor = (
-            entries,
-            np.full(len(names), -np.inf) if floor is None else floor,
-        )
-        return LinkingBlock(
-            name=name,
-            names=names,
-            row=row,
-            column=column,
-            amount=amount,
-            floor=floor,
-            ceiling=ceiling,
-            width=self._width,
+    def _matrix(self, entries: Triplets, ceiling: Floats, floor: Floats | None = None) -> Matrix:
+        row, column, amount = entries
+        floor = np.full(len(ceiling), -np.inf) if floor is None else floor
+        return Matrix(
+            row=row, column=column, amount=amount, floor=floor, ceiling=ceiling, width=self._width
         )
 
     def _agent_slots(self) -> LinkingBlock:
@@ -69,9 +53,8 @@ class LinkingRows:
         names = names if len(first_slots) > 1 else {}
         names["agent"] = Names(cells.first_agents[team], options.entities("agent"))
         entries = cells.shift, np.arange(len(cells)), np.ones(len(cells))
-        return self._block(
-            "agent_slots", NamedRows(len(room), names), entries, room.astype(np.float64)
-        )
+        rows = self._matrix(entries, room.astype(np.float64))
+        return LinkingBlock("agent_slots", NamedRows(len(room), names), rows)
 
     def _supplies(self) -> LinkingBlock:
         supply = self._problem.supply
@@ -80,7 +63,7 @@ class LinkingRows:
         ceilings = supply.ceiling[supply.limited]
         upper = [-on_steps(-most, own) for most, own in zip(ceilings, amounts.T, strict=True)]
         entries = row, len(self._cells) + bid, amounts[bid, row]
-        return self._block("supply", supply.rows, entries, np.array(upper))
+        return LinkingBlock("supply", supply.rows, self._matrix(entries, np.array(upper)))
 
     def matrices(self) -> tuple[sparse.csr_array, sparse.csr_array]:
         """All the rows over the cells, and over the bids."""
@@ -90,7 +73,8 @@ class LinkingRows:
 
     def witness(self, prices: Floats) -> list[BiddingEntry]:
         problem, cells = self._problem, self._cells
-        on_slots, on_supplies, on_limits = np.split(prices, first_rows(self.blocks)[1:3])
+        ends = np.cumsum([len(block.rows) for block in self.blocks[:2]])
+        on_slots, on_supplies, on_limits = np.split(prices, ends)
         slot, agent = (problem.agent_slots.groups.columns[role].codes for role in ("slot", "agent"))
         shift = cells.slot_class[slot] * len(cells.first_agents) + cells.agent_class[agent]
         own = slots_entry(problem, on_slots[shift]), supply_entry(problem, on_supplies)

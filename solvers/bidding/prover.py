@@ -17,6 +17,8 @@ _BOUNDED_AT = Key[set[tuple[float, ...]]]()
 
 
 class BiddingProver(Prover):
+    """The prover of bidding models: column generation, and the LP for what that leaves out."""
+
     def bound(self, problem: BiddingProblem, run: Run) -> None:
         generation_of(problem, run).find_prices(run)
         levels = range(problem.is_linear, 1 if run.plan is None else len(problem.levels))
@@ -26,8 +28,8 @@ class BiddingProver(Prover):
             is_open = not run.is_infeasible and not run.level_is_closed(level, checked_only=True)
             if is_open and run.remaining > 0 and earlier not in bounded_at:
                 # The LP of the linear form prices what column generation leaves out.
-                cells = cells_of(problem, run)
-                bound_by_lp(LinearFormulation(problem, cells, presolve(problem, cells)), run, level)
+                presolved = presolve(problem, cells_of(problem, run))
+                bound_by_lp(LinearFormulation(presolved), run, level)
                 if run.remaining > 0:
                     bounded_at.add(earlier)
 

@@ -39,16 +39,12 @@ def solve_auto(problem: PlanningProblem, run: Run) -> None:
             reason = "too many units an agent for an exact search, so smoothed prices and annealing"
         run.note(chose="columns", reason=reason)
         seconds = run.remaining * (_BEFORE_MILP_SHARE if choices <= _MILP_CHOICES else 1.0)
-        solve_columns(
-            problem,
-            run.within(seconds if needs_compiling(problem) else min(seconds, _MOST_PLAIN_SECONDS)),
-        )
-    is_worth_trying = (
-        choices <= _MILP_CHOICES or run.plan is None or run.remaining > choices / _CHOICES_A_SECOND
-    )
+        seconds = seconds if needs_compiling(problem) else min(seconds, _MOST_PLAIN_SECONDS)
+        solve_columns(problem, run.within(seconds))
+    has_time = choices <= _MILP_CHOICES or run.remaining > choices / _CHOICES_A_SECOND
     if run.is_infeasible:
         run.note(chose="bound", reason="no plan exists")
-    elif not run.done and is_worth_trying:
+    elif not run.done and (has_time or run.plan is None):
         from .milp.exact import solve_milp
 
         run.note(chose="highs", reason=why_milp)
@@ -81,9 +77,8 @@ def _solve_wide(problem: PlanningProblem, run: Run) -> None:
     with ThreadPoolExecutor(1) as beside:
         # A second chain of annealing adds less than a thread of its own adds to the bound.
         share = _SMOOTHING_SHARE if run.threads == 1 else 0.9
-        bounding = beside.submit(
-            bound_by_smoothing, problem, bounding_run := run.within(share * run.remaining)
-        )
+        bounding_run = run.within(share * run.remaining)
+        bounding = beside.submit(bound_by_smoothing, problem, bounding_run)
         try:
             if run.threads == 1:
                 bounding.result()

@@ -19,6 +19,8 @@ _REFUTED = Key[bool]()
 
 
 class PlanningProver(Prover):
+    """The prover of planning models: prices from column generation, or else from smoothing."""
+
     def bound(self, problem: PlanningProblem, run: Run) -> None:
         if run.cache.get(BOUNDED) or refute(problem, run):
             return
@@ -61,6 +63,6 @@ def _refute_by_farkas(problem: PlanningProblem, run: Run) -> bool:
     others = [one for one in problem.constraints if one not in problem.dependencies]
     choice = Choice(Program(), problem, [problem.no_objective], constraints=others)
     solution = Relaxation(choice.program).solve(choice.gains[0], run.remaining / 2)
-    return (
-        solution is not None and not solution.feasible and run.refute(choice.witness(solution, 0))
-    )
+    if solution is None or solution.feasible:
+        return False
+    return run.refute(choice.witness(solution, 0))

@@ -2,9 +2,7 @@
 
 import numpy as np
 
-from modelspec.algorithms.planning.backward_induction import (
-    action_values,
-)
+from modelspec.algorithms.planning.backward_induction import action_values
 from modelspec.arrays import Mask
 from modelspec.reductions.planning import PlanningProblem
 

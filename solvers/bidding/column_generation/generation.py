@@ -15,7 +15,7 @@ from scipy import sparse
 
 from modelspec.algorithms.bidding.covering_knapsack import Covers, best_covers
 from modelspec.algorithms.bidding.symmetry import VisitPartition
-from modelspec.arrays import Floats, Ints, indices
+from modelspec.arrays import Floats, Ints, by_score, indices
 from modelspec.certify.bidding.bound import client_entry
 from modelspec.model.bidding import BidPlan
 from modelspec.reductions.bidding import BiddingProblem
@@ -35,7 +35,7 @@ _SMOOTHING = 0.7
 
 
 @dataclass(frozen=True)
-class PricingResult:
+class PricedBids:
     """Prices on the linking rows, what bids and visits then gain, and the Lagrangian bound."""
 
     prices: Floats
@@ -60,14 +60,12 @@ class PatternGeneration:
 
     def __init__(self, problem: BiddingProblem, cells: VisitPartition) -> None:
         self.problem, self.cells, self.rows = problem, cells, LinkingRows(problem, cells)
+        rows, clients = self.rows.stacked, len(problem.clients)
         self.master = RestrictedMaster(
-            self.rows.stacked.floor,
-            self.rows.stacked.ceiling,
-            len(problem.clients),
-            problem.levels[0].constant,
-            exactly_one=True,
+            rows.floor, rows.ceiling, clients, problem.levels[0].constant, exactly_one=True
         )
-        self.best: PricingResult | None = None
+        self.best: PricedBids | None = None
+        self._proved: PricedBids | None = None
         self.is_finished = self.has_stranded_client = False
         # The patterns: the bid of each, and its visits as a row.
         self.bid: Ints = np.zeros(0, dtype=np.int64)
@@ -82,22 +80,20 @@ class PatternGeneration:
         """Report bounds, or that there is no plan, until the prices settle or time runs out."""
         if self.is_finished or (self.best is None and not self._begin(run)):
             return
-        proved = None
         for round_number in range(_MOST_ROUNDS):
-            if round_number % 5 == 0 and self.best is not proved:
-                proved = self._prove(run)
+            if round_number % 5 == 0:
+                self._prove(run)
             if run.remaining <= 0 or run.level_is_closed(0, checked_only=True):
                 break
             if not self._improve(run):
                 self.is_finished = run.remaining > 0
                 break
-        if self.best is not proved:
-            self._prove(run)
+        self._prove(run)
 
-    def _prove(self, run: Run) -> PricingResult:
-        assert self.best is not None
-        run.prove(self.rows.witness(self.best.prices))
-        return self.best
+    def _prove(self, run: Run) -> None:
+        if self.best is not None and self.best is not self._proved:
+            self._proved = self.best
+            run.prove(self.rows.witness(self.best.prices))
 
     def _begin(self, run: Run) -> bool:
         """Give every client a pattern. Returns whether each has one."""
@@ -142,21 +138,19 @@ class PatternGeneration:
                 return True
         return False
 
-    def price(self, prices: Floats, margin: float = 0.0, weight: float = 1.0) -> PricingResult:
+    def price(self, prices: Floats, margin: float = 0.0, weight: float = 1.0) -> PricedBids:
         """Solve the clients' pricing problems. With a `weight` of 0, this is Farkas pricing."""
         problem, (worth, gains) = self.problem, self._net(prices, weight)
         covers = best_covers(problem, self.cells, worth, gains, margin)
         parts = [weight * problem.levels[0].constant, self.rows.stacked.dual_value(prices)]
         bound = math.fsum([*parts, *problem.bids.highest(covers.upper).tolist()])
-        return PricingResult(prices, worth, gains, covers, bound)
+        return PricedBids(prices, worth, gains, covers, bound)
 
     def _net(self, prices: Floats, weight: float) -> tuple[Floats, Floats]:
-        return (
-            weight * self._worth - prices @ self._on_bids,
-            weight * self._gains - prices @ self._on_cells,
-        )
+        worth = weight * self._worth - prices @ self._on_bids
+        return worth, weight * self._gains - prices @ self._on_cells
 
-    def _add_entering(self, priced: PricingResult, prices: Floats, weight: float = 1.0) -> bool:
+    def _add_entering(self, priced: PricedBids, prices: Floats, weight: float = 1.0) -> bool:
         """Add the responses that, at these prices, most beat the patterns that their clients have."""
         (worth, gains), client = self._net(prices, weight), self.problem.bids.client
         held = self.master.best_net_gains(prices, weight)
@@ -166,11 +160,11 @@ class PatternGeneration:
         noise = 1e-10 * (np.abs(worth[bids]) + visits @ np.abs(gains))
         ahead = indices(lead > noise + 1e-13)
         most = max(_FEWEST_ENTERING, 2 * int(self.cells.agent_room.sum()))
-        ahead = ahead[np.argsort(-lead[ahead], kind="stable")[:most]]
+        ahead = by_score(ahead, lead[ahead])[:most]
         self._add(bids[ahead], visits[ahead])
         return len(ahead) > 0
 
-    def add_covers(self, priced: PricingResult, bids: Ints) -> None:
+    def add_covers(self, priced: PricedBids, bids: Ints) -> None:
         self._add(bids, self._visits_of(priced)[bids])
 
     def add_plan(self, plan: BidPlan) -> Ints:
@@ -193,15 +187,13 @@ class PatternGeneration:
         new = indices(positions >= len(self.bid))
         bids, visits = bids[new], visits[new]
         uses = (self._on_cells @ visits.T + self._on_bids[:, bids]).tocoo()
-        entries = uses.row, uses.col.astype(np.int64), uses.data
-        self.master.add(
-            self.problem.bids.client[bids], self._worth[bids] + visits @ self._gains, entries
-        )
+        gains, block = self._worth[bids] + visits @ self._gains, self.problem.bids.client[bids]
+        self.master.add(block, gains, (uses.row, uses.col.astype(np.int64), uses.data))
         self.bid = np.concatenate([self.bid, bids])
         self.visits = sparse.vstack([self.visits, visits], format="csr")
         return positions
 
-    def _visits_of(self, priced: PricingResult) -> sparse.csr_array:
+    def _visits_of(self, priced: PricedBids) -> sparse.csr_array:
         """A row a bid: the visits that deliver it, and any that pay in the slots that are left."""
         found, cells, client = priced.covers, self.cells, self.problem.bids.client
         bid, cell, count = found.bid, found.cell, found.count
@@ -217,10 +209,8 @@ class PatternGeneration:
 
     def plan_of(self, patterns: Ints) -> BidPlan | None:
         """The plan made of these patterns, if there is one for each client and they fit."""
-        accepted = np.sort(self.bid[patterns])
-        if not np.array_equal(
-            self.problem.bids.client[accepted], np.arange(len(self.problem.clients))
-        ):
+        accepted, clients = np.sort(self.bid[patterns]), np.arange(len(self.problem.clients))
+        if not np.array_equal(self.problem.bids.client[accepted], clients):
             return None
         return laid_out(self.problem, self.cells, self.counts_of(patterns), accepted)
 

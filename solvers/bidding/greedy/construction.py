@@ -9,7 +9,7 @@ import heapq
 import numpy as np
 
 from modelspec.algorithms.bidding.symmetry import VisitPartition
-from modelspec.arrays import Floats, Ints, indices
+from modelspec.arrays import Floats, Ints, by_score, indices
 from modelspec.model.bidding import BidPlan
 from modelspec.reductions.bidding import BiddingProblem
 from modelspec.run.context import Run
@@ -81,9 +81,8 @@ class _Construction:
 
     def _fewest_visits(self, bids: Ints) -> Floats:
         lacking = self._bids.needs[bids] - self._built.carried[self._bids.client[bids]]
-        return fewest_visits(
-            self._problem.capacity[self._built.free_agents()], np.maximum(lacking, 0)
-        )
+        capacity = self._problem.capacity[self._built.free_agents()]
+        return fewest_visits(capacity, np.maximum(lacking, 0))
 
     def _own_bids(self, client: int) -> Ints:
         return np.arange(self._bids.counts[client]) + int(self._bids.first[client])
@@ -96,13 +95,13 @@ class _Construction:
         order = np.lexsort((bids.highest(-bulk), choice))
         for client in order[self._accepted[order] < 0].tolist():
             own = self._own_bids(client)
-            smallest_first = own[np.lexsort((bulk[own], visits[own]))].tolist()
-            bid = next(
-                (bid for bid in smallest_first if self._deliver(bid, np.inf) is not None), -1
-            )
-            if bid < 0:
+            # The smallest bid that can be delivered.
+            for bid in own[np.lexsort((bulk[own], visits[own]))].tolist():
+                if self._deliver(bid, np.inf) is not None:
+                    self._accept(bid)
+                    break
+            else:
                 return False
-            self._accept(bid)
         return True
 
     def _upgrade(self) -> None:
@@ -156,9 +155,7 @@ class _Construction:
             return None
         visits: list[int] = []
         while (lacking := np.maximum(need - built.carried[client], 0.0)).any():
-            cells = (
-                built.open_among(built.cells_at(client)) if built.free_slots else self._accepted[:0]
-            )
+            cells = built.open_among(built.cells_at(client))
             progress = np.minimum(built.load[cells], lacking) @ (1 / self._widest)
             if not progress.any():
                 built.take_back(visits)
@@ -178,7 +175,7 @@ class _Construction:
         self._accepted[self._bids.client[bid]] = bid
 
     def _best_first(self, cells: Ints) -> list[int]:
-        return list(cells[np.argsort(-self._gain[cells], kind="stable")].tolist())
+        return list(by_score(cells, self._gain[cells]).tolist())
 
     def _meet_lower_limits(self) -> None:
         for tally in self._built.tallies:

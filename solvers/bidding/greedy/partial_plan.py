@@ -1,9 +1,5 @@
 """The visits made so far, for building a plan one visit at a time."""
 
-from __future__ import annotations
-
-from dataclasses import dataclass
-
 import numpy as np
 
 from modelspec.algorithms.bidding.symmetry import VisitPartition
@@ -12,29 +8,22 @@ from modelspec.reductions.bidding import BiddingProblem
 from modelspec.reductions.primitives import GroupRows
 
 
-@dataclass(frozen=True)
 class LimitTotals:
     """A limit's group and amount for each cell, and its totals. The last group is for outsiders."""
 
-    group: Ints
-    amount: Floats
-    floor: Floats
-    ceiling: Floats
-    total: Floats
-
-    @classmethod
-    def of(cls, limit: GroupRows, cells: VisitPartition) -> LimitTotals:
-        group, amount = np.full(len(cells), -1), np.zeros(len(cells))
+    def __init__(self, limit: GroupRows, cells: VisitPartition) -> None:
+        self.group, self.amount = np.full(len(cells), -1), np.zeros(len(cells))
         groups, members, amounts = cells.entries(limit)
-        group[members], amount[members] = groups, amounts
-        floor, ceiling = np.append(limit.floor, -np.inf), np.append(limit.ceiling, np.inf)
-        return cls(group, amount, floor, ceiling, np.zeros(len(floor)))
+        self.group[members], self.amount[members] = groups, amounts
+        self.floor, self.ceiling = np.append(limit.floor, -np.inf), np.append(limit.ceiling, np.inf)
+        self.total = np.zeros(len(self.floor))
 
     def allows(self, cells: Ints) -> Mask:
         group, amount = self.group[cells], self.amount[cells]
         after = self.total[group] + amount
-        too_high = (amount > 0) & (after > self.ceiling[group])
-        return ~(too_high | ((amount < 0) & (after < self.floor[group])))
+        too_high: Mask = (amount > 0) & (after > self.ceiling[group])
+        too_low: Mask = (amount < 0) & (after < self.floor[group])
+        return ~(too_high | too_low)
 
     def lack(self, group: int) -> int:
         """1 if the group's total must rise, -1 if it must fall, and otherwise 0."""
@@ -50,7 +39,7 @@ class PartialPlan:
         self.counts = np.zeros(len(cells), dtype=np.int64)
         self.carried = problem.nothing()
         self.load: Floats = problem.capacity[cells.agent]
-        self.tallies = [LimitTotals.of(c, cells) for c in problem.limits]
+        self.tallies = [LimitTotals(limit, cells) for limit in problem.limits]
         self.free_slots = int(cells.agent_room.sum())
         self._agent_room = cells.agent_room.copy()
         self._client_room = np.repeat(cells.slot_sizes, len(problem.clients))
@@ -68,6 +57,8 @@ class PartialPlan:
 
     def open_among(self, cells: Ints) -> Ints:
         """Those of the cells that have room for one more visit."""
+        if not self.free_slots:
+            return cells[:0]
         has_room = self._agent_room[self._cells.shift[cells]] > 0
         cells = cells[has_room & (self._client_room[self._client_slot[cells]] > 0)]
         for tally in self.tallies:
@@ -92,7 +83,7 @@ class PartialPlan:
                 (held.add if by > 0 else held.remove)(option)
 
     def try_add(self, cell: int) -> bool:
-        fits = bool(self.free_slots and len(self.open_among(np.array([cell]))))
+        fits = len(self.open_among(np.array([cell]))) > 0
         if fits:
             self.change(cell, 1)
         return fits

@@ -45,8 +45,7 @@ class BilinearFormulation(VisitFormulation):
     """The mixed-integer bilinear program, with what each client receives in each slot."""
 
     def __init__(self, problem: BiddingProblem) -> None:
-        cells = visit_cells(problem)
-        super().__init__(problem, cells, everything(problem, cells))
+        super().__init__(everything(problem, visit_cells(problem)))
         self.deciding_columns = np.concatenate([self.accept, self.visits])
         slots, _, clients = problem.shape
         self._unit, self._capacity, amounts = _in_handy_units(problem)

@@ -13,10 +13,8 @@ from .presolve import presolve
 def solve_linear_form(problem: BiddingProblem, backend: str, run: Run) -> None:
     if run.done:
         return
-    cells, priced = cells_of(problem, run), None
-    if problem.levels[0].is_linear:
-        priced = generation_of(problem, run).best
-    reached = problem.levels[0].sign * run.objectives[0] if run.objectives else None
-    solve_exactly(
-        LinearFormulation(problem, cells, presolve(problem, cells, priced, reached)), backend, run
-    )
+    level = problem.levels[0]
+    priced = generation_of(problem, run).best if level.is_linear else None
+    reached = level.sign * run.objectives[0] if run.objectives else None
+    presolved = presolve(problem, cells_of(problem, run), priced, reached)
+    solve_exactly(LinearFormulation(presolved), backend, run)

@@ -2,12 +2,10 @@
 
 import numpy as np
 
-from modelspec.algorithms.bidding.symmetry import VisitPartition
 from modelspec.arrays import Floats, Ints, indices, mask_of
 from modelspec.certify.witnesses import Witness
 from modelspec.model.bidding import BidPlan
 from modelspec.model.columns import NamedRows, groups_by_role
-from modelspec.reductions.bidding import BiddingProblem
 
 from ...common.milp.choice import Choice
 from ...common.milp.formulation import Formulation
@@ -26,9 +24,8 @@ class VisitFormulation(Formulation):
     A model that is not linear has a cell for each visit, and keeps them all.
     """
 
-    def __init__(
-        self, problem: BiddingProblem, cells: VisitPartition, presolved: Presolved
-    ) -> None:
+    def __init__(self, presolved: Presolved) -> None:
+        problem, cells = presolved.problem, presolved.cells
         self.problem, self.cells, self.presolved = problem, cells, presolved
         self.program = Program()
         bids, linear = problem.bids, problem.is_linear
@@ -39,12 +36,9 @@ class VisitFormulation(Formulation):
         self.accept[self.bids] = self.program.add_columns(
             "accept", len(self.bids), integer=True, names=_rows_of(problem.bid_rows, self.bids)
         )
+        most, names = presolved.most[self.used], _rows_of(cells.names, self.used)
         self.visits[self.used] = self.program.add_columns(
-            "visits",
-            len(self.used),
-            upper=presolved.most[self.used],
-            integer=True,
-            names=_rows_of(cells.names, self.used),
+            "visits", len(self.used), upper=most, integer=True, names=names
         )
         self.shared = LinkingRows(problem, cells, limits=linear)
         self.shared_blocks = [self._add_shared(block) for block in self.shared.blocks]
@@ -64,7 +58,7 @@ class VisitFormulation(Formulation):
         return bids.best(np.where(is_only & ~bids.amounts.any(axis=1), 0.0, -np.inf))
 
     def _add_shared(self, block: LinkingBlock) -> RowBlock:
-        rows = block.renumbered(np.append(self.visits, self.accept), self.program.column_count)
+        rows = block.rows.renumbered(np.append(self.visits, self.accept), self.program.column_count)
         entries = [(rows.row, rows.column, rows.amount)]
         return self.program.add_rows(
             block.name, len(rows), entries, rows.floor, rows.ceiling, block.names

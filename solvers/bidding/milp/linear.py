@@ -2,10 +2,8 @@
 
 import numpy as np
 
-from modelspec.algorithms.bidding.symmetry import VisitPartition
 from modelspec.arrays import Floats, Ints, indices
 from modelspec.model.columns import NamedRows
-from modelspec.reductions.bidding import BiddingProblem
 
 from ...common.milp.program import Entries
 from ..linking_rows import on_steps
@@ -16,10 +14,9 @@ from .presolve import Presolved
 class LinearFormulation(VisitFormulation):
     """The MILP with a covering row for each client and resource."""
 
-    def __init__(
-        self, problem: BiddingProblem, cells: VisitPartition, presolved: Presolved
-    ) -> None:
-        super().__init__(problem, cells, presolved)
+    def __init__(self, presolved: Presolved) -> None:
+        super().__init__(presolved)
+        problem, cells = self.problem, self.cells
         self._bidder, self._host = problem.bids.client[self.bids], cells.client[self.used]
         fewest = np.zeros(len(self.bids))
         for resource, name in enumerate(problem.supply.names):
@@ -61,10 +58,9 @@ class LinearFormulation(VisitFormulation):
             short = self.problem.bids.needs[plan.accepted] > self.problem.carried(plan.visits)
             for client, resource in np.argwhere(short).tolist():
                 own = self.used[self._host == client]
-                helpful = self.visits[
-                    own[self.problem.capacity[self.cells.agent[own], resource] > 0]
-                ]
-                self._require_change(whole, helpful, self.accept[plan.accepted[[client]]])
+                helpful = own[self.problem.capacity[self.cells.agent[own], resource] > 0]
+                accepted = self.accept[plan.accepted[[client]]]
+                self._require_change(whole, self.visits[helpful], accepted)
         for block in self.shared_blocks:
             sums = block.activity(whole)
             noise = 1e-13 * np.abs(sums)

@@ -10,7 +10,7 @@ from modelspec.arrays import Floats, Ints, Mask, indices
 from modelspec.model.numbers import slack
 from modelspec.reductions.bidding import BiddingProblem
 
-from ..column_generation.generation import PricingResult
+from ..column_generation.generation import PricedBids
 from ..timetable import spare_visits_never_help
 
 # A bid is compared with this many of its neighbours.
@@ -19,12 +19,14 @@ _MOST_RIVALS = 200
 
 @dataclass(frozen=True)
 class Presolved:
-    """The bids that are kept, and the most visits in each cell.
+    """A problem with the bids that are kept, and the most visits in each cell.
 
     If prices are known, a client's visits gain no more than `visits_worth` of its accepted bid,
     when a visit in each cell gains `gains`.
     """
 
+    problem: BiddingProblem
+    cells: VisitPartition
     bids: Mask
     most: Ints
     gains: Floats | None = None
@@ -32,26 +34,23 @@ class Presolved:
 
 
 def everything(problem: BiddingProblem, cells: VisitPartition) -> Presolved:
-    return Presolved(np.ones(len(problem.bids), dtype=np.bool_), cells.slot_sizes[cells.slot])
+    return Presolved(problem, cells, np.full(len(problem.bids), True), cells.slot_sizes[cells.slot])
 
 
 def presolve(
     problem: BiddingProblem,
     cells: VisitPartition,
-    priced: PricingResult | None = None,
+    priced: PricedBids | None = None,
     reached: float | None = None,
 ) -> Presolved:
     """What is kept. With prices, that is only what can match a known plan whose gain is `reached`."""
-    bids, found = problem.bids, everything(problem, cells)
-    widest = problem.nothing()
+    bids, widest = problem.bids, problem.nothing()
     np.maximum.at(widest, cells.client, problem.capacity[cells.agent])
     deliverable = bids.needs <= problem.shape[0] * widest[bids.client] * (1 + 1e-12)
-    kept = (deliverable & (bids.amounts <= problem.supply.ceiling)).all(axis=1) & ~_dominated(
-        problem
-    )
-    found = replace(found, bids=kept)
+    possible = (deliverable & (bids.amounts <= problem.supply.ceiling)).all(axis=1)
+    found = replace(everything(problem, cells), bids=possible & ~_dominated(problem))
     if priced is not None:
-        found = _fix_by_reduced_cost(problem, cells, found, priced, reached)
+        found = _fix_by_reduced_cost(found, priced, reached)
     if spare_visits_never_help(problem):
         found = replace(found, most=np.minimum(found.most, _useful(problem, cells, found.bids)))
     return found
@@ -71,15 +70,9 @@ def _dominated(problem: BiddingProblem) -> Mask:
     return dominated
 
 
-def _fix_by_reduced_cost(
-    problem: BiddingProblem,
-    cells: VisitPartition,
-    found: Presolved,
-    priced: PricingResult,
-    reached: float | None,
-) -> Presolved:
+def _fix_by_reduced_cost(found: Presolved, priced: PricedBids, reached: float | None) -> Presolved:
     """Drop what loses more than the gap against its client's best choice at the prices."""
-    bids = problem.bids
+    problem, cells, bids = found.problem, found.cells, found.problem.bids
     best = bids.highest(priced.covers.upper)
     gap = np.inf
     if reached is not None:
@@ -90,7 +83,9 @@ def _fix_by_reduced_cost(
     means = bids.highest(np.where(kept, priced.worth, -np.inf)) + cells.slot_sizes @ idle
     cost = idle[cells.slot, cells.client] - priced.gains
     affordable = means[cells.client] - cost >= (best - gap)[cells.client]
-    return Presolved(kept, found.most * affordable, priced.gains, upper - priced.worth)
+    return Presolved(
+        problem, cells, kept, found.most * affordable, priced.gains, upper - priced.worth
+    )
 
 
 def _useful(problem: BiddingProblem, cells: VisitPartition, kept: Mask) -> Ints:

@@ -2,7 +2,7 @@
 
 import time
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -108,11 +108,9 @@ def warm_up() -> None:
         "agents\n| name | start |\n| a | s |\nactions\n| state | action | reward |\n| s | wait | 0 |\n"
         "horizon 1\nmaximize reward"
     )
-    problem = PlanningProblem.of(model)
-    data = annealing_data(problem)
-    KERNELS.load(metropolis_steps)(
-        data, _started(data, np.zeros(0, dtype=np.int64), True, 0), 0, 1.0
-    )
+    data = annealing_data(PlanningProblem.of(model))
+    state = _started(data, np.zeros(0, dtype=np.int64), True, 0)
+    KERNELS.load(metropolis_steps)(data, state, 0, 1.0)
 
 
 KERNELS = Kernels(warm_up, begin, metropolis_steps)
@@ -132,65 +130,42 @@ def anneal(problem: PlanningProblem, run: Run, heat: float = 1.0) -> None:
 
     At full `heat` a cycle keeps little of the plan that it starts from.
     """
+    if run.plan is None or not can_anneal(problem, run):
+        return
     compiled = needs_compiling(problem)
-    if (
-        run.plan is None
-        or not can_anneal(problem, run)
-        or (compiled and not KERNELS.ready(run.remaining))
-    ):
+    if compiled and not KERNELS.ready(run.remaining):
         return
     data = annealing_data(problem)
-    needy = data.graph.reward[np.diff(data.graph.first_need) > 0]
-    scale = heat * float(
-        needy[needy > 0].mean() if np.any(needy > 0) else np.abs(data.graph.reward).mean()
-    )
+    reward = data.graph.reward
+    earning = reward[problem.walk.is_needy & (reward > 0)]
+    scale = heat * float(earning.mean() if len(earning) else np.abs(reward).mean())
     moves = (_FIRST_MOVES_AN_AGENT if compiled else _FIRST_PLAIN_MOVES) * problem.graph.agents
-    idle = cycles = 0
+    chains, most_idle = (run.threads, _MOST_IDLE_CYCLES) if compiled else (1, 1)
+    idle = cycle = 0
     with ThreadPoolExecutor(run.threads) as pool:
-        while (
-            idle < (_MOST_IDLE_CYCLES if compiled else 1)
-            and not is_settled(run)
-            and run.remaining > 0.2
-        ):
-            before, began = run.objectives, time.monotonic()
-            cycle = _CoolingCycle(
-                data,
-                run.plan.units,
-                compiled,
-                moves,
-                scale,
-                cycles,
-                run.within(0.98 * run.remaining),
-            )
-            list(pool.map(cycle.cool, range(run.threads if compiled else 1)))
-            idle, cycles = idle + 1 if run.objectives == before else 0, cycles + 1
+        while idle < most_idle and not is_settled(run) and run.remaining > 0.2:
+            before, began, units = run.objectives, time.monotonic(), run.plan.units
+            cool = partial(_cool, data, compiled, moves, scale, run.within(0.98 * run.remaining))
+            start = partial(_started, data, units, compiled, run.seed, cycle)
+            list(pool.map(cool, pool.map(start, range(chains))))
+            idle, cycle = idle + 1 if run.objectives == before else 0, cycle + 1
             # The last cycle takes all the time that is left, rather than leave a stub.
             is_last = 4 * _GROWTH * (time.monotonic() - began) > run.remaining
             moves *= _GROWTH * (8 if is_last else 1)
 
 
-@dataclass(frozen=True)
-class _CoolingCycle:
-    data: PlanningData
-    units: Ints
-    compiled: bool
-    moves: int
-    scale: float
-    number: int
-    run: Run
-
-    def cool(self, thread: int) -> None:
-        """From hot to cold within the moves or the time, whichever ends first."""
-        run, data = self.run, self.data
-        state = _started(data, self.units, self.compiled, run.seed, self.number, thread)
-        batch, most = max(1, min(self.moves // 100, 3_000)), float(state.gain.sum())
-        budget = SearchBudget(run, (), 0.0, self.moves, pause=_REPORT_SECONDS)
-        for temperature, progress in cooling(budget, _HOTTEST, _COLDEST):
-            quenched = self.scale * (temperature if progress < 0.97 else 1e-6)
-            KERNELS.load(metropolis_steps, self.compiled)(data, state, batch, quenched)
-            budget.spend(batch)
-            if state.gain.sum() > most:
-                # Without its idle units first, so that they stay only if they are worth something.
-                most, owned = float(state.gain.sum()), indices(state.owned)
-                used = owned[state.uses[owned] > 0]
-                budget.report(used, *[owned] * (len(used) < len(owned)))
+def _cool(
+    data: PlanningData, compiled: bool, moves: int, scale: float, run: Run, state: PlanningState
+) -> None:
+    """Anneal one chain from hot to cold, within the moves or the time, whichever ends first."""
+    batch, most = max(1, min(moves // 100, 3_000)), float(state.gain.sum())
+    budget = SearchBudget(run, (), 0.0, moves, pause=_REPORT_SECONDS)
+    for temperature, progress in cooling(budget, _HOTTEST, _COLDEST):
+        quenched = scale * (temperature if progress < 0.97 else 1e-6)
+        KERNELS.load(metropolis_steps, compiled)(data, state, batch, quenched)
+        budget.spend(batch)
+        if state.gain.sum() > most:
+            # Without its idle units first, so that they stay only if they are worth something.
+            most, owned = float(state.gain.sum()), indices(state.owned)
+            used = owned[state.uses[owned] > 0]
+            budget.report(used, *[owned] * (len(used) < len(owned)))

@@ -24,12 +24,8 @@ def _shift(
     for at in range(2 * count):
         unit = state.scratch[at % count]
         if at >= count:
-            step = data.step[unit] + by
-            unit = (
-                data.unit_at[agent, data.resource[unit], step]
-                if 0 <= step < data.graph.horizon
-                else -1
-            )
+            step, resource = data.step[unit] + by, data.resource[unit]
+            unit = data.unit_at[agent, resource, step] if 0 <= step < data.graph.horizon else -1
         if at < count or unit < 0 or not state.owned[unit]:
             change(data, state, unit)
 
@@ -102,11 +98,8 @@ def _outcome(data: PlanningData, state: PlanningState, choice: int) -> int:
 @lean_kernel
 def _first_needy(data: PlanningData, node: int) -> int:
     graph = data.graph
-    choice = graph.first_choice[node]
-    while (
-        choice < graph.first_choice[node + 1]
-        and graph.first_need[choice] == graph.first_need[choice + 1]
-    ):
+    choice, end = graph.first_choice[node], graph.first_choice[node + 1]
+    while choice < end and graph.first_need[choice] == graph.first_need[choice + 1]:
         choice += 1
     return int(choice)
 
@@ -127,26 +120,25 @@ def _tempting_choice(data: PlanningData, state: PlanningState, node: int, boldne
             unit = graph.need[need]
             if not state.owned[unit]:
                 worth, lacking = worth + data.linear[unit], lacking + 1
-                for entry in range(data.first_entry[unit], data.first_entry[unit + 1]):
-                    row = data.row[entry]
-                    is_full = (
-                        data.packs[row] and state.load[row] + data.amount[entry] > data.ceiling[row]
-                    )
-                    if is_full and not may_contest and _is_contested(data, row):
-                        worth = -np.inf
-        worth += abs(graph.reward[choice]) * blur * random_unit(state.random) + 1e-9 * random_unit(
-            state.random
-        )
+                if not may_contest and _is_handed_out(data, state, unit):
+                    worth = -np.inf
+        blurring = abs(graph.reward[choice]) * blur * random_unit(state.random)
+        worth += blurring + 1e-9 * random_unit(state.random)
         if lacking and worth > -np.inf and (found < 0 or worth > best):
             best, found = worth, choice
     return found
 
 
 @lean_kernel
-def _is_contested(data: PlanningData, row: int) -> bool:
-    first = data.member[data.first_member[row]]
-    last = data.member[data.first_member[row + 1] - 1]
-    return bool(data.agent[first] != data.agent[last])
+def _is_handed_out(data: PlanningData, state: PlanningState, unit: int) -> bool:
+    """Whether the unit would overfill a row that several agents share."""
+    for entry in range(data.first_entry[unit], data.first_entry[unit + 1]):
+        row = data.row[entry]
+        if data.packs[row] and state.load[row] + data.amount[entry] > data.ceiling[row]:
+            first, last = data.first_member[row], data.first_member[row + 1] - 1
+            if data.agent[data.member[first]] != data.agent[data.member[last]]:
+                return True
+    return False
 
 
 @lean_kernel
@@ -191,9 +183,8 @@ def _insert(data: PlanningData, state: PlanningState, agent: int) -> None:
     for _ in range(random_below(random, 5) if random_unit(random) < 0.6 else 0):
         if node >= 0:
             first = graph.first_choice[node]
-            node = _outcome(
-                data, state, first + random_below(random, _first_needy(data, node) - first)
-            )
+            choice = first + random_below(random, _first_needy(data, node) - first)
+            node = _outcome(data, state, choice)
     push = random_below(random, 3) - 1
     for _ in range(1 if random_unit(random) < 0.7 else 2 + random_below(random, 3)):
         choice = _tempting_choice(data, state, node, 0.3)
@@ -211,9 +202,8 @@ def _victim(data: PlanningData, state: PlanningState, agent: int, row: int) -> i
         unit = state.bundle[agent, at]
         for entry in range(data.first_entry[unit], data.first_entry[unit + 1]):
             if data.row[entry] == row and not _is_new(state, unit):
-                earns = state.earns[unit] * (1.0 + random_unit(state.random)) + 1e-9 * random_unit(
-                    state.random
-                )
+                earns = state.earns[unit] * (1.0 + random_unit(state.random))
+                earns += 1e-9 * random_unit(state.random)
                 if earns < least:
                     found, least = unit, earns
     first, count = data.first_member[row], data.first_member[row + 1] - data.first_member[row]
@@ -228,33 +218,20 @@ def _victim(data: PlanningData, state: PlanningState, agent: int, row: int) -> i
 @lean_kernel
 def _make_room(data: PlanningData, state: PlanningState) -> None:
     """Drop units until the new ones fit. An agent that is robbed looks for another use of the step."""
-    done = 0
-    while done < state.counters[CHANGES] and not state.counters[SPOILT]:
+    done, counters = 0, state.counters
+    while done < counters[CHANGES] and not counters[SPOILT]:
         unit, done = state.changed[done], done + 1
         for entry in range(data.first_entry[unit], data.first_entry[unit + 1]):
             row = data.row[entry]
-            while (
-                data.packs[row]
-                and state.load[row] > data.ceiling[row]
-                and not state.counters[SPOILT]
-            ):
+            while data.packs[row] and state.load[row] > data.ceiling[row] and not counters[SPOILT]:
                 victim = _victim(data, state, data.agent[unit], row)
                 change(data, state, victim)
-                if (
-                    victim >= 0
-                    and data.agent[victim] != data.agent[unit]
-                    and data.step[victim] >= 0
-                ):
-                    node = _likely_node(data, state, data.agent[victim], data.step[victim])
+                robbed, step = data.agent[victim], data.step[victim]
+                if victim >= 0 and robbed != data.agent[unit] and step >= 0:
+                    node = _likely_node(data, state, robbed, step)
                     choice = _tempting_choice(data, state, node, 0.0)
                     if choice >= 0:
-                        _adopt(
-                            data,
-                            state,
-                            data.agent[victim],
-                            choice,
-                            random_below(state.random, 3) - 1,
-                        )
+                        _adopt(data, state, robbed, choice, random_below(state.random, 3) - 1)
 
 
 @lean_kernel
@@ -266,9 +243,8 @@ def _drop_orphans(data: PlanningData, state: PlanningState) -> None:
         agent = data.agent[changed]
         for at in range(state.size[agent] - 1 if data.least_use[changed] else -1, -1, -1):
             unit, is_orphan = state.bundle[agent, at], False
-            for link in range(
-                data.first_link[data.resource[unit]], data.first_link[data.resource[unit] + 1]
-            ):
+            resource = data.resource[unit]
+            for link in range(data.first_link[resource], data.first_link[resource + 1]):
                 latest = data.step[unit] if data.link_ordered[link] else data.graph.horizon
                 is_orphan = is_orphan or _first_step(data, state, agent, data.link[link]) >= latest
             if is_orphan:

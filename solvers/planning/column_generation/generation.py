@@ -27,16 +27,14 @@ _LISTING_EFFORTS, _MOST_RETRIED = (1.0, 16.0), 24
 
 def has_side_rules(problem: PlanningProblem) -> bool:
     """Whether a bundle must keep to rules that the search for it leaves out."""
-    return bool(problem.dependencies) or bool(problem.families)
+    return bool(problem.dependencies or problem.families)
 
 
 def bound_by_columns(oracle: PricingOracle, run: Run) -> tuple[BundleMaster, BestDual]:
     """Find the best prices. The bundles may break the side rules, as the checked bound lets them."""
     rows = oracle.problem.unit_rows
-    master, duals = (
-        BundleMaster(oracle.problem, rows.shared | ~rows.is_limit),
-        BestDual(oracle, run),
-    )
+    master = BundleMaster(oracle.problem, rows.shared | ~rows.is_limit)
+    duals = BestDual(oracle, run)
     generate(oracle, master, run.within(_PRICING_SHARE * run.remaining), duals)
     return master, duals
 
@@ -48,9 +46,8 @@ def generate(
     problem, agents = oracle.problem, oracle.problem.graph.agents
     bound, linear = gain_bound(problem, run), problem.levels[0].linear
     reward = problem.reward_weights[0] * reward_size(problem)
-    penalty = (
-        10 * (2 * agents * problem.graph.horizon * reward + float(np.abs(linear).sum())) or 1.0
-    )
+    most = 2 * agents * problem.graph.horizon * reward + float(np.abs(linear).sum())
+    penalty = 10 * most or 1.0
     share, effort, residual = _SLACK_SHARE, _FIRST_EFFORT, ResidualCapacity(problem)
     while not is_settled(run) and (relaxed := master.relax(penalty, run.remaining)) is not None:
         prices, reached, floors = relaxed
@@ -71,9 +68,8 @@ def generate(
                 response = repaired(oracle, agent, subproblems[agent], response, residual, run)
             if response.net > floors[agent] + least:
                 units = oracle.units(agent, response)
-                is_growing |= master.add(
-                    agent, units, response.net + float((cost[units] + linear[units]).sum())
-                )
+                gain = response.net + float((cost[units] + linear[units]).sum())
+                is_growing |= master.add(agent, units, gain)
         if is_growing:
             continue
         if effort < 1 and not all(response.complete for response in responses.values()):
@@ -98,9 +94,8 @@ def solve_by_columns(oracle: PricingOracle, run: Run) -> None:
     if duals.best is not None and _only_useful_bundles_matter(problem):
         # A short list first: a better plan from it makes the full list shorter.
         for share in (0.3, 1.0):
-            if is_settled(run) or not _enumerate_columns(
-                oracle, master, duals.best, share, run.within(run.remaining / 2)
-            ):
+            half = run.within(run.remaining / 2)
+            if is_settled(run) or not _enumerate_columns(oracle, master, duals.best, share, half):
                 break
 
 

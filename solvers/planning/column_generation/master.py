@@ -2,10 +2,8 @@
 
 import numpy as np
 
-from modelspec.algorithms.planning.backward_induction import (
-    best_gains,
-)
-from modelspec.arrays import Floats, Ints, Mask, indices, members, offsets, owners
+from modelspec.algorithms.planning.backward_induction import best_gains
+from modelspec.arrays import Floats, Ints, Mask, indices, offsets, owners
 from modelspec.model.numbers import OPTIMAL_GAP
 from modelspec.reductions.planning import PlanningProblem
 from modelspec.run.context import Run
@@ -23,11 +21,11 @@ class BundleMaster:
     """
 
     def __init__(self, problem: PlanningProblem, priced: Mask) -> None:
-        self._rows, self._priced, graph = problem.unit_rows, priced, problem.graph
+        self._rows, self._priced, graph = problem.unit_rows.only(priced), priced, problem.graph
         reward = problem.reward_weights[0] * graph.reward
         self._idle = best_gains(problem.walk, np.where(problem.walk.is_needy, -np.inf, reward))
-        floor = np.where(problem.unit_rows.only_packs, -np.inf, problem.unit_rows.floor)[priced]
-        ceiling = problem.unit_rows.ceiling[priced]
+        floor = np.where(problem.unit_rows.only_packs[priced], -np.inf, self._rows.floor)
+        ceiling = self._rows.ceiling
         broken = indices((floor > 0) | (ceiling < 0))
         excuses = broken, np.where(floor > 0, floor, ceiling)[broken]
         constant = problem.levels[0].constant + float(self._idle.sum())
@@ -57,25 +55,17 @@ class BundleMaster:
         return True
 
     def _key(self, agent: int, units: Ints) -> tuple[int, bytes, bytes]:
-        rows = self._rows
-        entries = members(rows.first_entry, units)[0]
-        entries = entries[self._priced[rows.row[entries]]]
-        entries = entries[np.lexsort([rows.amount[entries], rows.row[entries]])]
-        return agent, rows.row[entries].tobytes(), rows.amount[entries].tobytes()
+        _, row, amount = self._rows.entries(units)
+        order = np.lexsort([amount, row])
+        return agent, row[order].tobytes(), amount[order].tobytes()
 
     def _updated(self) -> RestrictedMaster:
         """The master, once it has the bundles that were added, all in one batch."""
-        rows, known = self._rows, len(self._master)
+        known = len(self._master)
         sizes = np.array([len(units) for units in self._bundles[known:]], dtype=np.int64)
-        entries, first = members(
-            rows.first_entry, np.concatenate([sizes[:0], *self._bundles[known:]])
-        )
-        inside = self._priced[rows.row[entries]]
-        row = np.searchsorted(indices(self._priced), rows.row[entries[inside]])
-        filling = row, owners(offsets(sizes))[owners(first)][inside], rows.amount[entries[inside]]
-        self._master.add(
-            np.array(self._agents[known:], dtype=np.int64), np.zeros(len(sizes)), filling
-        )
+        which, row, amount = self._rows.entries(np.concatenate([sizes[:0], *self._bundles[known:]]))
+        agents, bundle = np.array(self._agents[known:], dtype=np.int64), owners(offsets(sizes))
+        self._master.add(agents, np.zeros(len(sizes)), (row, bundle[which], amount))
         self._master.gains[:] = self._gains
         return self._master
 

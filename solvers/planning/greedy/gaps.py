@@ -5,10 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from modelspec.algorithms.planning.backward_induction import (
-    best_policy,
-)
-from modelspec.arrays import Floats, indices
+from modelspec.algorithms.planning.backward_induction import best_policy
+from modelspec.arrays import by_score, indices
 from modelspec.certify.planning.bound import cost_per_use
 from modelspec.reductions.planning import PlanningProblem
 from modelspec.run.context import Run
@@ -34,36 +32,33 @@ def propose_first(oracle: PricingOracle, run: Run, rounded: bool = False) -> boo
 
 def propose_rounded(problem: PlanningProblem, run: Run) -> None:
     """A plan that needs no compiled code: hand out the units that earn most if all are free."""
-    walk, residual, linear = problem.walk, ResidualCapacity(problem), problem.levels[0].linear
-    fees = np.where(problem.must_use, np.inf, cost_per_use(-linear, problem.most_uses))
-    gain = problem.reward_weights[0] * problem.graph.reward - walk.per_choice(fees)
+    graph, walk, residual = problem.graph, problem.walk, ResidualCapacity(problem)
+    fees = np.where(
+        problem.must_use, np.inf, cost_per_use(-problem.levels[0].linear, problem.most_uses)
+    )
+    gain = problem.reward_weights[0] * graph.reward - walk.per_choice(fees)
     flow = walk.forward(best_policy(walk, gain))[1]
     needy = indices((flow > 0) & walk.is_needy)
     owned = np.zeros(len(problem.options), dtype=np.bool_)
-    for choice in needy[np.argsort(-flow[needy] * gain[needy], kind="stable")].tolist():
-        units = problem.graph.need[
-            problem.graph.first_need[choice] : problem.graph.first_need[choice + 1]
-        ]
+    for choice in by_score(needy, flow[needy] * gain[needy]).tolist():
+        units = graph.need[graph.first_need[choice] : graph.first_need[choice + 1]]
         if run.remaining > 0 and len(units := units[~owned[units]]) and residual.misfit(units) < 0:
             residual.take(units)
             owned[units] = True
-    residual.meet_lower_limits()
-    run.propose(residual.units)
+    run.propose(residual.completed())
 
 
 def solve_gaps(problem: PlanningProblem, run: Run) -> None:
     with PricingOracle.opened(problem, run) as oracle:
         if not propose_first(oracle, run):
             return
-        subproblems = oracle.subproblems(
-            np.zeros(len(problem.unit_rows)), 1.0, 1e-12 * reward_size(problem)
-        )
+        free = np.zeros(len(problem.unit_rows))
+        subproblems = oracle.subproblems(free, 1.0, 1e-12 * reward_size(problem))
         if (responses := oracle.solve(best_responses, subproblems, run)) is None:
             return
         residual = ResidualCapacity(problem)
         serve(oracle, subproblems, responses, residual, run)
-        residual.meet_lower_limits()
-        run.propose(residual.units)
+        run.propose(residual.completed())
 
 
 def serve(
@@ -85,8 +80,9 @@ def serve(
     def fits(agent: int) -> bool:
         return residual.misfit(oracle.units(agent, responses[agent])) < 0
 
-    def again(agent: int, room: Floats) -> Subproblem:
-        return replace(subproblems[agent], room=room[oracle.agents[agent].rows], floor=-np.inf)
+    def again(agent: int) -> Subproblem:
+        room = residual.room[oracle.agents[agent].rows]
+        return replace(subproblems[agent], room=room, floor=-np.inf)
 
     while queue:
         _, agent, is_feasible = heapq.heappop(queue)
@@ -95,22 +91,16 @@ def serve(
             stale = [agent]
             while queue and len(stale) < _REFRESHED_TOGETHER and not fits(queue[0][1]):
                 stale.append(heapq.heappop(queue)[1])
-            retries = {one: again(one, residual.room) for one in stale}
+            retries = {one: again(one) for one in stale}
             fresh = oracle.solve(best_responses, retries, run) if run.remaining > 0 else None
             for one, answer in (fresh or {}).items():
                 responses[one] = repaired(oracle, one, retries[one], answer, residual, run)
                 heapq.heappush(queue, (-responses[one].net, one, True))
-        elif (
-            not is_feasible
-            and (
-                other := repaired(
-                    oracle, agent, again(agent, residual.room), response, residual, run
-                )
-            )
-            is not response
-        ):
-            responses[agent] = other
-            heapq.heappush(queue, (-other.net, agent, True))
+            continue
+        if not is_feasible:
+            responses[agent] = repaired(oracle, agent, again(agent), response, residual, run)
+        if responses[agent] is not response:
+            heapq.heappush(queue, (-responses[agent].net, agent, True))
         elif len(response.units):
             residual.take(oracle.units(agent, response))
         else:

@@ -28,14 +28,11 @@ def repaired(
     run: Run,
 ) -> BestResponse:
     """The response if it is feasible, or else the best feasible one that is found."""
-    problem, first = oracle.problem, oracle.agents[agent].units.start
+    problem, own = oracle.problem, oracle.agents[agent].units
+    first, is_small = own.start, len(subproblem.agent.graph.reward) <= _MOST_MILP_CHOICES
     for attempt in range(len(subproblem.cost) + 1):
         offenders = _breaking_dependencies(problem, response.units + first, response.uses) - first
-        if (
-            len(offenders)
-            and len(subproblem.agent.graph.reward) <= _MOST_MILP_CHOICES
-            and run.remaining > 0
-        ):
+        if len(offenders) and is_small and run.remaining > 0:
             exact = _respond_by_milp(problem, agent, subproblem, response, run)
             response, offenders = (response, offenders) if exact is None else (exact, offenders[:0])
         if not len(offenders):
@@ -43,9 +40,9 @@ def repaired(
                 break
             offenders = np.array([misfit - first])
         elif attempt >= _MOST_RETRIES:
-            offenders = indices(problem.must_use[oracle.agents[agent].units])
+            offenders = indices(problem.must_use[own])
         else:
-            resource = problem.options.codes("resource")[oracle.agents[agent].units]
+            resource = problem.options.codes("resource")[own]
             offenders = indices(np.isin(resource, resource[offenders]))
         if run.remaining <= 0:
             offenders = np.arange(len(subproblem.cost))
@@ -58,10 +55,8 @@ def _breaking_dependencies(problem: PlanningProblem, units: Ints, uses: Floats) 
     dependent = problem.must_use[units]
     if not dependent.any():
         return units[:0]
-    offenders, chosen = (
-        [units[dependent & (uses < LEAST_USE)]],
-        mask_of(units, len(problem.options)),
-    )
+    offenders = [units[dependent & (uses < LEAST_USE)]]
+    chosen = mask_of(units, len(problem.options))
     for dependency in problem.dependencies:
         rows, activity = dependency.exact, dependency.exact.activity(chosen)
         is_broken = ((activity > rows.ceiling) | (activity < rows.floor))[rows.row]
@@ -88,9 +83,7 @@ def _respond_by_milp(
     variables = np.full(len(problem.options), -1)
     variables[own] = chosen
     add_dependencies(program, problem, variables)
-    gain = Gain(
-        np.concatenate([chosen, flow]), np.concatenate([-subproblem.cost, walk.graph.reward])
-    )
+    gain = Gain(np.append(chosen, flow), np.append(-subproblem.cost, walk.graph.reward))
     values, _ = maximize(program, gain, run.remaining / problem.graph.agents)
     if values is None:
         return None

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from modelspec.arrays import Floats, Ints, indices, members, owners, totals
+from modelspec.arrays import Floats, Ints, by_score, indices, totals
 from modelspec.reductions.planning import PlanningProblem
 
 
@@ -20,19 +20,15 @@ class ResidualCapacity:
         return np.asarray(self._rows.ceiling - self._load)
 
     def _loaded(self, units: Ints) -> Floats:
-        entries = members(self._rows.first_entry, units)[0]
-        return self._load + totals(
-            self._rows.row[entries], self._rows.amount[entries], len(self._load)
-        )
+        _, row, amount = self._rows.entries(units)
+        return self._load + totals(row, amount, len(self._load))
 
     def misfit(self, units: Ints) -> int:
         """One of these units that cannot be added along with the others, or -1."""
         rows, load = self._rows, self._loaded(units)
         if (over := rows.is_limit & (load > rows.ceiling) & (load > self._load)).any():
-            entries, first = members(rows.first_entry, units)
-            return int(
-                units[owners(first)[over[rows.row[entries]] & (rows.amount[entries] > 0)][-1]]
-            )
+            which, row, amount = rows.entries(units)
+            return int(units[which[over[row] & (amount > 0)][-1]])
         for held in self._sets:
             added = [unit for unit in units.tolist() if held.try_add(unit)]
             for unit in added:
@@ -48,17 +44,17 @@ class ResidualCapacity:
             for unit in units.tolist():
                 held.add(unit)
 
-    def meet_lower_limits(self) -> None:
-        """Add units, which need not be used, to rows that are short."""
+    def completed(self) -> list[int]:
+        """The plan, once rows that are short have got more units, which need not be used."""
         rows, problem = self._rows, self._problem
-        for row in indices(
-            rows.is_limit & ((self._load < rows.floor) | (self._load > rows.ceiling))
-        ).tolist():
+        is_unmet = (self._load < rows.floor) | (self._load > rows.ceiling)
+        for row in indices(rows.is_limit & is_unmet).tolist():
             direction = 1.0 if self._load[row] < rows.floor[row] else -1.0
             helping = rows.column[(rows.row == row) & (direction * rows.amount > 0)]
             helping = np.setdiff1d(helping[~problem.must_use[helping]], self.units)
-            for unit in helping[np.argsort(-problem.levels[0].linear[helping], kind="stable")]:
+            for unit in by_score(helping, problem.levels[0].linear[helping]):
                 if rows.floor[row] <= self._load[row] <= rows.ceiling[row]:
                     break
                 if self.misfit(np.array([unit])) < 0:
                     self.take(np.array([unit]))
+        return self.units

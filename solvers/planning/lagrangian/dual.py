@@ -26,8 +26,8 @@ def _dual_value(
     problem: PlanningProblem, prices: Floats, bounds: list[float]
 ) -> tuple[float, float]:
     """The Lagrangian's value with these bounds on the agents, and what rounding may have cost it."""
-    rows, priced = problem.unit_rows, np.flatnonzero(prices)
-    worths = prices[priced] * np.where(prices > 0, rows.ceiling, rows.floor)[priced]
+    rows = problem.unit_rows
+    worths = (prices * rows.priced_limits(prices))[prices != 0]
     # Huge prices cancel against huge gains, and take the small ones with them.
     size = np.abs(worths).sum() + np.abs(bounds).sum()
     size += np.abs(rows.charges(prices)).max(initial=0.0) * problem.graph.agents
@@ -76,28 +76,19 @@ class BestDual:
         if self.best is not None and self._proved != (self.best, seconds):
             self._proved = self.best, seconds
             trees = self._branches(self.best, min(seconds, 0.1 + self._run.remaining / 2))
-            self._run.prove(
-                [*price_entries(self._problem.unit_rows.blocks, self.best.prices), *trees]
-            )
+            prices = price_entries(self._problem.unit_rows.blocks, self.best.prices)
+            self._run.prove([*prices, *trees])
 
     def _branches(self, dual: DualPoint, allowed: float) -> list[BranchesEntry]:
         """The trees that tighten the bound most for the time that checking them takes."""
         problem, agents = self._problem, self._oracle.agents
         reward = problem.reward_weights[0] * problem.graph.reward
         plain = unbranched(problem, self._oracle.costs(dual.prices), reward)
-        saved = plain - np.array([dual.responses[agent].bound for agent in range(len(plain))])
-        seconds = np.array(
-            [
-                _STEP_SECONDS * problem.graph.horizon
-                + _NUMBER_SECONDS * prepared.work * len(dual.responses[agent].tree) / 2
-                for agent, prepared in enumerate(agents)
-            ]
-        )
+        responses = [dual.responses[agent] for agent in range(len(agents))]
+        saved = plain - [response.bound for response in responses]
+        work = np.array([a.work * len(r.tree) / 2 for a, r in zip(agents, responses, strict=True)])
+        seconds = _STEP_SECONDS * problem.graph.horizon + _NUMBER_SECONDS * work
         order = np.argsort(-saved / seconds, kind="stable")
-        chosen = order[
-            (np.cumsum(seconds[order]) <= allowed) & (saved > 1e-13 * np.abs(plain))[order]
-        ]
-        return [
-            branches_entry(problem, agent, dual.responses[agent].tree)
-            for agent in sorted(chosen.tolist())
-        ]
+        is_chosen = (np.cumsum(seconds[order]) <= allowed) & (saved > 1e-13 * np.abs(plain))[order]
+        chosen = sorted(order[is_chosen].tolist())
+        return [branches_entry(problem, agent, responses[agent].tree) for agent in chosen]

@@ -49,10 +49,8 @@ def _descend(oracle: PricingOracle, duals: BestDual, run: Run) -> int:
     for prices in search.points(_MOST_ROUNDS, lambda: not is_settled(run)):
         # Shallow searches will do while the steps are long.
         effort = min(1.0, _FIRST_EFFORT / search.factor**2)
-        tolerance = (
-            _SLACK_SHARE * _distance(problem, gain_bound(problem, run), run) / problem.graph.agents
-        )
-        subproblems = oracle.subproblems(prices, effort, tolerance)
+        gap = _distance(problem, gain_bound(problem, run), run)
+        subproblems = oracle.subproblems(prices, effort, _SLACK_SHARE * gap / problem.graph.agents)
         if (responses := oracle.solve(best_responses, subproblems, run)) is None:
             break
         dual, was_moving = duals.offer(prices, responses), not search.stalled
@@ -80,15 +78,10 @@ def _extract_plan(
     residual = ResidualCapacity(oracle.problem)
     unserved = serve(oracle, subproblems, responses, residual, run)
     cost, room = oracle.costs(np.zeros(len(oracle.problem.unit_rows))), residual.room
-    free = {
-        agent: replace(
-            subproblems[agent],
-            cost=cost[oracle.agents[agent].units],
-            room=room[oracle.agents[agent].rows],
-        )
-        for agent in unserved
-    }
+    free = {}
+    for agent in unserved:
+        own = oracle.agents[agent]
+        free[agent] = replace(subproblems[agent], cost=cost[own.units], room=room[own.rows])
     if (answers := oracle.solve(best_responses, free, run)) is not None:
         serve(oracle, free, answers, residual, run)
-    residual.meet_lower_limits()
-    run.propose(residual.units)
+    run.propose(residual.completed())

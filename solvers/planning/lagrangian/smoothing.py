@@ -92,13 +92,10 @@ class _SmoothedDual:
         self._row = np.concatenate([upper, lower])
         limits = np.concatenate([rows.ceiling[upper], rows.floor[lower]])
         # A row with a large limit moves the bound more, so its price takes shorter steps.
-        self._factor = np.repeat([1.0, -1.0], [len(upper), len(lower)]) / np.sqrt(
-            np.maximum(1.0, np.abs(limits))
-        )
+        signs = np.repeat([1.0, -1.0], [len(upper), len(lower)])
+        self._factor = signs / np.sqrt(np.maximum(1.0, np.abs(limits)))
         self._limits = self._factor * limits
-        self._matrix = csr_array(
-            (rows.amount, rows.row, rows.first_entry), shape=(rows.width, len(rows))
-        )
+        self._matrix = csr_array((rows.amount, rows.row, rows.first_entry), (rows.width, len(rows)))
         self._value, self._flow = np.zeros(len(problem.graph.start)), np.zeros(len(reward))
         self._visits, self._compiled = VisitCuts(problem), needs_compiling(problem)
         self._visited = indices(self._visits.is_used)
@@ -107,10 +104,8 @@ class _SmoothedDual:
     def _prices(self, point: Floats) -> tuple[Floats, Floats]:
         """Those of the rows, and those of the visits."""
         sides, visits = np.split(point, [len(self._row)])
-        pairs = len(self._visits.pairs)
-        return totals(self._row, self._factor * sides, self._row_count), totals(
-            self._visited, visits, pairs
-        )
+        on_rows = totals(self._row, self._factor * sides, self._row_count)
+        return on_rows, totals(self._visited, visits, len(self._visits.pairs))
 
     def witness(self, problem: PlanningProblem, point: Floats) -> Witness:
         rows, visits = (self._scale * prices for prices in self._prices(point))
@@ -145,9 +140,8 @@ def bound_by_smoothing(problem: PlanningProblem, run: Run) -> None:
         return
     point = np.zeros(bound.size)
     for stage, softness in enumerate(_SOFTNESS):
-        point = _descend(
-            bound, point, softness, run.within(0.9 * run.remaining / (len(_SOFTNESS) - stage))
-        )
+        seconds = 0.9 * run.remaining / (len(_SOFTNESS) - stage)
+        point = _descend(bound, point, softness, run.within(seconds))
         run.prove(bound.witness(problem, point))
         if run.level_is_closed(0, checked_only=True) or run.done:
             return

@@ -7,9 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from modelspec.algorithms.planning.backward_induction import (
-    best_gains,
-)
+from modelspec.algorithms.planning.backward_induction import best_gains
 from modelspec.arrays import Floats, Ints, Mask, indices, mask_of
 from modelspec.certify.planning.policies import PolicyPlan
 from modelspec.model.columns import NamedRows
@@ -55,9 +53,8 @@ class PlanningFormulation(Formulation):
     def drop_forbidden(self) -> None:
         """Keep huge penalties from drowning the rewards. A dependency may force a choice on its agent."""
         problem = self._problem
-        is_forced = np.isin(
-            problem.walk.choice_agent, problem.options.codes("agent")[problem.must_use]
-        )
+        dependent = problem.options.codes("agent")[problem.must_use]
+        is_forced = np.isin(problem.walk.choice_agent, dependent)
         dropped = self.flow[forbidden(problem) & ~is_forced]
         self.program.upper[dropped] = 0.0
         self.gains = [
@@ -132,18 +129,14 @@ def add_occupancy(
     width = graph.horizon + len(scale)
     step = np.where(scale[node] < 1, graph.horizon + node, walk.node_step[node])
     unit_steps, row = np.unique(graph.need * width + step, return_inverse=True)
+    using: Entries = (row, flow[walk.need_choice], 1.0)
     having = (np.arange(len(unit_steps)), chosen[unit_steps // width], -1.0)
-    program.add_rows(
-        "needs", len(unit_steps), [(row, flow[walk.need_choice], 1.0), having], upper=0.0
-    )
+    program.add_rows("needs", len(unit_steps), [using, having], upper=0.0)
 
     if len(required := indices(must_use)):
         needs = indices(must_use[graph.need])
-        using = (
-            np.searchsorted(required, graph.need[needs]),
-            flow[walk.need_choice[needs]],
-            scale[node[needs]] / LEAST_USE,
-        )
+        row = np.searchsorted(required, graph.need[needs])
+        using = (row, flow[walk.need_choice[needs]], scale[node[needs]] / LEAST_USE)
         having = (np.arange(len(required)), chosen[required], -1.0)
         program.add_rows("used", len(required), [using, having], lower=0.0)
     return flow

@@ -73,9 +73,8 @@ class PricingOracle:
         graph, rows = problem.graph_of(number)[0], problem.rows_of(number)
         graph = graph._replace(reward=graph.reward * problem.reward_weights[0])
         depth = rows.budget.capacity + 1 if rows.budget.spend.any() else 1
-        agent = AgentProblem(
-            graph, rows.packing, rows.budget, problem.most_uses[units].copy(), depth
-        )
+        most_uses = problem.most_uses[units].copy()
+        agent = AgentProblem(graph, rows.packing, rows.budget, most_uses, depth)
         key = hashlib.blake2b(digest_size=16)
         for part in (*graph, *rows.packing, *rows.budget):
             key.update(np.asarray(part).tobytes())
@@ -94,10 +93,9 @@ class PricingOracle:
         room = self.problem.unit_rows.ceiling[prepared.rows]
         cases = int(effort * (_WORK if self.compiled else _PLAIN_WORK) / prepared.work)
         # One dive to the bottom must always be possible.
-        cases = max(cases, 2 * self.problem.graph.horizon + prepared.agent.budget.capacity)
-        return Subproblem(
-            prepared.agent, cost[prepared.units], room, min(cases, 100_000), **settings
-        )
+        dive = 2 * self.problem.graph.horizon + prepared.agent.budget.capacity
+        cases = min(max(cases, dive), 100_000)
+        return Subproblem(prepared.agent, cost[prepared.units], room, cases, **settings)
 
     def subproblems(self, prices: Floats, effort: float, tolerance: float) -> dict[int, Subproblem]:
         """One for each agent, at these prices on the rows."""
@@ -133,13 +131,6 @@ class PricingOracle:
         return {agent: by_agent[twin] for agent, twin in same_as.items()}
 
     def _identity(self, agent: int, subproblem: Subproblem) -> tuple[object, ...]:
-        arrays = (
-            array.tobytes() for array in (subproblem.cost, subproblem.room, subproblem.barred)
-        )
-        return (
-            self.agents[agent].key,
-            subproblem.floor,
-            subproblem.tolerance,
-            subproblem.cases,
-            *arrays,
-        )
+        arrays = subproblem.cost, subproblem.room, subproblem.barred
+        numbers = subproblem.floor, subproblem.tolerance, subproblem.cases
+        return self.agents[agent].key, *numbers, *(array.tobytes() for array in arrays)

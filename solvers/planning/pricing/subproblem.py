@@ -55,35 +55,23 @@ def _as_lists(value: Any) -> Any:
     return value.tolist() if isinstance(value, np.ndarray) else value
 
 
-def _arguments(
-    subproblem: Subproblem, compiled: bool
-) -> tuple[AgentProblem, SearchNode, Floats, float]:
-    agent = subproblem.agent
-    case = root_node(subproblem.agent, subproblem.room, subproblem.barred)
-    cost = subproblem.cost.copy()
+def _arguments(posed: Subproblem, compiled: bool) -> tuple[AgentProblem, SearchNode, Floats, float]:
+    """What both searches begin with."""
+    agent, cost = posed.agent, posed.cost.copy()
+    case = root_node(agent, posed.room, posed.barred)
     if not compiled:
         agent, case, cost = map(_as_lists, (agent, case, cost))
-    return agent, case, cost, float(subproblem.floor)
+    return agent, case, cost, float(posed.floor)
 
 
 def best_responses(compiled: bool, subproblems: Sequence[Subproblem]) -> list[BestResponse]:
     search, responses = KERNELS.load(find_best, compiled), []
     for subproblem in subproblems:
-        count = len(subproblem.cost)
-        tree, uses = np.zeros(subproblem.cases + count + 2, dtype=np.int64), np.zeros(count)
-        net, bound, size = search(
-            *_arguments(subproblem, compiled),
-            float(subproblem.tolerance),
-            subproblem.cases,
-            tree,
-            uses,
-        )
-        units = indices(uses >= 0)
-        responses.append(
-            BestResponse(
-                units, uses[units], net, bound, tree[:size].copy(), size <= subproblem.cases
-            )
-        )
+        count, cases, slack = len(subproblem.cost), subproblem.cases, float(subproblem.tolerance)
+        tree, uses = np.zeros(cases + count + 2, dtype=np.int64), np.zeros(count)
+        net, bound, size = search(*_arguments(subproblem, compiled), slack, cases, tree, uses)
+        units, tree = indices(uses >= 0), tree[:size].copy()
+        responses.append(BestResponse(units, uses[units], net, bound, tree, size <= cases))
     return responses
 
 
@@ -98,11 +86,8 @@ def useful_bundles(
         filled = search(*_arguments(subproblem, compiled), subproblem.cases, units, net)
         listed = units[: max(filled, 0)]
         bundles = np.split(listed, indices(listed == LEAF) + 1)[:-1]
-        found.append(
-            [(np.sort(bundle[:-1]), float(net[k])) for k, bundle in enumerate(bundles)]
-            if filled >= 0
-            else None
-        )
+        valued = [(np.sort(bundle[:-1]), float(net[k])) for k, bundle in enumerate(bundles)]
+        found.append(valued if filled >= 0 else None)
     return found
 
 
@@ -112,12 +97,8 @@ def warm_up() -> None:
         1, 1, run, np.ones(1), run, np.zeros(1), zeros, none, zeros, none, np.zeros(0)
     )
     packing = Packing(zeros[:1], none, np.zeros(0), np.zeros(0))
-    subproblem = Subproblem(
-        AgentProblem(graph, packing, Budget(none, none, 0), np.zeros(0), 1),
-        np.zeros(0),
-        np.zeros(0),
-        1,
-    )
+    agent = AgentProblem(graph, packing, Budget(none, none, 0), np.zeros(0), 1)
+    subproblem = Subproblem(agent, np.zeros(0), np.zeros(0), 1)
     best_responses(True, [subproblem])
     useful_bundles(True, [subproblem])
 
