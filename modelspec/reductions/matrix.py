@@ -123,6 +123,11 @@ class Matrix:
         own = order[positions]
         return owners(first), self.row[own], self.amount[own]
 
+    def load(self, columns: Ints) -> Floats:
+        """The activity with these columns at 1, in time that does not grow with the others."""
+        _, row, amount = self.entries(columns)
+        return totals(row, amount, len(self))
+
     def scaled(self, factors: Floats) -> Self:
         """Each row times its factor. A price on it times the factor is a price on the original."""
         floor, ceiling = self.floor * factors, self.ceiling * factors
@@ -137,8 +142,7 @@ class Matrix:
     def over(self, columns: Ints) -> Matrix:
         """The rows over these columns, numbered afresh, with the entries in order of column."""
         column, row, amount = self.entries(columns)
-        limits = {"floor": self.floor, "ceiling": self.ceiling}
-        return Matrix(row=row, column=column, amount=amount, width=len(columns), **limits)
+        return Matrix(row, column, amount, self.floor, self.ceiling, len(columns))
 
     def only(self, kept: Mask) -> Matrix:
         """These rows, numbered afresh."""

@@ -39,11 +39,8 @@ class LinkingRows:
         self.stacked = stack([block.rows for block in self.blocks], self._width)
 
     def _matrix(self, entries: Triplets, ceiling: Floats, floor: Floats | None = None) -> Matrix:
-        row, column, amount = entries
         floor = np.full(len(ceiling), -np.inf) if floor is None else floor
-        return Matrix(
-            row=row, column=column, amount=amount, floor=floor, ceiling=ceiling, width=self._width
-        )
+        return Matrix(*entries, floor, ceiling, self._width)
 
     def _agent_slots(self) -> LinkingBlock:
         cells, options, room = self._cells, self._problem.options, self._cells.agent_room

@@ -6,8 +6,10 @@ from modelspec.reductions.planning import PlanningProblem
 from modelspec.run.context import Run
 from modelspec.run.prover import find_checked_bound
 
+from .annealing.driver import anneal, can_anneal
 from .column_generation.generation import has_side_rules, solve_by_columns
 from .greedy.gaps import propose_first, propose_rounded, solve_gaps
+from .lagrangian.smoothing import bound_by_smoothing
 from .pricing.oracle import PricingOracle
 from .progress import BOUNDED, is_settled
 from .prover import refute
@@ -61,15 +63,10 @@ def solve_columns(problem: PlanningProblem, run: Run) -> None:
         if propose_first(oracle, run, rounded=oracle.compiled):
             solve_by_columns(oracle, run)
     if needs_compiling(problem) and not is_settled(run):
-        from .annealing.driver import anneal
-
         anneal(problem, run, _POLISHING_HEAT)
 
 
 def _solve_wide(problem: PlanningProblem, run: Run) -> None:
-    from .annealing.driver import anneal, can_anneal
-    from .lagrangian.smoothing import bound_by_smoothing
-
     is_annealed = can_anneal(problem, run)
     run.propose([])
     propose_rounded(problem, run)

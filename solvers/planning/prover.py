@@ -9,6 +9,7 @@ from modelspec.run.cache import Key
 from modelspec.run.context import Run
 from modelspec.run.prover import Prover
 
+from .lagrangian.smoothing import bound_by_smoothing
 from .pricing.oracle import PricingOracle
 from .progress import BOUNDED
 from .sizes import is_wide
@@ -28,8 +29,6 @@ class PlanningProver(Prover):
         if run.level_is_closed(0, checked_only=True) or not problem.decomposes:
             return
         if is_wide(problem):
-            from .lagrangian.smoothing import bound_by_smoothing
-
             bound_by_smoothing(problem, run)
         else:
             from .column_generation.generation import bound_by_columns

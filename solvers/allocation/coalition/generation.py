@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from modelspec.arrays import Floats, Ints, Mask, indices, maxima, totals
+from modelspec.arrays import Floats, Ints, Mask, indices, maxima
 from modelspec.reductions.allocation import AllocationProblem
 from modelspec.run.context import Run
 
@@ -128,9 +128,8 @@ class SetGeneration:
 
     def _excess(self, priced: PricedSets) -> Floats:
         """How far the best sets pass each row's limit, damped."""
-        parts, (_, row, amount) = self.parts, self.parts.rows.entries(priced.chosen)
-        use = totals(row, amount, len(priced.prices))
-        limit = parts.rows.targets(use, priced.prices)
+        use = self.parts.rows.load(priced.chosen)
+        limit = self.parts.rows.targets(use, priced.prices)
         excess = (use - limit) / np.sqrt(np.maximum(np.abs(limit), 1.0))
         return np.asarray(np.sign(excess) * np.minimum(np.log1p(np.abs(excess)), 1.5))
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from modelspec.algorithms.concave_knapsack import BestSets, Items, SetSearch, best_sets
-from modelspec.arrays import Floats, Ints, Mask, indices, least, maxima, totals
+from modelspec.arrays import Floats, Ints, Mask, indices, least, maxima
 
 from .decomposition import Decomposition, Sets
 
@@ -39,12 +39,11 @@ class Pricer:
         outside = indices(kept & (parts.group_of < 0))
         self.options = np.concatenate([groups.members[self._members], outside])
         self._linear = parts.linear[self.options]
-        self._which, self._row, self._amount = parts.rows.entries(self.options)
+        self._rows = parts.rows.over(self.options)
 
     def price(self, prices: Floats, is_rough: bool = False) -> PricedSets:
         parts, count = self._parts, len(self._members)
-        paid = totals(self._which, prices[self._row] * self._amount, len(self._linear))
-        net, depth = self._linear - paid, _ROUGH_DEPTH if is_rough else np.inf
+        net, depth = self._linear - self._rows.charges(prices), _ROUGH_DEPTH if is_rough else np.inf
         useful = indices(self._alone + net[:count] > 0)
         best = best_sets(self._term, self._members[useful], -net[useful], depth)
         outside, priced = count + indices(net[count:] > 0), indices(prices)
@@ -55,15 +54,15 @@ class Pricer:
 
     def promising(self, priced: PricedSets, count: int) -> Ints:
         """About `count` options that come closest to being chosen: in all, by group and by row."""
-        inside = len(self._members)
+        inside, row, column = len(self._members), self._rows.row, self._rows.column
         profit = priced.net.copy()
         profit[:inside] += np.minimum(priced.best.price[self._group] * self._loads, self._alone)
         in_group = maxima(self._group, profit[:inside], len(self._term.groups))
-        in_row = maxima(self._row, profit[self._which], len(priced.prices))
+        in_row = maxima(row, profit[column], len(priced.prices))
         picks = [
             least(-profit, count // 3),
             least(in_group[self._group] - profit[:inside], count // 3),
-            self._which[least(in_row[self._row] - profit[self._which], count // 3)],
+            column[least(in_row[row] - profit[column], count // 3)],
         ]
         return np.concatenate([priced.chosen, self.options[np.concatenate(picks)]])
 

@@ -116,12 +116,5 @@ def _typical(sizes: Floats, options: Ints) -> float:
 def _rows(problem: AllocationProblem, slots: Slots) -> Matrix:
     """A row with no limits for the load of each group, and then the constraints' rows."""
     loaded, free, size = indices(slots.load), np.full(slots.group_count, np.inf), len(slots.load)
-    loads = Matrix(
-        row=slots.group[loaded],
-        column=loaded,
-        amount=slots.load[loaded],
-        floor=-free,
-        ceiling=free,
-        width=size,
-    )
+    loads = Matrix(slots.group[loaded], loaded, slots.load[loaded], -free, free, size)
     return stack([loads, *problem.other_rows], size)

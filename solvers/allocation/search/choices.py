@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from modelspec.arrays import Floats, Ints, by_group, indices, offsets, owners, totals
+from modelspec.arrays import Floats, Ints, by_group, indices, offsets, owners
 from modelspec.reductions.allocation import AllocationProblem
 from modelspec.reductions.matrix import Matrix, stack
 
@@ -39,10 +39,6 @@ class Choices:
     def group_of(self) -> Ints:
         return owners(self.group_start)
 
-    def loads(self, picked: Ints) -> Floats:
-        _, row, amount = self.rows.entries(picked)
-        return totals(row, amount, len(self.rows))
-
     def cheapest(self, cost: Floats) -> Ints:
         """Each group's first choice of least `cost`."""
         least = np.minimum.reduceat(cost, self.group_start[:-1])
@@ -54,7 +50,7 @@ class Choices:
         counts = np.bincount(self.group_of[kept], minlength=self.group_count)
         is_free = counts[self.group_of[kept]] > 1
         free, fixed = kept[is_free], kept[~is_free]
-        taken, rows = self.loads(fixed), self.rows.over(free)
+        taken, rows = self.rows.load(fixed), self.rows.over(free)
         rows = replace(rows, floor=rows.floor - taken, ceiling=rows.ceiling - taken)
         choices = Choices(offsets(counts[counts > 1]), self.option[free], self.cost[free], rows)
         return Part(choices, free, fixed)

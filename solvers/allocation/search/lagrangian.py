@@ -49,7 +49,7 @@ def sharpened(rough: Relaxed, has_time: Callable[[], bool]) -> Relaxed:
     search = Subgradient(rough.price, choices.rows.allowed)
     for price in search.points(_SHARPENING_STEPS + 1, has_time):
         current = priced(choices, price)
-        excess = choices.rows.excess(choices.loads(current.cheapest), price)
+        excess = choices.rows.excess(choices.rows.load(current.cheapest), price)
         best = current if search.record(-current.bound, np.sign(excess)) else best
         turn, previous = search.direction * previous, search.direction
         step *= np.where(turn > 0, _GROWTH, np.where(turn < 0, _SHRINKAGE, 1.0))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from modelspec.arrays import Floats, Ints, by_score, indices, totals
+from modelspec.arrays import Floats, Ints, by_score, indices
 from modelspec.reductions.planning import PlanningProblem
 
 
@@ -19,13 +19,9 @@ class ResidualCapacity:
     def room(self) -> Floats:
         return np.asarray(self._rows.ceiling - self._load)
 
-    def _loaded(self, units: Ints) -> Floats:
-        _, row, amount = self._rows.entries(units)
-        return self._load + totals(row, amount, len(self._load))
-
     def misfit(self, units: Ints) -> int:
         """One of these units that cannot be added along with the others, or -1."""
-        rows, load = self._rows, self._loaded(units)
+        rows, load = self._rows, self._load + self._rows.load(units)
         if (over := rows.is_limit & (load > rows.ceiling) & (load > self._load)).any():
             which, row, amount = rows.entries(units)
             return int(units[which[over[row] & (amount > 0)][-1]])
@@ -38,7 +34,7 @@ class ResidualCapacity:
         return -1
 
     def take(self, units: Ints) -> None:
-        self._load = self._loaded(units)
+        self._load = self._load + self._rows.load(units)
         self.units += units.tolist()
         for held in self._sets:
             for unit in units.tolist():
