@@ -23,7 +23,7 @@ Spelling = Callable[[str], float | None]
 
 
 class Value(ABC):
-    """An entry for each row of a frame. One is missing (NaN, or code -1) only inside `default`."""
+    """A column with an entry for each row. One is missing (NaN, or code -1) only inside `default`."""
 
     @abstractmethod
     def numbers(self, at: Location) -> Floats:

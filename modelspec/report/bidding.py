@@ -9,8 +9,8 @@ from modelspec.model.bidding import BiddingModel
 from modelspec.model.numbers import counted, show
 from modelspec.reductions.bidding import BiddingProblem
 from modelspec.report.pictures import Figure
-from modelspec.report.structure import constraint_lines
 from modelspec.report.terminal import grid, plain
+from modelspec.report.views import constraint_lines
 
 _MOST_NAMED = 40
 _MOST_SLOTS_LABELLED = 16

@@ -13,9 +13,9 @@ from modelspec.errors import quoted
 from modelspec.model.numbers import counted
 from modelspec.model.planning import PlanningModel
 from modelspec.report.pictures import Figure
-from modelspec.report.structure import constraint_lines
 from modelspec.report.summary import percent
 from modelspec.report.terminal import grid, plain
+from modelspec.report.views import constraint_lines
 
 _MOST_AGENTS = 20
 _MOST_POLICIES = 4

@@ -17,8 +17,8 @@ from modelspec.model.schedule.model import ScheduleModel
 from modelspec.model.schedule.timing import Lateness
 from modelspec.reductions.schedule import ScheduleProblem
 from modelspec.report.pictures import Axes, Figure
-from modelspec.report.structure import constraint_lines
 from modelspec.report.terminal import plain, printable, rows_grid
+from modelspec.report.views import constraint_lines
 
 _TIMES = ("start", "end", "time", "makespan")
 _MOST_LANES_SHOWN = 40
@@ -105,7 +105,7 @@ def _tick_label(model: ScheduleModel, time: float, spans_days: bool) -> str:
 
 
 class _Gantt:
-    """A line for each lane, as wide as the terminal. A task too short for its name is a bare bar."""
+    """A Gantt chart in the terminal, a line a lane. A task too short for its name is a bare bar."""
 
     def __init__(self, model: ScheduleModel, plan: Records) -> None:
         self._model, self._lanes = model, _lanes(model, plan)

@@ -34,11 +34,12 @@ def left_shifted(
     for _ in range(size + 1):
         if not waits.settle():
             break
-    order = np.argsort(_stop_numbers(previous), kind="stable")
+    order = np.argsort(stop_numbers(previous), kind="stable")
     return Timetable(plan.options[order], np.array(waits.starts, dtype=np.float64)[order])
 
 
-def _stop_numbers(previous: Ints) -> Ints:
+def stop_numbers(previous: Ints) -> Ints:
+    """How many stops come before each, given the one just before it or -1."""
     following = {before: row for row, before in enumerate(previous.tolist()) if before >= 0}
     numbers = np.zeros(len(previous), dtype=np.int64)
     for row in indices(previous < 0).tolist():

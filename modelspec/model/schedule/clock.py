@@ -43,7 +43,7 @@ def read_moment(text: str) -> tuple[int | None, Fraction] | None:
 
 @dataclass(frozen=True)
 class Clock:
-    """Time 0 is `second` seconds into `day`, and one unit lasts `unit` seconds.
+    """A model's clock. Time 0 is `second` seconds into `day`, and one unit lasts `unit` seconds.
 
     A time without a date lies on the origin's day, and its hours may run past 24.
     """

@@ -15,8 +15,8 @@ from modelspec.model.numbers import counted
 from modelspec.reductions.allocation import AllocationProblem
 from modelspec.report.allocation import fairness, fleet
 from modelspec.report.pictures import Figure, draw_bars, draw_marks
-from modelspec.report.structure import constraint_lines
 from modelspec.report.terminal import grid, plain, rows_grid
+from modelspec.report.views import constraint_lines
 
 _MOST_TASKS_SHOWN = 25
 _MOST_LIMITS_DRAWN = 3

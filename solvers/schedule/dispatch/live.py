@@ -20,8 +20,9 @@ Row = dict[str, Any]
 
 
 class Dispatcher:
-    """Report what has happened with `fire`, `finish` and `fail`; ask what to start with `dispatch`.
+    """A schedule's dispatcher, for use while the work goes on.
 
+    Report what has happened with `fire`, `finish` and `fail`; ask what to start with `dispatch`.
     A time is a number, or a clock time if the model has a clock. It never goes back, and if it is
     left out it is that of the last call. A task runs until it is reported, however early or late.
     """

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from modelspec.arrays import Floats, Ints, Mask, indices
+from modelspec.arrays import Floats, Ints, Mask, totals
 from modelspec.model.schedule.timing import Travel
 
 from ....common.milp.expressions import Expressions
+from ...left_shift import stop_numbers
 from .times import Known, Times
 
 
@@ -23,9 +24,8 @@ class Routes:
         self._first = first = times.columns(
             "first_stop", lambda k: k.chosen & (k.previous < 0), size, integer=True, names=options
         )
-        times.add(
-            "arrives", (leg.summed_by(goal, size) + first - times.chosen).equal_to(0), options
-        )
+        arrivals = leg.summed_by(goal, size) + first
+        times.add("arrives", (arrivals - times.chosen).equal_to(0), options)
         times.add("leaves", leg.summed_by(source, size) - times.chosen <= 0, options)
         times.add("one_route", first.summed_by(problem.agent, agents) <= 1)
         self._add_trips()
@@ -60,11 +60,7 @@ class Routes:
         times, problem, count = self._times, self._times.problem, self._times.problem.task_count
 
         def numbers(known: Known) -> Floats:
-            found, before = np.zeros(count), np.where(known.chosen, known.previous, -1)
-            while len(rest := indices(before >= 0)):
-                found[problem.task[rest]] += 1
-                before[rest] = known.previous[before[rest]]
-            return found
+            return totals(problem.task, stop_numbers(known.previous), count)
 
         stop = times.columns("stop", numbers, count, 0, count - 1)
         one, other = problem.task[self._from[instant]], problem.task[self._to[instant]]

@@ -18,6 +18,8 @@ PRIME = 2**31 - 1
 
 
 class Resources(NamedTuple):
+    """The groups, with the entries of each option."""
+
     entry_start: Ints  # by option
     group: Ints  # by entry
     amount: Floats
@@ -30,6 +32,8 @@ class Resources(NamedTuple):
 
 
 class Profiles(NamedTuple):
+    """The resource profiles: what each group holds, and its timeline."""
+
     held: Ints  # by group: how many entries
     entry: Ints  # by room
     start: Floats

@@ -25,6 +25,8 @@ TASK, OPTION, BEHIND = 0, 1, 2
 
 
 class Tabu(NamedTuple):
+    """The memory of one search: its tabu list, and its best move and schedule so far."""
+
     random: Ints
     counters: Ints
     values: Floats
