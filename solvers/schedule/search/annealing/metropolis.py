@@ -17,7 +17,7 @@ from .decoder import BACKWARD, FORWARD, SKIPPED, Agenda, Timing, decode
 from .moves import mutate, sort_list
 from .resources import Profiles, Resources, total_excess
 
-# The rows of ChainState.values, and the entries of ChainState.dials.
+# The rows of ListState.values, and the entries of ListState.dials.
 CANDIDATE, CURRENT, BEST = range(3)
 TEMPERATURE, PENALTY, ACCEPTANCE, JUSTIFY_RATE, AGILITY = range(5)
 GUIDE_WEIGHT = 0.5
@@ -34,7 +34,7 @@ class Goal(NamedTuple):
     scale: Floats  # the size of a typical change in each level; at the end, a typical duration
 
 
-class ChainState(NamedTuple):
+class ListState(NamedTuple):
     """The current and the best list of one Markov chain."""
 
     random: Ints
@@ -57,7 +57,7 @@ def anneal(
     totals: Profiles,
     goal: Goal,
     agenda: Agenda,
-    walk: ChainState,
+    walk: ListState,
     level: int,
     steps: int,
 ) -> None:
@@ -112,7 +112,7 @@ def _score(goal: Goal, agenda: Agenda, values: Floats) -> None:
 
 
 @lean_kernel
-def _accepts(goal: Goal, walk: ChainState, level: int) -> bool:
+def _accepts(goal: Goal, walk: ListState, level: int) -> bool:
     values, dials = walk.values, walk.dials
     broken = _shortfall(goal, values, CURRENT, level)
     change = values[CANDIDATE, 1 + level] - values[CURRENT, 1 + level]

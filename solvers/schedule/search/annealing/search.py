@@ -24,8 +24,8 @@ from .metropolis import (
     JUSTIFY_RATE,
     PENALTY,
     TEMPERATURE,
-    ChainState,
     Goal,
+    ListState,
     anneal,
 )
 
@@ -107,7 +107,7 @@ class _Chain:
 
     def __init__(self, search: ListAnnealing, random: Ints, compiled: bool) -> None:
         self._instance, count = search.instance, search.instance.count
-        self.state = ChainState(
+        self.state = ListState(
             random=random,
             dials=np.ones(5),
             values=np.full((3, 1 + 2 * len(search.goal.linear)), np.inf),
