@@ -21,14 +21,14 @@ def oracle_refusal(problem: AllocationProblem) -> str | None:
 
 
 def objective_refusal(problem: AllocationProblem) -> str | None:
-    """For the methods that need the objective's value."""
+    """Why a method that needs the objective's value cannot take the problem."""
     if problem.ranks_only is None:
         return None
     return f"{problem.ranks_only} leaves no costs to optimize; `ordinal` needs none"
 
 
 def linear_refusal(problem: AllocationProblem) -> str | None:
-    """For the methods that need one linear objective."""
+    """Why the objective is not a single linear one."""
     level = problem.levels[0]
     if len(problem.levels) > 1:
         return f"{level.origin} has a tie-break with `then`"
@@ -73,7 +73,7 @@ def columns_refusal(problem: AllocationProblem) -> str | None:
 
 
 def balance_refusal(problem: AllocationProblem) -> str | None:
-    """For the search by moves and swaps."""
+    """Why the search by moves and swaps cannot take the problem."""
     if (why := objective_refusal(problem)) is not None:
         return why
     level = problem.levels[0]
@@ -85,7 +85,7 @@ def balance_refusal(problem: AllocationProblem) -> str | None:
 
 
 def division_refusal(problem: AllocationProblem, chores_only: bool = False) -> str | None:
-    """For the rules that give every task to one agent."""
+    """Why the problem is not one of dividing all the tasks fairly among the agents."""
     for level in problem.levels[:1]:
         term = _fairness_term(problem)
         if term is None or level.terms != (term,) or level.linear.any():
@@ -113,7 +113,7 @@ def shares_refusal(problem: AllocationProblem) -> str | None:
 
 
 def constraint_refusal(problem: AllocationProblem) -> str | None:
-    """For the rules that heed nothing but `exactly 1 per task`."""
+    """Why a rule that heeds nothing but `exactly 1 per task` cannot take the problem."""
     for constraint in problem.constraints:
         if not (isinstance(constraint, GroupRows) and _allows_any_division(constraint)):
             return f"{constraint.origin} restricts who may pick what; `ordinal` and `search` can heed that"

@@ -11,6 +11,7 @@ from modelspec.run.context import Run
 from .highs import NO_ENTRIES, HighsModel, Status, Triplets
 from .milp.precision import bound_margin
 from .milp.program import Gain, Program
+from .progress import is_settled
 
 # The primal simplex method while the basis is feasible, as it is after columns are added.
 _CHOOSE_SIMPLEX = 0
@@ -175,9 +176,7 @@ class RestrictedMaster:
         milp.add_rows(rows.floor, rows.ceiling, (rows.row, rows.column, rows.amount))
         milp.set_gains(gain.scale * gain.amounts, gain.scale * gain.constant)
         milp.set_integer(program.integer)
-        milp.watch(
-            lambda: run.done or run.level_is_closed(0), lambda found: propose(columns[found > 0.5])
-        )
+        milp.watch(lambda: is_settled(run), lambda found: propose(columns[found > 0.5]))
         milp.solve(run.remaining, None if start is None else np.isin(columns, start).astype(float))
         if (values := milp.values()) is None:
             return np.inf

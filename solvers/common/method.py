@@ -37,14 +37,11 @@ class Method(Solver, Generic[P]):
 
     def refusal(self, model: Model) -> str | None:
         problem = problem_of(model)
-        return self.obstacle(problem) or problem.beyond(self.takes)
+        reasons = (refusal(problem) for refusal in self.refusals)
+        return next(filter(None, reasons), None) or problem.beyond(self.takes)
 
     def solve(self, model: Model, run: Run) -> None:
         self.work(problem_of(model), run)
-
-    def obstacle(self, problem: P) -> str | None:
-        """The first reason that one of the `refusals` gives."""
-        return next(filter(None, (refusal(problem) for refusal in self.refusals)), None)
 
     def work(self, problem: P, run: Run) -> None:
         """Report plans and bounds to `run` as they are found, and return once `run.done`."""

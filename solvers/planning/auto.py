@@ -6,12 +6,13 @@ from modelspec.reductions.planning import PlanningProblem
 from modelspec.run.context import Run
 from modelspec.run.prover import find_checked_bound
 
+from ..common.progress import is_settled
 from .annealing.driver import anneal, can_anneal
 from .column_generation.generation import has_side_rules, solve_by_columns
 from .greedy.gaps import propose_first, propose_rounded, solve_gaps
+from .lagrangian.dual import BOUNDED
 from .lagrangian.smoothing import bound_by_smoothing
 from .pricing.oracle import PricingOracle
-from .progress import BOUNDED, is_settled
 from .prover import refute
 from .sizes import is_wide, needs_compiling
 

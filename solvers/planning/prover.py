@@ -9,9 +9,9 @@ from modelspec.run.cache import Key
 from modelspec.run.context import Run
 from modelspec.run.prover import Prover
 
+from .lagrangian.dual import BOUNDED
 from .lagrangian.smoothing import bound_by_smoothing
 from .pricing.oracle import PricingOracle
-from .progress import BOUNDED
 from .sizes import is_wide
 
 # Nobody waits long for the bound of a model so small that its search is not compiled.

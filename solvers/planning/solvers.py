@@ -26,15 +26,17 @@ class PlanningScip(PlanningHighs):
     name, summary = "scip", "the occupancy MILP on SCIP"
 
 
+def _term_refusal(problem: PlanningProblem) -> str | None:
+    for level in (level for level in problem.levels if level.terms):
+        return f"{level.origin} has a {level.terms[0].name}, which prices do not split by agent"
+    return None
+
+
 class _Decomposing(Method[PlanningProblem]):
     """A method that leaves each agent to itself, given prices on the rows."""
 
     kind, quick, takes = "planning", True, ANY_ROWS
-
-    def obstacle(self, problem: PlanningProblem) -> str | None:
-        for level in (level for level in problem.levels if level.terms):
-            return f"{level.origin} has a {level.terms[0].name}, which prices do not split by agent"
-        return None
+    refusals = (_term_refusal,)
 
 
 class Gaps(_Decomposing):

@@ -4,7 +4,6 @@ from modelspec.reductions.schedule import ScheduleProblem
 from modelspec.run.context import Run
 
 from ..common.method import ANY_ROWS, EVERY_PRIMITIVE, Method
-from .auto import solve_automatically
 from .dispatch.simulation import dispatch
 from .refusals import cpsat_refusal, milp_refusal, search_refusal
 
@@ -12,17 +11,13 @@ from .refusals import cpsat_refusal, milp_refusal, search_refusal
 class ScheduleAuto(Method[ScheduleProblem]):
     name, kind, exact, quick, takes = "auto", "schedule", True, True, EVERY_PRIMITIVE
     summary = "the dispatcher, then search and CP-SAT in turns until plan and bound meet"
-
-    def work(self, problem: ScheduleProblem, run: Run) -> None:
-        solve_automatically(problem, run)
+    function = "auto:solve_automatically"
 
 
 class ScheduleHighs(Method[ScheduleProblem]):
     name, kind, exact, takes = "highs", "schedule", True, EVERY_PRIMITIVE
     summary = "the MILP on HiGHS"
-
-    def obstacle(self, problem: ScheduleProblem) -> str | None:
-        return milp_refusal(problem)
+    refusals = (milp_refusal,)
 
     def work(self, problem: ScheduleProblem, run: Run) -> None:
         from .exact.milp.solve import solve_with_milp
@@ -38,9 +33,7 @@ class ScheduleScip(ScheduleHighs):
 class CpSat(Method[ScheduleProblem]):
     name, kind, exact, takes = "cpsat", "schedule", True, EVERY_PRIMITIVE
     summary = "interval variables on CP-SAT"
-
-    def obstacle(self, problem: ScheduleProblem) -> str | None:
-        return cpsat_refusal(problem)
+    refusals = (cpsat_refusal,)
 
     def work(self, problem: ScheduleProblem, run: Run) -> None:
         from .exact.cpsat.solve import solve_with_cpsat
@@ -52,18 +45,13 @@ class CpSat(Method[ScheduleProblem]):
 class ScheduleGreedy(Method[ScheduleProblem]):
     name, kind, quick = "greedy", "schedule", True
     summary = "the Petri-net dispatcher: matroid greedy at each event, shortest task first"
-
-    def work(self, problem: ScheduleProblem, run: Run) -> None:
-
-        dispatch(problem, run)
+    function = "dispatch.simulation:dispatch"
 
 
 class ScheduleSearch(Method[ScheduleProblem]):
     name, kind, takes = "search", "schedule", ANY_ROWS
     summary = "tabu, genetic or annealing search, by the model's structure, on all threads"
-
-    def obstacle(self, problem: ScheduleProblem) -> str | None:
-        return search_refusal(problem)
+    refusals = (search_refusal,)
 
     def work(self, problem: ScheduleProblem, run: Run) -> None:
         from .search.searcher import Searcher

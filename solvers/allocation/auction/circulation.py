@@ -20,7 +20,7 @@ WORK_PER_ARC = 20
 
 @dataclass(frozen=True)
 class Circulation:
-    """An arc with cost + price[head] - price[tail] above 0 is at its least; below, at its most."""
+    """A flow with its prices: an arc whose reduced cost is above 0 is at its least; below, its most."""
 
     flow: Ints
     price: Floats

@@ -27,7 +27,7 @@ class PricedSets:
 
 
 class Pricer:
-    """Prices the options that are `kept`. The bound holds for the plans that are made of them."""
+    """The pricing of the options that are `kept`. Its bound holds for the plans made of them."""
 
     def __init__(self, parts: Decomposition, kept: Mask) -> None:
         self._parts, self._term, self.kept = parts, parts.term, kept

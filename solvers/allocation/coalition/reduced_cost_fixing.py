@@ -26,7 +26,7 @@ _NEAR = 1e-3
 
 
 def solve_narrowed(problem: AllocationProblem, backend: str, run: Run) -> bool:
-    """Returns False if the prices are of no use, and the MILP is still to be solved."""
+    """Solve the MILP as the prices narrow it. Returns False if they are of no use for that."""
     prove_by_prices(problem, run.within(_PRICES_SHARE * run.remaining))
     generation = generation_of(problem, run)
     if generation.lp is None or run.done:

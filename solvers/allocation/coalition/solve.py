@@ -45,7 +45,7 @@ def prove_by_prices(problem: AllocationProblem, run: Run) -> bool:
 
 
 def solve_by_columns(problem: AllocationProblem, run: Run) -> None:
-    """It may leave a gap, where too many sets are as good as each other to be listed."""
+    """Solve by column generation. A gap remains if too many sets are near the best to be listed."""
     run.propose([])
     generation = generation_of(problem, run)
     # A plan from rough prices is nearly as good, and there may be no time for the exact ones.

@@ -22,7 +22,7 @@ _MOST_REPLACEMENTS_TRIED = 30
 
 
 def solve_greedily(problem: AllocationProblem, run: Run) -> None:
-    """It proposes nothing where there are auxiliary quantities, which its moves do not follow."""
+    """Propose greedy plans; none where there are auxiliary quantities, which no move follows."""
     if problem.auxiliaries:
         return
     structure = problem.structure

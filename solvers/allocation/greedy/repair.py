@@ -54,7 +54,7 @@ class Demands:
         return best[1] - best[0] if self._state.gains.is_linear else -abs(best[0]) - abs(best[1])
 
     def meet(self) -> bool:
-        """Returns whether every row holds at the end."""
+        """Mend the unmet rows. Returns whether every row holds at the end."""
         state = self._state
         queue = [(self._urgency(row), row) for row in state.unmet_rows()]
         heapq.heapify(queue)

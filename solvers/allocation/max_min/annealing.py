@@ -15,6 +15,7 @@ from modelspec.run.context import Run
 from ...common.annealing import SearchBudget, cooling
 from ...common.compiled import Kernels
 from ...common.milp.cutting_planes import FIRST_LP
+from ...common.progress import is_settled
 from ..greedy.construction import solve_greedily
 from . import moves
 from .encoding import Encoding
@@ -70,21 +71,17 @@ class _Annealer:
         self._may_compile = len(problem.options) > _MOST_OPTIONS_UNCOMPILED
         self._is_compiled, self._batch = False, 100
 
-    @property
-    def _is_done(self) -> bool:
-        """Tie-breaks are left to other methods."""
-        return self._run.done or self._run.level_is_closed(0)
-
     def work(self) -> None:
+        """Anneal until the first level is settled. Tie-breaks are left to other methods."""
         run = self._run
         while self._number and not self._check_compiled():
-            if self._is_done or not self._may_compile:
+            if is_settled(run) or not self._may_compile:
                 return
             time.sleep(_BATCH_SECONDS)
         tries = _FIRST_ROUND_SWEEPS * len(self._encoding.data.promising)
         for turn in count():
             self._round(turn, tries)
-            if self._is_done:
+            if is_settled(run):
                 return
             tries = min(2 * tries, max(tries, _MOST_ROUND_TRIES))
             tries = int(min(tries, max(1000, 0.2 * self._batch * run.remaining / _BATCH_SECONDS)))
@@ -113,7 +110,7 @@ class _Annealer:
         state.numbers[MARGIN] = _MARGIN * encoding.unit * groups
         moves.keep(data, state, 0)
         # At an endless rate the clock plays no part: a round was sized to fit in the time.
-        budget = SearchBudget(run, (), math.inf, tries, lambda: self._is_done)
+        budget = SearchBudget(run, (), math.inf, tries, lambda: is_settled(run))
         known, hottest = self._report(state, budget, np.inf), encoding.unit * first_temperature
         for temperature, _ in cooling(budget, hottest, _COOLING * hottest):
             budget.spend(self._anneal(data, state, temperature, tries // 20 + 1))

@@ -25,7 +25,7 @@ _WEIGHTS = Key[Floats]()
 
 
 def bound_by_weights(problem: AllocationProblem, run: Run) -> bool:
-    """Returns whether the LP would take long and add little."""
+    """Prove the bound from the weights. Returns whether the LP would take long and add little."""
     if balance_refusal(problem) is not None:
         return False
     slots = Slots(problem, problem.levels[0].optimistic)

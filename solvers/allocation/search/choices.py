@@ -16,7 +16,7 @@ NOTHING = -1
 
 @dataclass(frozen=True)
 class Choices:
-    """Minimize the cost of one choice per group, within the limits of the `rows`.
+    """A multiple-choice problem: the cheapest pick from each group, within the limits of the `rows`.
 
     Choices are stored group by group, and the rows' entries choice by choice.
     A plan, called `picked`, holds each group's choice.
@@ -81,6 +81,11 @@ class Part:
     def from_whole(self, picked: Ints) -> Ints:
         """A plan of the whole, all of whose choices were kept."""
         return indices(np.isin(self.free, picked))
+
+
+def is_linear(problem: AllocationProblem) -> bool:
+    """Whether the first level and every constraint are linear, so that choices describe them."""
+    return not problem.levels[0].terms and not problem.families and not problem.auxiliaries
 
 
 def choices_of(problem: AllocationProblem) -> Choices:

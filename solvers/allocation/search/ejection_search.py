@@ -10,8 +10,8 @@ from modelspec.run.context import Run
 from ...common.compiled import Kernels, random_state
 from .choices import Choices, Part, choices_of
 from .ejection_chains import ChainStack, ChainState, Core, Positions, new_stack
-from .lagrangian import Relaxed, priced
 from .oscillation import BEST, HOME, Memory, Pace, oscillate
+from .reduced_costs import Relaxed, priced
 
 _MOVES_PER_SLICE = 200_000
 _PLAIN_MOVES_PER_SLICE = 500

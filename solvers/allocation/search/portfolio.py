@@ -20,7 +20,7 @@ _SEARCH_SHARE, _LATER_SHARE = 0.6, 0.7
 
 
 def search_alone(problem: AllocationProblem, run: Run) -> None:
-    """Once a sub-MIP has held the whole model, the exact solver supplies the proof."""
+    """Run the search. Once a sub-MIP has held the whole model, the exact solver gives the proof."""
     if run.plan is None and needs_greedy_start(problem, run):
         solve_greedily(problem, run.within(_GREEDY_SHARE * run.remaining))
     if len(problem.options):

@@ -4,6 +4,7 @@ from modelspec.reductions.allocation import AllocationProblem
 from modelspec.run.context import Run
 
 from ..refusals import balance_refusal
+from .choices import is_linear
 
 _MOST_OPTIONS_UNCOMPILED = 200
 # Up to here the exact solver often ends within moments, so it gets a head start.
@@ -16,11 +17,6 @@ def is_small(problem: AllocationProblem) -> bool:
 
 def is_large(problem: AllocationProblem) -> bool:
     return len(problem.options) > _MOST_OPTIONS_EXACT_FIRST
-
-
-def is_linear(problem: AllocationProblem) -> bool:
-    """Whether the first level and every constraint are."""
-    return not problem.levels[0].terms and not problem.families and not problem.auxiliaries
 
 
 def chains_are_ready(problem: AllocationProblem, run: Run) -> bool:

@@ -6,6 +6,7 @@ from modelspec.arrays import Ints, indices
 from modelspec.model.numbers import OPTIMAL_GAP
 from modelspec.run.context import Run
 
+from ...common.progress import is_settled
 from ..greedy.construction import complete_greedily
 from .generation import PatternGeneration, PricedBids
 
@@ -17,11 +18,11 @@ _FEWEST_PATTERNS = 400
 def combine_patterns(generation: PatternGeneration, run: Run) -> None:
     """Round the LP's mix, and then let a MILP choose among the best patterns."""
     problem = generation.problem
-    if generation.best is None or run.done or run.level_is_closed(0) or not problem.is_linear:
+    if generation.best is None or is_settled(run) or not problem.is_linear:
         return
     whole = indices(generation.shares > 1 - 1e-6)
     complete_greedily(problem, run, generation.bid[whole], generation.counts_of(whole))
-    if not run.done and not run.level_is_closed(0):
+    if not is_settled(run):
         _choose_among_best(generation, generation.best, run)
 
 

@@ -13,7 +13,7 @@ from modelspec.run.context import Run
 
 from ...common.annealing import SearchBudget, cooling
 from ...common.compiled import Kernels, kernel, lean_kernel, random_below, random_unit
-from ..progress import is_settled
+from ...common.progress import is_settled
 from ..sizes import needs_compiling
 from .moves import make_move
 from .setup import annealing_data, empty_state

@@ -6,12 +6,12 @@ from modelspec.model.numbers import OPTIMAL_GAP
 from modelspec.reductions.planning import PlanningProblem
 from modelspec.run.context import Run
 
+from ...common.progress import gain_bound, incumbent_gain, is_settled
 from ..greedy.repair import repaired
 from ..greedy.residual import ResidualCapacity
-from ..lagrangian.dual import BestDual, DualPoint
+from ..lagrangian.dual import BOUNDED, BestDual, DualPoint
 from ..pricing.oracle import PricingOracle
 from ..pricing.subproblem import best_responses, useful_bundles
-from ..progress import BOUNDED, gain_bound, incumbent_gain, is_settled
 from ..sizes import reward_size
 from .master import BundleMaster
 

@@ -9,6 +9,7 @@ from modelspec.arrays import Floats
 from modelspec.certify.planning.bound import BranchesEntry, branches_entry, unbranched
 from modelspec.certify.witnesses import price_entries
 from modelspec.reductions.planning import PlanningProblem
+from modelspec.run.cache import Key
 from modelspec.run.context import Run
 
 from ..pricing.oracle import PricingOracle
@@ -20,6 +21,9 @@ _STEP_SECONDS, _NUMBER_SECONDS = 1.5e-4, 8e-9
 _PASSING_SECONDS, _LAST_SECONDS = 0.3, 10.0
 # At each step, the search takes choices that are this close for equal.
 _STEP_NOISE = 1e-14
+
+# Whether a solver has seen to the checked bound, so that the prover need not.
+BOUNDED = Key[bool]()
 
 
 def _dual_value(

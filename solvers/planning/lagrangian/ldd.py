@@ -8,13 +8,13 @@ from modelspec.arrays import mask_of
 from modelspec.reductions.planning import PlanningProblem
 from modelspec.run.context import Run
 
+from ...common.progress import gain_bound, incumbent_gain, is_settled
 from ...common.subgradient import Subgradient
 from ..greedy.gaps import propose_first, serve
 from ..greedy.residual import ResidualCapacity
 from ..pricing.oracle import PricingOracle
 from ..pricing.subproblem import BestResponse, Subproblem, best_responses
-from ..progress import BOUNDED, gain_bound, incumbent_gain, is_settled
-from .dual import BestDual
+from .dual import BOUNDED, BestDual
 
 # The step is halved after so many rounds without a better bound, until it is too small to matter.
 _PATIENCE, _LEAST_FACTOR, _MOST_ROUNDS = 4, 1 / 128, 2_000

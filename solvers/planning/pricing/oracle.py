@@ -43,7 +43,7 @@ _AGENTS = Key[list[PreparedAgent]]()
 
 
 class PricingOracle:
-    """Sets and solves the agents' subproblems, for the first level of the objective."""
+    """The source of the agents' subproblems and their solutions, for the objective's first level."""
 
     def __init__(self, problem: PlanningProblem, mapper: Mapper, workers: int) -> None:
         self.problem, self._map, self._workers = problem, mapper, workers

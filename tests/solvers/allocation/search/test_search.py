@@ -12,8 +12,8 @@ from modelspec.run.context import Run
 from modelspec.run.ledger import Ledger
 from modelspec.run.prover import find_checked_bound
 from modelspec.solvers.allocation.greedy.construction import solve_greedily
+from modelspec.solvers.allocation.search.choices import is_linear
 from modelspec.solvers.allocation.search.ejection_search import KERNELS, EjectionSearch
-from modelspec.solvers.allocation.search.readiness import is_linear
 from modelspec.solvers.allocation.search.ruin_and_recreate import RuinAndRecreate
 from modelspec.solvers.allocation.search.submips import SubMips
 from modelspec.solvers.allocation.search.workers import ParallelSearch

@@ -1,18 +1,15 @@
 """Where a run stands on the first level of the objective, in terms of its gain."""
 
-from modelspec.reductions.planning import PlanningProblem
-from modelspec.run.cache import Key
+from modelspec.model.base import Model
+from modelspec.reductions.problem import Problem
 from modelspec.run.context import Run
 
-# Whether a solver has seen to the checked bound, so that the prover need not.
-BOUNDED = Key[bool]()
 
-
-def incumbent_gain(problem: PlanningProblem, run: Run) -> float | None:
+def incumbent_gain(problem: Problem[Model], run: Run) -> float | None:
     return problem.levels[0].sign * run.objectives[0] if run.objectives else None
 
 
-def gain_bound(problem: PlanningProblem, run: Run) -> float:
+def gain_bound(problem: Problem[Model], run: Run) -> float:
     """The best bound on the first level's gain that is known, or else the one that needs no prices."""
     bound = run.bound()
     bound = run.prove([]) if bound is None else bound
