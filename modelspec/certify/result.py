@@ -6,14 +6,18 @@ from typing import Any
 
 from modelspec.certify.checker import Json, Records
 from modelspec.model.base import Model
-from modelspec.model.numbers import TOLERANCE
+from modelspec.model.numbers import RELATIVE_TOLERANCES, TOLERANCE
 from modelspec.model.objective import sign_of
 
 FORMAT = 1
+# A certificate with no version was found under tolerances that were all relative.
+CERTIFICATE_VERSION = 2
 STATUSES = ("optimal", "feasible", "infeasible", "unknown")
 STOPS = ("finished", "time_limit", "gap", "interrupted")
 # Outward rounding leaves this much between an objective and a bound that are really equal.
 OUTWARD_ROUNDING = 1e-11
+# An objective whose large parts cancel can pass its bound by this much.
+_CANCELLED = 1e-6
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -78,4 +82,5 @@ def tidied(bound: float | None, objective: float | None, sense: str) -> float | 
     ahead = sign_of(sense) * (bound - objective)
     rounding = OUTWARD_ROUNDING * max(abs(objective), 0.1)
     # Beside a huge objective that much is a real difference, which a better plan may lie within.
-    return objective if -rounding <= ahead <= min(rounding, TOLERANCE) else bound
+    behind = rounding if RELATIVE_TOLERANCES.get() else max(rounding, _CANCELLED)
+    return objective if -behind <= ahead <= min(rounding, TOLERANCE) else bound

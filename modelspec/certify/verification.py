@@ -5,15 +5,17 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from modelspec.certify import earlier_results
 from modelspec.certify.checker import Checker, Json, Records, checker_for, conflict_entry
 from modelspec.certify.result import STATUSES, STOPS, tidied
 from modelspec.certify.schema import BadWitness
-from modelspec.certify.submissions import read_submission
+from modelspec.certify.submissions import Submission, read_submission
 from modelspec.errors import ModelError
 from modelspec.model.base import Model
-from modelspec.model.numbers import meets, relative_gap, show, slack
+from modelspec.model.numbers import relative_gap, show, slack
 from modelspec.model.objective import sign_of
 from modelspec.model.origin import Origin, Violation
+from modelspec.reductions.problem import problem_of
 
 
 @dataclass
@@ -52,8 +54,22 @@ def verify(model: Model, result: object) -> Verification:
     """Check a Result (or its JSON data or file), or a plan as rows, a DataFrame, CSV or xlsx."""
     if not isinstance(model, Model):
         raise ModelError("`verify` takes a model first; get one from `modelspec.load`")
+    submission = read_submission(result, checker_for(model).tables)
+    found, document = _verified(model, submission), submission.document
+    certificate = (document or {}).get("certificate")
+    if document and not (isinstance(certificate, Mapping) and "version" in certificate):
+        if found.ok and not found.unverified:
+            return found
+        with earlier_results.as_it_was(model) as then:
+            earlier = _verified(then, submission)
+        if earlier.ok and (not found.ok or len(earlier.unverified) < len(found.unverified)):
+            earlier.warnings.append(earlier_results.LOOSER)
+        return earlier if earlier.ok else found
+    return found
+
+
+def _verified(model: Model, submission: Submission) -> Verification:
     checker, found = checker_for(model), Verification()
-    submission = read_submission(result, checker.tables)
     document, found.warnings = submission.document, submission.warnings
     if document is not None and (other := _other_model(model, document.get("model"))):
         found.contradictions.append(other)
@@ -224,6 +240,10 @@ class _Claims:
         ):
             self._reject(f"the plan itself beats the bound of {show(bound)}{where}")
             return False
+
+        def meets(objective: float, bound: float) -> bool:
+            return bool(problem_of(self._model).resolutions[level].meets(objective, bound))
+
         if optimal and (bound is None or objective is None or not meets(objective, bound)):
             self._reject(f"the status is `optimal`, but the bound{where} is {_brief(bound)}")
         elif bound is not None and (checked is None or sign * (checked - bound) > slack(checked)):

@@ -1,5 +1,6 @@
 """Tolerances, and how numbers are shown."""
 
+from contextvars import ContextVar
 from fractions import Fraction
 from typing import TypeVar
 
@@ -11,6 +12,10 @@ TOLERANCE = 1e-9
 OPTIMAL_GAP = 1e-6
 EPSILON = float(np.finfo(np.float64).eps)
 
+# Set only while a result is checked that was found when all tolerances were relative.
+RELATIVE_TOLERANCES = ContextVar("RELATIVE_TOLERANCES", default=False)
+
+_MOST_SLACK = 1e-4
 _NOISE = 1e-13
 _MOST_STEPS = 1e11
 
@@ -18,10 +23,18 @@ Number = TypeVar("Number", float, Floats)
 
 
 def slack(limit: Number) -> Number:
-    """How far a limit or a time may be passed and still hold."""
-    if isinstance(limit, np.ndarray):
-        return TOLERANCE * np.maximum(1.0, np.abs(limit))
-    return TOLERANCE * max(1.0, abs(limit))
+    """How far a limit or a time may be passed and still hold.
+
+    It is 1e-9 of its size up to 1e-4, and past that only what rounding may need.
+    """
+    least, most = (np.minimum, np.maximum) if isinstance(limit, np.ndarray) else (min, max)
+    size = abs(limit)
+    relative: Number = TOLERANCE * most(1.0, size)
+    if RELATIVE_TOLERANCES.get():
+        return relative
+    rounding = most(least(_NOISE * size, 0.25), 4 * EPSILON * size)
+    found: Number = most(least(relative, _MOST_SLACK), rounding)
+    return found
 
 
 def relative_gap(objective: float, bound: float) -> float:
@@ -29,7 +42,7 @@ def relative_gap(objective: float, bound: float) -> float:
 
 
 def meets(objective: float, bound: float) -> bool:
-    """Whether a bound this close proves the objective optimal."""
+    """Whether a bound is within the gap of an optimal plan. A `Resolution` may ask for less."""
     return relative_gap(objective, bound) <= OPTIMAL_GAP or abs(bound - objective) <= TOLERANCE
 
 

@@ -36,6 +36,10 @@ class BiddingProblem(Problem[BiddingModel], BidDay):
         """Whether it has only limits on groups and linear gains, so that alike visits can be counted."""
         return len(self.limits) == len(self.constraints) and not any(k.terms for k in self.levels)
 
+    def amounts(self, level: int) -> tuple[Floats, bool]:
+        of_visits, is_whole = super().amounts(level)
+        return np.append(of_visits, self.bid_gains(level)), is_whole
+
     def clauses(self) -> tuple[BiddingModel, list[Clause[Any]]]:
         model, constraints = super().clauses()
         supplies = [

@@ -81,6 +81,10 @@ class ConcaveSum(_OverGroups):
         chances = None if self.chances is None else self.chances * ~barred
         return replace(self, loads=self.loads * ~barred, chances=chances)
 
+    def sizes(self) -> Floats:
+        """What each member is worth alone."""
+        return self.worth(self.loads, self.groups.group)
+
     def steps(self) -> Floats | None:
         if self.caps is None:
             return None
@@ -93,8 +97,10 @@ class GroupMax(_OverGroups):
 
     worths: Floats
 
-    def steps(self) -> Floats | None:
+    def sizes(self) -> Floats:
         return self.worths
+
+    steps = sizes
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,6 +115,9 @@ class MaxMin(_OverGroups):
     heaviest: bool
     is_ratio: bool = False
     optimistic: Floats | None = None
+
+    def sizes(self) -> Floats:
+        return self.worths
 
     def steps(self) -> Floats | None:
         # Ratios are seldom decimals, and finding that out here is much quicker.

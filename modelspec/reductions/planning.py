@@ -87,6 +87,12 @@ class PlanningProblem(Problem[PlanningModel], AgentUnits):
         units = self.units_of(agent)
         return self.unit_rows.of_agent(units, self.held[units])
 
+    def amounts(self, level: int) -> tuple[Floats, bool]:
+        (of_units, is_whole), graph = super().amounts(level), self.graph
+        weight, chances = self.reward_weights[level], np.append(graph.probability, graph.start)
+        is_certain = not weight or not (np.any(chances % 1) or self.must_use.any())
+        return np.append(of_units, weight * graph.reward), is_whole and is_certain
+
     def clauses(self) -> tuple[PlanningModel, list[Clause[Any]]]:
         model, clauses = super().clauses()
         return replace(model, reward_weights=(0.0,)), clauses

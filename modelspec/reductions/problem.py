@@ -3,7 +3,7 @@
 import importlib
 from collections.abc import Collection, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Generic, Self, TypeVar
 
 import numpy as np
@@ -19,6 +19,7 @@ from modelspec.reductions.builder import REDUCED_LAST, Builder, Parts
 from modelspec.reductions.clauses import Clause, constraint_clauses
 from modelspec.reductions.objective import Objective
 from modelspec.reductions.primitives import Family, GroupRows, Primitive, Rows
+from modelspec.reductions.resolution import Resolution
 from modelspec.reductions.structure import Structure, find_structure
 
 M = TypeVar("M", bound=Model, covariant=True)
@@ -102,6 +103,22 @@ class Problem(Generic[M]):
     @cached_property
     def structure(self) -> Structure:
         return find_structure(self.constraints, len(self.options))
+
+    @cached_property
+    def resolutions(self) -> tuple[Resolution, ...]:
+        levels = range(len(self.levels))
+        return tuple(Resolution(partial(self.amounts, k), self.noise(k)) for k in levels)
+
+    def amounts(self, level: int) -> tuple[Floats, bool]:
+        """The numbers that make up a level's value, and whether it is a whole combination of them."""
+        own = self.levels[level]
+        if (steps := own.steps()) is not None:
+            return steps, True
+        return np.concatenate([own.gains, *(term.sizes() for term in own.terms)]), False
+
+    def noise(self, level: int) -> float:
+        """The rounding error of a level's value, beyond that of a number of its size."""
+        return 0.0
 
     @cached_property
     def no_objective(self) -> Objective:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -11,7 +12,7 @@ import numpy as np
 from modelspec.arrays import Floats, Ints, Mask, indices, maxima
 from modelspec.model.allocation import AllocationModel
 from modelspec.model.matroids import ListedSets
-from modelspec.model.numbers import common_step
+from modelspec.model.numbers import EPSILON, common_step
 from modelspec.model.objective import Level
 from modelspec.model.schedule.feasibility import violations
 from modelspec.model.schedule.intervals import Intervals, Timetable
@@ -22,6 +23,9 @@ from modelspec.reductions.clauses import Clause
 from modelspec.reductions.primitives import Family, GroupRows, Rows
 from modelspec.reductions.problem import Problem
 from modelspec.reductions.schedule_clauses import schedule_clauses
+
+# Work that begins this many typical tasks after time 0 is far from it.
+_FAR = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -174,6 +178,38 @@ class ScheduleProblem(Problem[ScheduleModel], Intervals):
     def time_step(self) -> float | None:
         """What every time is a multiple of in a plan whose tasks start as early as they can."""
         return common_step(self.stated_times)
+
+    @cached_property
+    def origin(self) -> float:
+        """A time before which nothing starts, if the work lies far from 0; else 0."""
+        first = float(np.floor(self.release.min())) if len(self.release) else 0.0
+        return first if first > _FAR * np.median(self.duration if first else 0.0) else 0.0
+
+    def since_origin(self, times: Floats) -> Floats:
+        """Times less the origin, as the decimals that they were before their size made them coarse."""
+        coarseness, since = math.ulp(self.origin), times - self.origin
+        rounded = np.round(since, math.floor(-math.log10(50 * coarseness)))
+        return np.where(np.isclose(rounded, since, 0, coarseness), rounded, since)
+
+    def amounts(self, level: int) -> tuple[Floats, bool]:
+        (untimed, is_whole), timed = super().amounts(level), self.levels[level].timed
+        if not timed:
+            return untimed, is_whole
+        tick = self.time_step
+        if tick is None and self.origin:
+            tick = common_step(np.append(self.since_origin(self.origin + self.stated_times % 1), 1))
+        lengths = self.duration if tick is None else tick
+        parts = [untimed, *(term.weight * lengths for term in timed)]
+        return np.concatenate(parts), is_whole and tick is not None
+
+    def noise(self, level: int) -> float:
+        """A lateness is the difference of two times, and fractions are coarse far from 0."""
+        if not self.origin or not np.any(self.stated_times % 1):
+            return 0.0
+        weights = (
+            maxima(self.task, t.weight, self.task_count, 0.0) for t in self.levels[level].timed
+        )
+        return 8 * EPSILON * self.origin * float(sum(one.sum() for one in weights))
 
     def objectives(self, plan: Timetable) -> tuple[float, ...]:
         """A plan's value at each level, by the model's own meaning."""

@@ -3,9 +3,9 @@
 from dataclasses import asdict
 
 from modelspec.certify.checker import Json, Records
-from modelspec.certify.result import OUTWARD_ROUNDING, tidied
+from modelspec.certify.result import CERTIFICATE_VERSION, OUTWARD_ROUNDING, tidied
 from modelspec.model.base import EMPTY_PLAN_WARNING
-from modelspec.model.numbers import meets, relative_gap
+from modelspec.model.numbers import relative_gap
 from modelspec.model.objective import sign_of
 from modelspec.report.summary import int_if_whole
 from modelspec.run.ledger import Ledger
@@ -19,9 +19,7 @@ def conclude(ledger: Ledger, solver: str, stopped: str, seconds: dict[str, float
     levels = 0 if infeasible or (plan is not None and not objectives) else max(1, len(objectives))
     checked = [_checked_bound(ledger, level) for level in range(levels)]
     bounds = [_best_bound(ledger, level, bound) for level, bound in enumerate(checked)]
-    optimal = bool(objectives) and all(
-        b is not None and meets(o, b) for o, b in zip(objectives, bounds, strict=True)
-    )
+    optimal = bool(objectives) and all(map(ledger.proves, bounds, range(levels)))
     objective, bound = next(iter(objectives), None), next(iter(bounds), None)
 
     guarantee = None
@@ -35,6 +33,7 @@ def conclude(ledger: Ledger, solver: str, stopped: str, seconds: dict[str, float
     if optimal and not tables["plan"] and "task" in model.options.columns and not already_warned:
         warnings.append(EMPTY_PLAN_WARNING)
     certificate: dict[str, Json] = {
+        "version": CERTIFICATE_VERSION,
         "groundwork": findings.groundwork,
         "bounds": [
             findings.checked[k].witness if k in findings.checked else None for k in range(levels)
@@ -91,12 +90,10 @@ def _checked_bound(ledger: Ledger, level: int) -> float | None:
 def _best_bound(ledger: Ledger, level: int, checked: float | None) -> float | None:
     """The checked bound, or a solver's own where that is tighter."""
     objectives, sign = ledger.findings.objectives, sign_of(ledger.model.senses[level])
-    claim = ledger.standing(ledger.findings.claimed, level)
-    if claim is None or (checked is not None and objectives and meets(objectives[level], checked)):
+    claim = ledger.claim(level)
+    if claim is None or ledger.proves(checked, level):
         return checked
-    if objectives:
-        reached, sense = objectives[level], ledger.model.senses[level]
-        claim = tidied(sign * max(sign * claim, sign * reached), reached, sense)
-        assert claim is not None
+    claim = tidied(claim, objectives[level] if objectives else None, ledger.model.senses[level])
+    assert claim is not None
     adds = checked is None or sign * (checked - claim) > OUTWARD_ROUNDING * abs(checked)
-    return claim if adds else checked
+    return claim if adds or ledger.proves(claim, level) else checked

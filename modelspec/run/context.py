@@ -20,6 +20,10 @@ if TYPE_CHECKING:
     from concurrent.futures import Executor
 
 
+def _unheard(event: str, text: str) -> None:
+    pass
+
+
 @dataclass(frozen=True)
 class Run:
     """Plans and witnesses are checked as they arrive, and only the best are kept.
@@ -34,7 +38,7 @@ class Run:
     gap: float = 0.0
     cluster: str | None = None
     cache: Cache = field(default_factory=Cache)
-    _tell: Callable[[str, str], object] = lambda event, text: None
+    _tell: Callable[[str, str], object] = _unheard
     _stops: tuple[threading.Event, ...] = field(default_factory=lambda: (threading.Event(),))
     _phases: list[str] = field(default_factory=list)
 
@@ -72,15 +76,30 @@ class Run:
         """Make this view, and those taken from it, `done`."""
         self._stops[-1].set()
 
-    def trial(self, problem: Problem[Model]) -> Run:
-        """A run on the same clock for another problem. Nothing reported to it reaches the user."""
-        return replace(
-            self.within(),
-            _ledger=Ledger(problem.model),
-            gap=0.0,
-            cache=Cache(),
-            _tell=lambda event, text: None,
-        )
+    def trial(self, problem: Problem[Model], restore: Callable[[Any], Any] | None = None) -> Run:
+        """A run on the same clock for another problem. Nothing reported to it reaches the user.
+
+        With `restore`, the problem is this run's own in another form. Its plans, restored, and its
+        claims are then passed on.
+        """
+        ledger = Ledger(problem.model, self._ledger.gap)
+        trial = replace(self.within(), _ledger=ledger, gap=0.0, cache=Cache(), _tell=_unheard)
+
+        def pass_on(changes: dict[str, Any]) -> None:
+            if restore is not None and "plan" in changes:
+                self.propose(restore(changes["plan"]))
+            for level, claim in changes.get("claimed", {}).items():
+                self.claim_bound(claim.value, level, claim.earlier)
+            if changes.get("conflict") is not None:
+                self.claim_infeasible()
+            for warning in changes.get("warnings", ()):
+                self.warn(warning)
+            if self.done:
+                trial.stop()
+
+        if restore is not None:
+            ledger.publish = pass_on
+        return trial
 
     def executor(self) -> AbstractContextManager[Executor]:
         """For mapping a pure function over batches: on the run's cluster, or else its threads."""

@@ -10,8 +10,10 @@ from modelspec.certify.checker import Json, Records, checker_for
 from modelspec.certify.schema import BadWitness
 from modelspec.certify.witnesses import Witness
 from modelspec.model.base import Model
-from modelspec.model.numbers import OPTIMAL_GAP, meets, relative_gap, show, slack
+from modelspec.model.numbers import OPTIMAL_GAP, relative_gap, show
 from modelspec.model.objective import sign_of
+from modelspec.reductions.problem import problem_of
+from modelspec.reductions.resolution import Resolution
 
 
 @dataclass(frozen=True)
@@ -41,20 +43,33 @@ class Findings:
 
 
 class Ledger:
-    """Safe to share between threads. `publish` is told of the fields that change."""
+    """The findings of one run, safe to share between threads.
 
-    def __init__(
-        self, model: Model, publish: Callable[[dict[str, Any]], None] = lambda _: None
-    ) -> None:
+    `publish` is told of the fields that change. A `gap` below the usual one makes `optimal` stricter.
+    """
+
+    def __init__(self, model: Model, gap: float | None = None) -> None:
         self.model = model
         self.checker = checker_for(model)
         self.findings = Findings()
-        self.publish = publish
+        self.publish: Callable[[dict[str, Any]], None] = lambda changes: None
+        self.gap = OPTIMAL_GAP if gap is None else min(float(gap), OPTIMAL_GAP)
         self._signs = [sign_of(sense) for sense in model.senses]
         self._lock = threading.RLock()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Ledger, (self.model,), {"findings": self.findings}
+        return Ledger, (self.model, self.gap), {"findings": self.findings}
+
+    def resolution(self, level: int) -> Resolution:
+        found: Resolution = problem_of(self.model).resolutions[level]
+        return found
+
+    def proves(self, bound: float | None, level: int) -> bool:
+        """Whether this bound shows the plan to be optimal at the level."""
+        objectives = self.findings.objectives
+        if bound is None or level >= len(objectives):
+            return False
+        return self.resolution(level).meets(objectives[level], bound, self.gap)
 
     def _record(self, **changes: Any) -> None:
         self.findings = replace(self.findings, **changes)
@@ -79,8 +94,8 @@ class Ledger:
         return True
 
     def _better(self, new: Sequence[float], old: Sequence[float]) -> bool:
-        for level, (sign, ours, theirs) in enumerate(zip(self._signs, new, old, strict=False), 1):
-            if level == len(new) or abs(ours - theirs) > slack(theirs):
+        for level, (sign, ours, theirs) in enumerate(zip(self._signs, new, old, strict=False)):
+            if level + 1 == len(new) or abs(ours - theirs) > self.resolution(level).ties(theirs):
                 return sign * ours > sign * theirs
         return False
 
@@ -117,12 +132,18 @@ class Ledger:
         bound, objectives = bounds.get(level), self.findings.objectives
         if bound is None or len(objectives) < level:
             return None
-        reached = zip(self._signs, objectives, bound.earlier, strict=False)
-        return (
-            bound.value
-            if all(sign * (now - then) >= -slack(then) for sign, now, then in reached)
-            else None
-        )
+        for k, then in enumerate(bound.earlier):
+            if self._signs[k] * (then - objectives[k]) > self.resolution(k).ties(then):
+                return None
+        return bound.value
+
+    def claim(self, level: int) -> float | None:
+        """A solver's bound, as the plan's own value where only rounding lies between them."""
+        claim, objectives = self.standing(self.findings.claimed, level), self.findings.objectives
+        if claim is None or level >= len(objectives):
+            return claim
+        ahead = self._signs[level] * (claim - objectives[level])
+        return objectives[level] if self.resolution(level).is_rounding(ahead) else claim
 
     def _drop_contradicted_claims(self) -> None:
         findings = self.findings
@@ -130,9 +151,10 @@ class Ledger:
             self._record(conflict=None, remedies=None, refutation=None)
             self.warn("a solver said that there is no plan, but one was found")
         for level, objective in enumerate(findings.objectives):
-            claim = self.standing(findings.claimed, level)
-            excess = 0.0 if claim is None else self._signs[level] * (objective - claim)
-            if claim is not None and excess > OPTIMAL_GAP * abs(objective) + 1e-9:
+            claim, resolution = self.standing(findings.claimed, level), self.resolution(level)
+            if claim is None or resolution.is_rounding(self._signs[level] * (objective - claim)):
+                continue
+            if not resolution.meets(objective, claim):
                 self._record(claimed={k: b for k, b in self.findings.claimed.items() if k != level})
                 self.warn(f"a solver's bound of {show(claim)} was dropped: a plan beats it")
 
@@ -175,15 +197,18 @@ class Ledger:
                 self._record(warnings=(*self.findings.warnings, message))
 
     def best_bound(self, level: int = 0, checked_only: bool = False) -> float | None:
-        sources = [self.findings.checked] + ([] if checked_only else [self.findings.claimed])
-        known = [value for bounds in sources if (value := self.standing(bounds, level)) is not None]
+        bounds = (
+            self.standing(self.findings.checked, level),
+            None if checked_only else self.claim(level),
+        )
+        known = [bound for bound in bounds if bound is not None]
         return min(known, key=lambda value: self._signs[level] * value, default=None)
 
     def level_is_closed(self, level: int, checked_only: bool = False, gap: float = 0.0) -> bool:
         objectives, bound = self.findings.objectives, self.best_bound(level, checked_only)
         if level >= len(objectives) or bound is None:
             return False
-        return meets(objectives[level], bound) or relative_gap(objectives[level], bound) <= gap
+        return self.proves(bound, level) or relative_gap(objectives[level], bound) <= gap
 
     def is_decided(self, checked_only: bool = False, gap: float = 0.0) -> bool:
         """Whether the plan is optimal (or within the gap) at every level, or there is known to be none."""

@@ -107,7 +107,7 @@ class Supervisor:
         self._seconds |= {"solve": 0.0, "bound": 0.0}
         self._limit = float(settings.time_limit or math.inf)
         self._solver = applicable_solver(solver, model)
-        self._ledger, self._progress = Ledger(model), progress
+        self._ledger, self._progress = Ledger(model, settings.gap), progress
         self._left_after_solver: float | None = None
         self._settled = False
         self._trace: list[tuple[float, float | None, float | None]] = []

@@ -9,6 +9,7 @@ from collections import defaultdict
 import numpy as np
 
 from modelspec.arrays import Floats, Ints, indices, split_by_group
+from modelspec.model.numbers import slack
 from modelspec.model.schedule.intervals import Timetable
 from modelspec.reductions.schedule import ScheduleProblem
 
@@ -28,7 +29,7 @@ def left_shifted(
     elif problem.travel is not None:
         rows, before = problem.routes(plan)
         previous[rows] = before
-    ends = problem.ends(plan) * (1 - 1e-12) if ends is None else ends
+    ends = problem.ends(plan) - slack(problem.ends(plan)) / 10 if ends is None else ends
     waits = _Waits(problem, plan, np.maximum(ends, plan.starts), previous)
     # One pass does it, unless a negative lag or a tie points back in time.
     for _ in range(size + 1):

@@ -128,7 +128,9 @@ def test_no_proof_rules_out_the_best_plan(family):
         case, model = case_and_model(family, seed)
         if case.optimum is not None:
             level, run = problem_of(model).levels[0], Run(Ledger(model), time.monotonic() + 600)
-            cost = -level.sign * case.optimum[0] + 1e-7
+            cost = -level.sign * case.optimum[0] + (
+                case.leeway(case.optimum[0]) if case.error else 1e-7
+            )
             assert (
                 find_refutation(Windows(problem_of(model)), level, cost, STRONGEST, run) is None
             ), case.text

@@ -1,12 +1,17 @@
 """A small schedule in plain Python, and its optimum by trying every order."""
 
 from dataclasses import dataclass, field
+from fractions import Fraction
 from itertools import permutations
 
 from tests.conformance.cases import Case
 from tests.support import pipe_table
 
 NOISE = 1e-9
+
+
+def exact(number):
+    return Fraction(f"{number:.4f}")
 
 
 @dataclass
@@ -23,9 +28,15 @@ class Day:
     overall: list = field(default_factory=list)
     levels: list = field(default_factory=list)
     trip: object = None
+    origin: int = 0
+
+    def stamp(self, time):
+        """A time as the model has it. Here times count from `origin`."""
+        return float(self.origin + exact(time)) if self.origin else time
 
     def text(self):
-        tables = {"tasks": self.tasks.values(), "agents": self.agents.values()}
+        tasks = [task | {"due": self.stamp(task["due"])} for task in self.tasks.values()]
+        tables = {"tasks": tasks, "agents": self.agents.values()}
         shown = [{k: v for k, v in o.items() if k not in ("from", "by")} for o in self.options]
         parts = [pipe_table(head, list(rows)) for head, rows in tables.items()]
         return "\n".join([*parts, pipe_table("options", shown), "duration hours", *self.lines])
@@ -51,7 +62,9 @@ class Day:
 
     def arrival(self, stop, option):
         previous, start = stop or (None, 0)
-        return start + (previous["hours"] if previous else 0) + self.trip(previous, option)
+        return (
+            start + (previous["hours"] if previous else -self.origin) + self.trip(previous, option)
+        )
 
     def can_travel(self, plan):
         def works(route):
@@ -118,10 +131,13 @@ class Day:
     def case(self):
         named = {(o["agent"], o["task"], o["device"]): o for o in self.options}
 
+        def since(time):
+            return round(time - self.origin, 5) if self.origin else time
+
         def score(result):
             rows = result.plan
             return self.values(
-                [(named[r["agent"], r["task"], r["device"]], r["start"]) for r in rows]
+                [(named[r["agent"], r["task"], r["device"]], since(r["start"])) for r in rows]
             )
 
         return Case(self.text(), self.optimum(), score)

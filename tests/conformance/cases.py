@@ -11,6 +11,8 @@ from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
+import pytest
+
 import modelspec
 
 
@@ -20,12 +22,33 @@ class Case:
 
     `score` takes a result and gives its plan's values, or None if the plan breaks a constraint.
     `keeps_promise` takes a result with a guarantee; by default it is a share of the optimum.
+    Where magnitudes are mixed, values must agree to within `error` however large they are.
     """
 
     text: str
     optimum: tuple | None
     score: Callable
     keeps_promise: Callable | None = None
+    error: float | None = None
+
+    def in_floats(self, error):
+        """The case of a brute force in exact arithmetic."""
+
+        def floats(values):
+            return values and tuple(map(float, values))
+
+        return Case(self.text, floats(self.optimum), lambda r: floats(self.score(r)), error=error)
+
+    def near(self, value):
+        if self.error is None:
+            return pytest.approx(value, rel=2e-6, abs=1e-8)
+        return pytest.approx(value, rel=2e-13, abs=self.error)
+
+    def leeway(self, value):
+        """How far a bound may be on the wrong side of this value."""
+        if self.error is None:
+            return 1e-7 * max(1, abs(value))
+        return max(self.error, 2e-13 * abs(value))
 
 
 def families(kind=None):

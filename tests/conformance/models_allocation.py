@@ -1,6 +1,7 @@
 """Random allocations. Each statement is written twice: as text, and as a function of the plan."""
 
 import math
+from decimal import Decimal
 from fractions import Fraction
 from itertools import combinations, product
 
@@ -351,6 +352,40 @@ def tie_breaks(draw):
     return case_of(w, draw.sample(EVERY_RULE, 2), [draw.choice(coarse), *finer])
 
 
+def mixed_magnitudes(draw):
+    """Cents beside millions, in the objective and in the limits. The brute force is in decimals."""
+    w, cent = World(draw), Decimal("0.01")
+    big, share = draw.choice([10**7, 10**7, 1_800_000_000]), draw.choice([0.2, 0.5, 1])
+    heavy_loads = big * (draw.random() < 0.4)
+    for option in w.options:
+        option["value"] = draw.randint(0, 20) * cent + big * (draw.random() < share)
+        option["load"] = draw.randint(1, 8) * cent + heavy_loads
+    for agent in w.agents:
+        agent["room"] = agent["room"] * cent + agent["slots"] * heavy_loads
+    least = draw.randint(3, 12) * cent + 2 * heavy_loads
+
+    def loads(plan):
+        return [total(own, "load") for _, own in w.by_agent(plan)]
+
+    def fits(plan):
+        return all(load <= a["room"] for load, a in zip(loads(plan), w.agents, strict=True))
+
+    sums = [
+        lambda w: ("sum(load) <= agent.room per agent", fits),
+        lambda w: (f"sum(load) >= {least}", lambda plan: total(plan, "load") >= least),
+    ]
+    aims = [
+        ("maximize", "sum(value)", lambda plan: total(plan, "value")),
+        ("minimize", f"sum(value) + {big}", lambda plan: total(plan, "value") + big),
+        ("maximize", "sum(value - load)", lambda plan: total(plan, "value") - total(plan, "load")),
+        ("minimize", "max(sum(load) per agent)", lambda plan: max(loads(plan))),
+        extreme_objectives(w)[0],
+    ]
+    rules = [draw.choice([once, exactly_once]), draw.choice([*sums, sums[0], slots, acyclic])]
+    case = case_of(w, rules, draw.sample(aims, draw.choice([1, 1, 2])))
+    return case.in_floats(error=1e-4)
+
+
 FAMILIES = [
     any_constraints,
     relations,
@@ -359,4 +394,5 @@ FAMILIES = [
     diminishing_returns,
     worst_group,
     tie_breaks,
+    mixed_magnitudes,
 ]

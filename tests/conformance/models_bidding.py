@@ -263,4 +263,14 @@ def several_aims(draw):
     return case_of(f, rules, levels)
 
 
-FAMILIES = [plain_bids, limited_visits, unlike_slots, several_aims]
+def cents_beside_millions(draw):
+    f, share = Farm(draw), draw.choice([0.3, 1])
+    for own in f.bids:
+        base = 10**7 * (draw.random() < share)
+        for bid in own:
+            bid |= {"wheat": draw.randint(0, 1), "value": base + draw.randint(0, 30) / 100}
+    rules = draw.sample(rules_for_the_day(f), draw.randint(0, 1))
+    return case_of(f, rules, [draw.choice(linear_objectives(f))]).in_floats(error=1e-4)
+
+
+FAMILIES = [plain_bids, limited_visits, unlike_slots, several_aims, cents_beside_millions]

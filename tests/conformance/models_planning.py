@@ -365,4 +365,17 @@ def objectives(rng):
     return problem.case()
 
 
-FAMILIES = (supplies, dependencies, other_constraints, objectives)
+def large_rewards(rng):
+    """A large constant, or a large reward for every first step, beside the small ones."""
+    problem, big = Problem(rng, some_kinds(rng), agents=2), rng.choice([10**7, 1_800_000_000])
+    if rng.random() < 0.5:
+        problem.objective = f"maximize reward + {big}"
+        problem.levels = lambda reward, units: (reward + big,)
+    else:
+        for process in problem.processes:
+            for (state, action, _), (reward, needs) in list(process.actions.items()):
+                process.actions[state, action, 0] = (reward + 10**7, needs)
+    return problem.case().in_floats(error=2e-3)
+
+
+FAMILIES = (supplies, dependencies, other_constraints, objectives, large_rewards)

@@ -3,14 +3,14 @@
 import math
 from itertools import combinations
 
-from tests.conformance.brute_schedule import NOISE, Day
+from tests.conformance.brute_schedule import NOISE, Day, exact
 from tests.support import pipe_table
 
 KIND = "schedule"
 
 
-def new_day(rng, count):
-    step = rng.choice([1, 1, 0.1, 1 / 3, 250, None])
+def new_day(rng, count, steps=(1, 1, 0.1, 1 / 3, 250, None)):
+    step = rng.choice(steps)
 
     def time(low, high):
         return rng.uniform(low, high) if step is None else rng.randint(low, high) * step
@@ -45,18 +45,20 @@ def new_day(rng, count):
 
 
 def add_windows(day, rng, time):
-    if rng.random() < 0.5:
+    if rng.random() < 0.5 or day.origin:
         day.lines.append("release ready")
         for option in day.options:
-            option["from"] = option["ready"] = time(0, 3)
+            option["from"] = time(0, 3)
+            option["ready"] = day.stamp(option["from"])
     if rng.random() < 0.35:
         day.lines.append("deadline latest")
         for option in day.options:
-            option["by"] = option["latest"] = time(4, 11)
+            option["by"] = time(4, 11)
+            option["latest"] = day.stamp(option["by"])
     if rng.random() < 0.5:
         for _ in range(rng.randint(1, 3)):
             day.away.append((rng.choice(list(day.agents)), start := time(0, 6), start + time(1, 2)))
-        rows = [dict(zip(("agent", "start", "end"), span, strict=True)) for span in day.away]
+        rows = [{"agent": a, "start": day.stamp(s), "end": day.stamp(e)} for a, s, e in day.away]
         day.lines.append(pipe_table("unavailable", rows))
 
 
@@ -69,7 +71,7 @@ def add_order(day, rng, time):
         day.lines.append(pipe_table("precedences", rows))
     if rng.random() < 0.25:
         frost, dusk, waiting = time(1, 3), time(5, 10), rng.choice(names)
-        events = {"frost": frost, "dusk": dusk, "half": None}
+        events = {"frost": day.stamp(frost), "dusk": day.stamp(dusk), "half": None}
         day.lines += [
             pipe_table("events", [{"name": name, "time": at} for name, at in events.items()]),
             f"frost before {waiting}\nt0, t1 before half before {names[-1]}\nhalf before dusk",
@@ -136,7 +138,7 @@ def add_crane(day, rng):
 
 
 def add_travel(day, rng, time):
-    if rng.random() < 0.5:
+    if rng.random() < 0.5 and not day.origin:
         day.lines.append("travel hypot(previous.x - task.x, previous.y - task.y) / agent.speed")
 
         def trip(previous, option):
@@ -279,4 +281,63 @@ def optional_tasks(rng):
     return day.case()
 
 
-FAMILIES = (routes, overlaps, optional_tasks)
+def add_exact_objective(day, rng, levels):
+    """Terms in fractions, since a sum of floats loses cents beside a timestamp."""
+
+    def each(plan, value):
+        return [value(o, day.origin + exact(end)) for o, end in plan]
+
+    def weighted(o, end):
+        return exact(o["g"]) * end
+
+    def late(o, end):
+        return exact(o["g"]) * max(0, end - day.origin - exact(day.tasks[o["task"]]["due"]))
+
+    terms = {
+        "makespan": lambda plan: max(each(plan, lambda o, end: end), default=0),
+        "sum(g * end)": lambda plan: sum(each(plan, weighted)),
+        "max(g * end)": lambda plan: max(each(plan, weighted), default=0),
+        "sum(g * late(due))": lambda plan: sum(each(plan, late)),
+        "max(g * late(due))": lambda plan: max(each(plan, late), default=0),
+        "sum(price)": lambda plan: sum(exact(o["price"]) for o, _ in plan),
+        "sum(-3 * g)": lambda plan: sum(-3 * exact(o["g"]) for o, _ in plan),
+    }
+    chosen = [rng.sample(list(terms), rng.choice([1, 2])) for _ in range(levels)]
+    day.lines.append(" then ".join(f"minimize {' + '.join(names)}" for names in chosen))
+    day.levels += [
+        (1, lambda plan, names=names: sum(terms[name](plan) for name in names)) for names in chosen
+    ]
+
+
+def timestamps(rng):
+    day, time = new_day(rng, rng.choice([3, 4]), steps=(1, 1, 600, 0.25, 0.1))
+    day.origin = 1_800_000_000
+    for option in day.options:
+        option["g"] = rng.choice([1, 1, 2, 3.5])
+    add_windows(day, rng, time)
+    add_order(day, rng, time)
+    add_one_at_a_time(day)
+    if rng.random() < 0.3:
+        add_travel(day, rng, time)
+    demand_all(day)
+    add_exact_objective(day, rng, rng.choice([1, 1, 2]))
+    return day.case().in_floats(error=1e-3)
+
+
+def large_weights(rng):
+    day, time = new_day(rng, rng.choice([2, 3]), steps=(1, 0.01, 0.01))
+    for option in day.options:
+        option["g"] = rng.choice([0.01, 1, 1e6, 3e6, 1e6 + 0.01, 3e6 + 0.01])
+        option["hours"] += rng.choice([0, 2, 8])
+        option["price"] = rng.choice([option["price"]] * 5 + [1e7, 1e20])
+    if len(day.tasks) > 2:
+        add_order(day, rng, time)
+    if rng.random() < 0.7:
+        add_one_at_a_time(day)
+    if rng.random() < 0.6:
+        demand_all(day)
+    add_exact_objective(day, rng, 1)
+    return day.case().in_floats(error=2e-5)
+
+
+FAMILIES = (routes, overlaps, optional_tasks, timestamps, large_weights)

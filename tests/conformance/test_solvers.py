@@ -6,7 +6,6 @@ one, and the optimum for a share of them.
 CONFORMANCE_SEEDS raises the number of models of each family, for a deeper run.
 """
 
-import json
 import os
 from itertools import combinations
 
@@ -15,6 +14,7 @@ import pytest
 import modelspec
 from modelspec.run.registry import all_solvers, refusal
 from tests.conformance.cases import case_and_model, families
+from tests.conformance.checks import check_result
 
 SEEDS = range(int(os.environ.get("CONFORMANCE_SEEDS", "8")))
 SOLVERS = all_solvers()
@@ -40,43 +40,9 @@ def label(solver):
     return f"{solver.kind}-{solver.name}"
 
 
-def near(value):
-    return pytest.approx(value, rel=2e-6, abs=1e-8)
-
-
 def applicable(solver, family):
     cases = (case_and_model(family, seed) for seed in SEEDS)
     return [(case, model) for case, model in cases if refusal(solver, model) is None]
-
-
-def check_result(solver, case, model, result):
-    assert "error" not in result.solver
-    assert not [warning for warning in result.warnings if "a solver" in warning], "a false claim"
-    found = modelspec.verify(model, json.loads(result.to_json()))
-    assert found.ok, f"a false claim: {found}"
-    if case.optimum is None:
-        assert result.status in (["infeasible"] if solver.exact else ["infeasible", "unknown"])
-        return
-    assert result.status != "infeasible", "a false claim"
-    sign, best = 1 if result.sense == "maximize" else -1, case.optimum[0]
-    for bound in (result.bound, result.checked_bound):
-        assert bound is None or sign * (bound - best) >= -1e-7 * max(1, abs(best)), "a false claim"
-    if solver.exact:
-        assert result.status == "optimal", "too few proofs"
-    if result.plan is None:
-        return
-    assert result.checked_bound is not None
-    assert case.score(result) == near(tuple(result.objectives))
-    assert sign * (best - result.objective) >= -1e-7 * max(1, abs(best))
-    if result.status == "optimal":
-        assert tuple(result.objectives) == near(case.optimum)
-    if result.guarantee and case.keeps_promise:
-        assert case.keeps_promise(result)
-    elif result.guarantee and result.guarantee["ratio"] == 1:
-        assert result.objective == near(best)
-    elif result.guarantee:
-        assert sign == 1
-        assert result.objective >= result.guarantee["ratio"] * best - 1e-9
 
 
 def checked_result(solver, case, model):
@@ -91,7 +57,7 @@ def checked_result(solver, case, model):
         except AssertionError as error:
             error.add_note(f"{case.text}\noptimum {case.optimum}\n{result.to_json()}")
             raise
-        if case.optimum is None or result.objective == near(case.optimum[0]):
+        if case.optimum is None or result.objective == case.near(case.optimum[0]):
             break
     return result
 
@@ -101,7 +67,7 @@ def check_family(solver, family):
     found = [(result.objective, case.optimum[0]) for case, result in results if case.optimum]
     planned = sum(objective is not None for objective, _ in found)
     assert planned >= LEAST_PLANNED * len(found), f"too few plans: {found}"
-    optimal = sum(objective == near(best) for objective, best in found)
+    optimal = sum(r.objective == case.near(case.optimum[0]) for case, r in results if case.optimum)
     share = LEAST_OPTIMAL.get(label(solver), LEAST_OPTIMAL_OTHERWISE)
     assert optimal >= share * len(found), f"too few optima: {found}"
 

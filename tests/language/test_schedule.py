@@ -121,8 +121,9 @@ def test_the_first_trip_in_a_matrix_between_tasks(agents, previous, first):
 
 
 def test_warns_of_a_clock_that_starts_long_before_the_work():
-    [warning] = messages(model_of(HEAD + ALONE + GOAL + "release 1700000000"))
-    assert "hold only to 1.7" in warning
+    [warning] = messages(model_of(HEAD + ALONE + GOAL + "release 1700000000000"))
+    assert "hold only to 0.17" in warning
+    assert not messages(model_of(HEAD + ALONE + GOAL + "release 1700000000"))
 
 
 def test_absences_that_touch_are_merged():

@@ -15,7 +15,7 @@ import numpy as np
 from modelspec.algorithms.propagation.cumulative import CumulativePropagator, Impossible, Spans
 from modelspec.algorithms.propagation.resources import Load, cliques, loads_of, shortest_trips
 from modelspec.arrays import Floats, Ints, Mask, maxima, minima
-from modelspec.model.numbers import TOLERANCE, slack
+from modelspec.model.numbers import slack
 from modelspec.reductions.matrix import Matrix
 from modelspec.reductions.schedule import ScheduleProblem
 
@@ -82,7 +82,7 @@ class Windows:
     def end_by(self, times: Floats) -> None:
         step, times = self.problem.time_step, times + slack(times.clip(min=0))
         # On a step finer than the tolerance, rounding down would gain nothing and could lose.
-        is_coarse = step is not None and self.problem.horizon * TOLERANCE < step
+        is_coarse = step is not None and slack(self.problem.horizon) < step
         self.latest = np.minimum(
             self.latest, np.floor(times / step) * step if step and is_coarse else times
         )

@@ -18,7 +18,7 @@ from modelspec.language.schedule.travel import read_travel
 from modelspec.language.source import Source, origin_of
 from modelspec.model.columns import groups_by_role
 from modelspec.model.constraints import Constraint, Limit
-from modelspec.model.numbers import OPTIMAL_GAP, TOLERANCE, show, slack
+from modelspec.model.numbers import TOLERANCE, show, slack
 from modelspec.model.origin import Origin
 from modelspec.model.schedule.model import ScheduleModel
 from modelspec.reductions.builder import Builder, at_most_once
@@ -120,9 +120,9 @@ def _review_agents(source: Source, model: ScheduleModel) -> None:
 
 
 def _warn_of_a_late_start(source: Source, model: ScheduleModel) -> None:
-    """Beside a timestamp, whole tasks vanish in the tolerance and in the gap that counts as optimal."""
+    """Far enough from 0, short tasks vanish in the rounding of their times."""
     lengths = model.duration[model.duration > TOLERANCE]
-    if len(lengths) and (first := float(model.release.min())) * OPTIMAL_GAP > np.median(lengths):
+    if len(lengths) and slack(first := float(model.release.min())) > np.median(lengths) / 100:
         source.problems.warn(
             f"nothing starts before {show(first)}, where times hold only to {slack(first):.2g}; "
             "count time from nearer the work",

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import date
 from fractions import Fraction
 
-from modelspec.model.numbers import show
+from modelspec.model.numbers import show, slack
 
 DAY = 86_400
 UNITS = {"second": 1, "minute": 60, "hour": 3_600, "day": DAY, "week": 7 * DAY}
@@ -16,8 +16,6 @@ _MOMENT = re.compile(
     r"(?: ?(?P<half>[ap])\.?m\.?)?)?",
     re.ASCII | re.IGNORECASE,
 )
-# A time is written with just enough decimals of a second to be read back this closely, in units.
-_WRITTEN_ERROR = 1e-11
 _LATEST = 1e15
 
 
@@ -66,7 +64,7 @@ class Clock:
 
     def write(self, time: float) -> str:
         """With as many decimals of a second as it takes to read the same time back."""
-        seconds, error = time * self.unit, _WRITTEN_ERROR * max(1.0, abs(time)) * self.unit
+        seconds, error = time * self.unit, slack(time) / 100 * self.unit
         places = next((n for n in range(12) if abs(round(seconds, n) - seconds) <= error), 12)
         return self._spelled(time, places)
 

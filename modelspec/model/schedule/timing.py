@@ -12,7 +12,7 @@ import numpy as np
 from modelspec.arrays import Floats, Ints, Mask, indices, split_by_group
 from modelspec.model.columns import Frozen, Options
 from modelspec.model.digest import digest, name_ids, row_ids, rows_digest
-from modelspec.model.numbers import TOLERANCE
+from modelspec.model.numbers import slack
 from modelspec.model.objective import Level
 from modelspec.model.origin import Origin
 
@@ -148,7 +148,7 @@ class Absences(Frozen):
         if duration > 0 and agent in self.by_agent:
             starts, ends = self.by_agent[agent]
             for span in range(bisect_right(ends, start), len(ends)):
-                if start + duration <= starts[span] + TOLERANCE * max(1.0, starts[span]):
+                if start + duration <= starts[span] + slack(starts[span]):
                     break
                 start = ends[span]
         return start

@@ -25,7 +25,6 @@ class Job:
     on_bound: Callable[[float], object]
     is_done: Callable[[], bool]
     start: Floats | None = None
-    gap: float = 0.0
     tolerance: float = 1e-6
     newer_start: Callable[[], Floats | None] = lambda: None
 
@@ -33,7 +32,7 @@ class Job:
         """What Pyomo's interfaces to both solvers take."""
         return {
             "time_limit": min(self.run.remaining, 1e9),
-            "rel_gap": self.gap,
+            "rel_gap": 0.0,
             "abs_gap": 0.0,
             "load_solutions": False,
             "raise_exception_on_nonoptimal_result": False,

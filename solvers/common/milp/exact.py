@@ -3,7 +3,6 @@
 import numpy as np
 
 from modelspec.arrays import Floats
-from modelspec.model.numbers import OPTIMAL_GAP
 from modelspec.model.objective import sign_of
 from modelspec.run.context import Run
 
@@ -12,6 +11,9 @@ from .formulation import Formulation
 from .precision import bound_margin, without_settled
 from .program import Gain
 from .pyomo_form import PyomoForm
+
+# How many plans that the solver cannot tell apart are judged one by one.
+_MOST_BLURRED = 40
 
 
 def solve_exactly(formulation: Formulation, backend: str, run: Run) -> None:
@@ -28,7 +30,7 @@ class _Lexicographic:
     def __init__(self, formulation: Formulation, backend: str, run: Run) -> None:
         self._formulation, self._backend, self._run = formulation, backend, run
         self.earlier: tuple[float, ...] = ()
-        self._ruled_out, self._margin = False, 0.0
+        self._ruled_out, self._margin = 0, 0.0
 
     def close(self, level: int) -> bool:
         """Work on a level until its plan and bound meet. Returns whether they did."""
@@ -50,14 +52,19 @@ class _Lexicographic:
                 break
             if formulation.cut(outcome.values, level) or self._drop_settled(level):
                 continue
-            if run.plan is not None and self._margin > OPTIMAL_GAP * abs(run.objectives[level]):
+            is_blurred = run.plan is not None and self._margin > self._tolerance(level)
+            if (is_blurred and self._ruled_out >= _MOST_BLURRED) or not self._rule_out(
+                outcome.values
+            ):
                 run.warn(
                     "the objective's numbers differ too much in size for a proof of optimality"
                 )
                 break
-            if not self._rule_out(outcome.values):
-                break
         return run.level_is_closed(level)
+
+    def _tolerance(self, level: int) -> float:
+        resolution = self._formulation.choice.problem.resolutions[level]
+        return resolution.tolerance(self._run.objectives[level])
 
     def _drop_settled(self, level: int) -> bool:
         """Take out the huge gains that no better plan has, which lets the small ones be seen."""
@@ -84,7 +91,7 @@ class _Lexicographic:
         self._formulation.program.add_rows(
             "ruled_out", 1, [(0, columns, np.where(chosen, 1.0, -1.0))], upper=chosen.sum() - 1
         )
-        self._ruled_out = True
+        self._ruled_out += 1
         return True
 
     def _solve(self, level: int) -> Outcome:
@@ -116,7 +123,6 @@ class _Lexicographic:
             known = run.plan
             return formulation.encode(known)
 
-        stops_early = len(formulation.gains) == 1 and not gain.constant
         job = Job(
             form.model,
             form.variables,
@@ -125,7 +131,6 @@ class _Lexicographic:
             on_bound,
             is_done=lambda: run.done or run.level_is_closed(level),
             start=None if run.plan is None else formulation.encode(run.plan),
-            gap=OPTIMAL_GAP / 10 if stops_early else 0.0,
             tolerance=tolerance,
             newer_start=newer_start,
         )

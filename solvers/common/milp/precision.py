@@ -24,8 +24,14 @@ def bound_margin(program: Program, gain: Gain, tolerance: float) -> float:
     drifting = amounts * ~program.integer
     for block in program.row_blocks if drifting.any() else ():
         moves = maxima(block.row, drifting[block.column], len(block), 0.0)
-        faint = np.abs(block.amount) < 100 * tolerance * block.largest[block.row]
-        found = max(found, tolerance * float(moves[block.row[faint]].max(initial=0.0)))
+        # Amounts that are nearly 0, or nearly the same, are taken to be so.
+        shares = np.abs(block.amount) / block.largest[block.row]
+        order = np.lexsort((shares, block.row))
+        row, apart = block.row[order], np.abs(np.diff(shares[order], prepend=0.0))
+        faint = (shares[order] < 100 * tolerance) | (
+            (apart > _ROUNDING) & (apart < 100 * tolerance)
+        )
+        found = max(found, tolerance * float(moves[row[faint]].max(initial=0.0)))
     return found
 
 

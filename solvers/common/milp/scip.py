@@ -13,6 +13,12 @@ from modelspec.arrays import Floats
 from .backends import Job, Outcome
 
 _EVENTS = pyscipopt.SCIP_EVENTTYPE
+_OBJECTIVE_PRESOLVE = (
+    "misc/scaleobj",
+    "constraints/linear/detectcutoffbound",
+    "constraints/linear/detectlowerbound",
+    "constraints/linear/detectpartialobjective",
+)
 
 
 def solve(job: Job) -> Outcome:
@@ -69,6 +75,9 @@ class _ScipWithCallbacks(ScipDirect):  # type: ignore[misc]
         # Pyomo hides every objective behind a variable, and SCIP then misses that it is whole.
         body = self._expr_visitor.walk_expression(obj.expr)
         if isinstance(body, pyscipopt.Expr) and body.degree() <= 1:
+            # These compare gains with each other and with rows, and huge ones all look the same.
+            is_safe = max(map(abs, body.terms.values()), default=0.0) < 1e7
+            self._solver_model.setParams(dict.fromkeys(_OBJECTIVE_PRESOLVE, bool(is_safe)))
             self._solver_model.setObjective(
                 body, "minimize" if obj.sense == minimize else "maximize"
             )

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 from ortools.sat.python import cp_model
 
+from modelspec.algorithms.propagation.windows import Windows
 from modelspec.arrays import Ints, indices, mask_of, split_by_group
 from modelspec.certify.schedule.timed_cost import TimedCost
 from modelspec.model.numbers import common_step, slack
@@ -15,6 +16,7 @@ from modelspec.reductions.objective import GroupMax
 from modelspec.reductions.schedule import ScheduleProblem
 
 from ....common.milp.choice import Choice
+from ....common.milp.precision import without_settled
 from ....common.milp.program import Program
 from ...left_shift import left_shifted
 from ..horizon import lateness_classes, windows_for
@@ -30,7 +32,8 @@ _HUGE = 2**31
 class CpFormulation:
     """The model that minimizes one level's `cost`, less its constant, over plans within `objectives`.
 
-    `objectives` are those of the `plan`, if there is one, which becomes the hint.
+    `objectives` are those of the `plan`, if there is one, which becomes the hint. `bound` is
+    one that is known on the level.
     """
 
     def __init__(
@@ -39,6 +42,7 @@ class CpFormulation:
         plan: Timetable | None = None,
         objectives: Sequence[float] = (),
         level: int = 0,
+        bound: float | None = None,
     ) -> None:
         self._problem, self._level = problem, level
         self.cp = cp_model.CpModel()
@@ -50,9 +54,12 @@ class CpFormulation:
             self._choice.program.integer[rows.gain.columns] |= isinstance(rows.term, GroupMax)
         size = len(problem.options)
         hint = None if plan is None else self._choice.encode(mask_of(plan.options, size))
+        windows = windows_for(problem, objectives[: level + 1])
+        self._choice.program.upper[indices(~windows.alive)] = 0.0
+        if objectives:
+            self._drop_settled(windows, objectives[level], bound)
         self._translation = Translation(self.cp, self._choice.program, hint)
         self.chosen = [number.variable for number in self._translation.numbers[:size]]
-        windows = windows_for(problem, objectives[: level + 1])
         self._tasks = CpTasks(self.cp, windows, self.chosen, plan)
         self.grid = self._tasks.grid
         self._add_precedences()
@@ -71,6 +78,17 @@ class CpFormulation:
     def has_huge_numbers(self) -> bool:
         return max(self._reach, self._translation.reach, self.cost.reach) > _HUGE
 
+    def _drop_settled(self, windows: Windows, objective: float, bound: float | None) -> None:
+        """Take out the huge gains that no better plan has, which would round the others to 0."""
+        level, gains = self._problem.levels[self._level], self._choice.gains
+        live = indices(windows.alive)
+        latest = sum(term.cost(live, windows.latest[live]) for term in level.timed)
+        most = None if bound is None else level.sign * bound + latest
+        gain = without_settled(
+            self._choice.program, gains[self._level], level.sign * objective, most
+        )
+        gains[self._level] = gain or gains[self._level]
+
     def _add_precedences(self) -> None:
         tasks, arcs = self._tasks, self._problem.arcs
         lags = self.grid.down(arcs.lag).tolist()
@@ -81,7 +99,7 @@ class CpFormulation:
 
     def _cost(self, level: int) -> Scaled:
         gain, translation = self._choice.gains[level], self._translation
-        used = indices(gain.amounts)
+        used = indices(gain.amounts * (self._choice.program.upper[gain.columns] != 0))
         numbers = [translation.numbers[column] for column in gain.columns[used].tolist()]
         factors = (-gain.amounts * translation.units[gain.columns])[used].tolist()
         # A real column may be rounded either way, so the cost could pass the true one by this.

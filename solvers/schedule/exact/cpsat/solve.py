@@ -13,6 +13,7 @@ from modelspec.reductions.schedule import ScheduleProblem
 from modelspec.run.context import Run
 
 from ..horizon import try_without_long_waits
+from ..time_shift import near_origin
 from .formulation import CpFormulation
 
 _POLL_SECONDS = 0.02
@@ -23,13 +24,17 @@ _MOST_REJECTED_KEPT = 30
 
 def solve_with_cpsat(problem: ScheduleProblem, run: Run) -> None:
     """Starts from `run.plan`, and returns soon after `run.done`, whichever thread brings that about."""
+    problem, run = near_origin(problem, run)
     try_without_long_waits(problem, run, _solve)
     _solve(problem, run)
 
 
 def _solve(problem: ScheduleProblem, run: Run) -> None:
     for level in range(len(problem.levels)):
-        if not run.done and not run.level_is_closed(level):
+        tried = None
+        # A better plan can rule out the huge numbers that kept the last search from a proof.
+        while not run.done and not run.level_is_closed(level) and tried != run.objectives:
+            tried = run.objectives
             _close_level(problem, run, level)
         if not run.level_is_closed(level):
             return
@@ -38,7 +43,10 @@ def _solve(problem: ScheduleProblem, run: Run) -> None:
 def _close_level(problem: ScheduleProblem, run: Run, level: int) -> None:
     plan = run.plan
     objectives = () if plan is None else problem.objectives(plan)
-    formulation, seen = CpFormulation(problem, plan, objectives, level), set[bytes]()
+    formulation, seen = (
+        CpFormulation(problem, plan, objectives, level, run.bound(level)),
+        set[bytes](),
+    )
     while not run.done and not run.level_is_closed(level):
         search = _Callback(problem, formulation, run, tuple(objectives[:level]))
         status = search.solve()
@@ -80,9 +88,10 @@ class _Callback(cp_model.CpSolverSolutionCallback):
         solver.parameters.catch_sigint_signal = False
         solver.parameters.absolute_gap_limit = 0.0
         if self._formulation.has_huge_numbers:
-            # With such numbers presolve has been seen to cut off the optimum, and the plain search
-            # to improve the objective by one tick at a time.
+            # With such numbers presolve and probing have been seen to cut off the optimum, and the
+            # plain search to improve the objective by one tick at a time.
             solver.parameters.cp_model_presolve = False
+            solver.parameters.cp_model_probing_level = 0
             solver.parameters.binary_search_num_conflicts = 100
         solver.best_bound_callback = self._on_bound
         watcher = threading.Thread(target=self._watch, args=(solver, finished), daemon=True)

@@ -7,10 +7,12 @@ from modelspec.run.context import Run
 
 from ....common.milp.exact import solve_exactly
 from ..horizon import try_without_long_waits, windows_for
+from ..time_shift import near_origin
 from .formulation import ScheduleFormulation
 
 
 def solve_with_milp(problem: ScheduleProblem, run: Run, backend: str) -> None:
+    problem, run = near_origin(problem, run)
     try_without_long_waits(problem, run, partial(_solve, backend))
     _solve(backend, problem, run)
 

@@ -73,7 +73,10 @@ def test_an_outlier_misleads_no_exact_solver(solver, term):
         if refusal(solver_named(solver, "allocation"), model):
             continue
         result = Supervisor(model, solver, Settings(threads=1, time_limit=10)).run_here()
-        is_right = result.status == "optimal" and result.objective == pytest.approx(best, rel=2e-6)
+        # Cents on top of billions inside a term are too fine for a proof, and the result says so.
+        is_excused = best > 1e9 and "differ too much" in str(result.warnings)
+        is_settled = result.status == "optimal" or is_excused
+        is_right = is_settled and result.objective == pytest.approx(best, rel=2e-6)
         if not is_right or result.bound < best - 1e-6 * abs(best):
             wrong.append((seed, result.status, result.objective, result.bound, best))
     assert not wrong
