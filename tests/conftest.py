@@ -4,6 +4,7 @@ from dataclasses import dataclass
 import pytest
 
 from modelspec.cli.app import run
+from modelspec.run import worker
 
 
 @dataclass
@@ -29,3 +30,11 @@ def cli(capsys, monkeypatch, tmp_path):
         return Finished(ended.value.code or 0, *capsys.readouterr())
 
     return invoke
+
+
+@pytest.fixture(autouse=True, scope="session")
+def forked_workers():
+    """Workers inherit what a test has patched, even beside the idle thread of pytest-xdist."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(worker, "is_safe_to_fork", lambda: worker.CAN_FORK)
+        yield

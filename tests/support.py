@@ -5,6 +5,7 @@ import json
 import signal
 import subprocess
 import sys
+import time
 from pathlib import Path
 from textwrap import dedent
 
@@ -77,3 +78,16 @@ def run_process(*arguments, **options):
     return subprocess.run(
         command(*arguments), capture_output=True, text=True, timeout=120, **options
     )
+
+
+def has_ended(pid, within):
+    """Whether the process is gone in so many seconds. It reads Linux's /proc."""
+    deadline = time.monotonic() + within
+    while time.monotonic() < deadline:
+        try:
+            if "\nState:\tZ" in Path(f"/proc/{pid}/status").read_text():
+                return True
+        except OSError:
+            return True
+        time.sleep(0.02)
+    return False

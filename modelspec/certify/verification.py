@@ -15,6 +15,7 @@ from modelspec.model.base import Model
 from modelspec.model.numbers import relative_gap, show, slack
 from modelspec.model.objective import sign_of
 from modelspec.model.origin import Origin, Violation
+from modelspec.public import own_settings
 from modelspec.reductions.problem import problem_of
 
 
@@ -50,6 +51,7 @@ class Verification:
         return {"ok": self.ok, "objective": self.objective, **vars(self)}
 
 
+@own_settings()
 def verify(model: Model, result: object) -> Verification:
     """Check a Result (or its JSON data or file), or a plan as rows, a DataFrame, CSV or xlsx."""
     if not isinstance(model, Model):

@@ -11,6 +11,7 @@ from modelspec.language.kinds import kind_of
 from modelspec.language.parser import parse
 from modelspec.language.source import Source
 from modelspec.model.base import Model
+from modelspec.public import own_settings
 from modelspec.tables import read_text
 
 
@@ -43,6 +44,7 @@ def loads(
     return _build(text, "<model>", params, tables, dynamics, Problems())
 
 
+@own_settings()
 def _build(
     text: str,
     file: str,

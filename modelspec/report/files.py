@@ -6,6 +6,7 @@ from modelspec.certify.result import ResultDocument
 from modelspec.certify.submissions import beside_path
 from modelspec.errors import Location, ModelError
 from modelspec.files import replacing, require_output, write_text
+from modelspec.public import own_settings
 from modelspec.report.page import result_page
 from modelspec.report.pictures import PICTURE_SUFFIXES, Drawing, render
 from modelspec.report.plan_table import plan_tables
@@ -27,6 +28,7 @@ def write_picture(path: Path, draw: Drawing) -> None:
         scratch.write_bytes(render(draw, path.suffix.casefold()))
 
 
+@own_settings()
 def write_result(result: ResultDocument, path: Path) -> None:
     model = result._solved
     suffix = require_output(path, RESULT_SUFFIXES, model.heading.inputs)

@@ -1,6 +1,7 @@
 """Draw with matplotlib in one style, with names as plain text and no window or global state."""
 
 import io
+import threading
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -27,12 +28,19 @@ _STYLE: Any = {
     # Text stays text in an SVG, where the viewer's fonts cover scripts that matplotlib's lacks.
     "svg.fonttype": "none",
 }
+# The style is global while it lasts.
+_drawing = threading.Lock()
 
 
 def render(draw: Drawing, suffix: str) -> bytes:
     import matplotlib.figure
+    import matplotlib.style
 
-    with matplotlib.rc_context(_STYLE), warnings.catch_warnings(action="ignore"):
+    with (
+        _drawing,
+        matplotlib.style.context(["default", _STYLE]),
+        warnings.catch_warnings(action="ignore"),
+    ):
         figure = matplotlib.figure.Figure(figsize=(10, 5), dpi=120, layout="constrained")
         draw(figure)
         data = io.BytesIO()

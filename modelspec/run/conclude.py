@@ -1,6 +1,8 @@
 """Turn a run's findings into its result."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import asdict
+from typing import Any
 
 from modelspec.certify.checker import Json, Records
 from modelspec.certify.result import CERTIFICATE_VERSION, OUTWARD_ROUNDING, tidied
@@ -11,13 +13,16 @@ from modelspec.report.summary import int_if_whole
 from modelspec.run.ledger import Ledger
 from modelspec.run.result import Result
 
+# Works out a bound as `Checker.bound` does, or gives up with None.
+Bounder = Callable[[Any, Any, Sequence[float]], float | None]
 
-def conclude(ledger: Ledger, solver: str, stopped: str, seconds: dict[str, float]) -> Result:
+
+def conclude(ledger: Ledger, solver: str, stopped: str, bounder: Bounder) -> Result:
     model, checker, findings = ledger.model, ledger.checker, ledger.findings
     plan, objectives = findings.plan, list(findings.objectives)
     infeasible = findings.conflict is not None
     levels = 0 if infeasible or (plan is not None and not objectives) else max(1, len(objectives))
-    checked = [_checked_bound(ledger, level) for level in range(levels)]
+    checked = [_checked_bound(ledger, level, bounder) for level in range(levels)]
     bounds = [_best_bound(ledger, level, bound) for level, bound in enumerate(checked)]
     optimal = bool(objectives) and all(map(ledger.proves, bounds, range(levels)))
     objective, bound = next(iter(objectives), None), next(iter(bounds), None)
@@ -69,19 +74,19 @@ def conclude(ledger: Ledger, solver: str, stopped: str, seconds: dict[str, float
         remedies=findings.remedies,
         warnings=warnings,
         certificate=certificate,
-        seconds=seconds,
+        seconds={},
         _beside=tables,
         _solved=model,
     )
 
 
-def _checked_bound(ledger: Ledger, level: int) -> float | None:
+def _checked_bound(ledger: Ledger, level: int, bounder: Bounder) -> float | None:
     findings, model = ledger.findings, ledger.model
     found, earlier = findings.checked.get(level), findings.objectives[:level]
     if found is not None and found.earlier == earlier:
         bound: float | None = found.value
     else:
-        bound = ledger.checker.bound(model, found.witness if found else None, earlier)
+        bound = bounder(model, found.witness if found else None, earlier)
     return tidied(
         bound, findings.objectives[level] if findings.objectives else None, model.senses[level]
     )

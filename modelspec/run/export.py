@@ -8,6 +8,7 @@ from modelspec.errors import ModelError
 from modelspec.files import replacing, require_output
 from modelspec.model.base import Model
 from modelspec.plugins import entry_points
+from modelspec.public import own_settings
 
 _MILP_SUFFIXES = (".lp", ".mps")
 
@@ -19,6 +20,7 @@ def _exporter(model: Model) -> Any:
     return entry_points("exporters")[model.kind].load()
 
 
+@own_settings()
 def to_pyomo(model: Model) -> Any:
     """A Pyomo ConcreteModel with the user's names. Raises ModelError if no finite one is exact."""
     return _exporter(model).to_pyomo(model, static=True)

@@ -1,6 +1,6 @@
 """The steps of a run, in order: groundwork, the start plan, the solver, and its certificate."""
 
-import sys
+import threading
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -33,9 +33,16 @@ class Steps:
     start: Any = None
     certify: bool = True
 
-    def take(self, tell: Callable[[str, Any], object]) -> None:
+    def take(self, tell: Callable[[str, Any], object], *stops: threading.Event) -> None:
         run = Run(
-            self.ledger, self.deadline, self.threads, self.seed, self.gap, self.cluster, _tell=tell
+            self.ledger,
+            self.deadline,
+            self.threads,
+            self.seed,
+            self.gap,
+            self.cluster,
+            _tell=tell,
+            _stops=(*stops, threading.Event()),
         )
         if self.solver is not None:
             self._prepare(run)
@@ -70,7 +77,6 @@ class Steps:
         def tell(event: str, value: Any) -> None:
             send((event, value, time.monotonic()))
 
-        imported = set(sys.modules)
         self.ledger.publish = lambda changes: tell("found", changes)
         try:
             self.take(tell)
@@ -79,6 +85,4 @@ class Steps:
             ending = ("refused", error)
         except BaseException as error:
             ending = ("failed", f"{type(error).__name__}: {error}")
-        ours = [name for name in list(sys.modules) if name.startswith("modelspec.")]
-        tell("imported", [name for name in ours if name not in imported])
         tell(*ending)

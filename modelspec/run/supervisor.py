@@ -1,7 +1,6 @@
 """Solve a model within its time limit, whatever the solver does."""
 
 import contextlib
-import importlib
 import math
 import os
 import sys
@@ -13,18 +12,19 @@ from typing import Any
 
 from modelspec.certify.submissions import read_submission
 from modelspec.errors import ModelError
+from modelspec.interrupts import Interrupt, held_interrupts
 from modelspec.model.base import Model
-from modelspec.run.conclude import conclude
+from modelspec.public import own_settings
+from modelspec.run.conclude import Bounder, conclude
 from modelspec.run.ledger import Ledger
 from modelspec.run.registry import applicable_solver
 from modelspec.run.result import Result
 from modelspec.run.solver import Solver
 from modelspec.run.steps import Steps
-from modelspec.run.worker import Worker, WorkerEndedError
+from modelspec.run.worker import Worker, WorkerEndedError, warm_up
 
-_TICK = 0.1
-# What earlier workers had to import. Importing it here once spares every later worker the wait.
-_worth_importing: set[str] = set()
+_TICK = 0.05
+_LAST_BOUND_SECONDS = 0.3
 
 
 @dataclass(frozen=True)
@@ -66,6 +66,7 @@ class Settings:
                 raise ModelError(f"the {name.replace('_', ' ')} must be {wanted}, not {value!r}")
 
 
+@own_settings()
 def solve(
     model: Model,
     solver: str | Solver = "auto",
@@ -84,6 +85,7 @@ def solve(
     improvement, and several times a second.
     """
     settings = Settings(time_limit=time_limit, gap=gap, threads=threads, seed=seed, cluster=cluster)
+    warm_up()
     return Supervisor(model, solver, settings, start, progress).run_apart()
 
 
@@ -123,25 +125,25 @@ class Supervisor:
         )
 
     def run_here(self, certify: bool = True) -> Result:
-        """Run in this process: quicker for a long series of small solves, but not stoppable."""
-        replace(self._steps, certify=certify).take(
-            lambda event, value: self._handle(event, value, time.monotonic())
-        )
+        """Run in this process: quicker for a long series of small solves, but it cannot be killed."""
+        with held_interrupts() as interrupt:
+            replace(self._steps, certify=certify).take(
+                lambda event, value: self._handle(event, value, time.monotonic()), interrupt
+            )
+        interrupt.raise_if_set()
         self._settled = True
-        return self._conclude("finished")
+        return self._conclude("finished", apart=False)
 
     def run_apart(self) -> Result:
-        """Run in a worker process, which is killed at the time limit."""
-        try:
-            while _worth_importing:
-                with contextlib.suppress(ImportError):
-                    importlib.import_module(_worth_importing.pop())
-            ending = self._watch(self._steps)
-            if ending == "failed" and self._settled and self._phase == "solve":
-                self._watch(replace(self._steps, solver=None))
-        except KeyboardInterrupt:
-            ending = "interrupted"
-        return self._conclude(ending)
+        """Run in a worker process, which is killed at the time limit or on an interrupt."""
+        with held_interrupts() as interrupt:
+            try:
+                ending = self._watch(self._steps, interrupt)
+                if ending == "failed" and self._settled and self._phase == "solve":
+                    self._watch(replace(self._steps, solver=None), interrupt)
+            except KeyboardInterrupt:
+                ending = "interrupted"
+            return self._conclude(ending, apart=True)
 
     def _read_start(self, start: object) -> Any:
         model, checker = self._ledger.model, self._ledger.checker
@@ -159,29 +161,33 @@ class Supervisor:
             self._ledger.warn(f"the start plan is not used, because it breaks {broken[0]}")
         return None if broken else plan
 
-    def _watch(self, steps: Steps) -> str:
-        """Take the steps in a worker. Returns how it ended: finished, failed or killed."""
+    def _watch(self, steps: Steps, interrupt: Interrupt) -> str:
+        """Take the steps in a worker. Returns how it ended: finished, failed, killed or interrupted."""
+        try:
+            worker = Worker(steps, preload=steps.solver is not None)
+        except Exception as error:
+            self._handle("failed", f"no process could be given it: {error}", time.monotonic())
+            return "failed"
         # The promise is 10% + 1 s, and the rest of that is for concluding and writing.
         kill_time = max(steps.deadline, time.monotonic()) + 0.04 * self._limit + 0.4
-        worker = Worker(steps, kill_time - time.monotonic())
-        try:
-            while (left := kill_time - time.monotonic()) > 0:
-                message = worker.receive(min(left, _TICK))
-                if message is None:
-                    self._report()
-                elif self._handle(*message):
-                    return str(message[0])
-            return "killed"
-        except WorkerEndedError:
-            code = worker.stop()
-            why = f"killed by signal {-code}" if code < 0 else f"exit code {code}"
-            self._handle("failed", why, time.monotonic())
-            return "failed"
-        finally:
+        with worker:
+            try:
+                while (left := kill_time - time.monotonic()) > 0 and not interrupt.is_set():
+                    if (message := worker.receive(min(left, _TICK))) is None:
+                        self._report()
+                    elif self._handle(*message):
+                        return str(message[0])
+            except WorkerEndedError:
+                if not interrupt.is_set():
+                    code = worker.stop()
+                    why = f"killed by signal {-code}" if code < 0 else f"exit code {code}"
+                    self._handle("failed", why, time.monotonic())
+                    return "failed"
             worker.stop()
             with contextlib.suppress(WorkerEndedError):
                 while (message := worker.receive(0)) is not None:
                     self._handle(*message)
+        return "interrupted" if interrupt.is_set() else "killed"
 
     def _handle(self, event: str, value: Any, when: float) -> bool:
         """Take in one event of the steps. Returns whether it is the last."""
@@ -201,8 +207,6 @@ class Supervisor:
             self._report(value)
         elif event == "solved":
             self._left_after_solver = value
-        elif event == "imported":
-            _worth_importing.update(value)
         elif event == "refused":
             raise value
         elif event == "failed":
@@ -226,21 +230,37 @@ class Supervisor:
             self._progress(
                 Progress(seconds, self._phase, objective, self._ledger.best_bound(), message)
             )
-        elif message is not None:
-            print(message, file=sys.stderr)
+        elif message is not None and sys.stderr is not None:
+            with contextlib.suppress(OSError, ValueError):
+                print(message, file=sys.stderr)
 
-    def _conclude(self, ending: str) -> Result:
+    def _conclude(self, ending: str, apart: bool) -> Result:
         ledger = self._ledger
         self._enter("certify", time.monotonic())
         if not self._settled:
             ledger.settle(None)
         if self._steps.start is not None:
             ledger.propose(self._steps.start)
-        result = conclude(ledger, self._solver.name, self._why_stopped(ending), {})
+        has_time = ending != "interrupted" and time.monotonic() < self._steps.deadline
+        bounder = ledger.checker.bound if has_time or not apart else self._brief_bounder()
+        result = conclude(ledger, self._solver.name, self._why_stopped(ending), bounder)
         self._enter("", time.monotonic())
         seconds = self._seconds | {"total": time.monotonic() - self._began}
         rounded = {phase: round(spent, 6) for phase, spent in seconds.items()}
         return replace(result, seconds=rounded, _trace=tuple(self._trace))
+
+    def _brief_bounder(self) -> Bounder:
+        """Even a bound with no witness can take long on a large model, so a worker gets a moment."""
+        bound, ends = self._ledger.checker.bound, time.monotonic() + _LAST_BOUND_SECONDS
+
+        def bounder(*arguments: Any) -> Any:
+            with (
+                contextlib.suppress(Exception),
+                Worker(lambda send: send([bound(*arguments)]), preload=False) as worker,
+            ):
+                return (worker.receive(ends - time.monotonic()) or [None])[0]
+
+        return bounder
 
     def _why_stopped(self, ending: str) -> str:
         if self._ledger.is_decided():
