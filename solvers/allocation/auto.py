@@ -63,7 +63,7 @@ def _use_structure(problem: AllocationProblem, run: Run) -> None:
         from .auction.solve import solve_by_auction
 
         run.note(chose="auction", reason="a linear objective under counts that make a flow")
-        solve_by_auction(problem, run)
+        solve_by_auction(problem, run, may_use_lp=True)
     else:
         run.note(chose="greedy", reason="its plan met the bound")
         if promised is not None or _lacks_own_start(problem, run):

@@ -15,29 +15,24 @@ Mark each function with `@kernel`, and name those that Python calls in a `Kernel
         KERNELS.load(total)(values)             # machine code, which releases the GIL
 
 Compilation runs in a process of its own, so it fills the cache even if the solver that asked for
-it is killed at its time limit. A call with types that `warm_up` did not use (another dtype, an int
-for a float, a read-only or strided array) is compiled in the caller instead, so convert arguments
-in one place that both go through. As in NumPy, dividing by zero does not raise.
-
-The cache lies in the user's cache folder, or in $MODELSPEC_CACHE. It is keyed by every file that
-holds a reachable kernel, because numba itself overlooks edits to a callee in another file.
+it is killed at its time limit. Where it cannot be done, `ready` is False at once, `failure` says
+why, and `load` gives the plain function. A call with types that `warm_up` did not use (another
+dtype, an int for a float, a read-only or strided array) is compiled in the caller on every run, so
+convert arguments in one place that both go through. As in NumPy, dividing by zero does not raise.
 """
 
-import hashlib
 import importlib
-import importlib.metadata
 import inspect
 import math
 import os
-import shutil
+import pickle
+import pkgutil
 import subprocess
 import sys
-import tempfile
 import threading
 import time
 from collections.abc import Callable, Iterable
-from contextlib import suppress
-from functools import cache, cached_property
+from functools import cached_property
 from pathlib import Path
 from types import CodeType, FunctionType
 from typing import Any, TypeVar, cast
@@ -45,17 +40,18 @@ from typing import Any, TypeVar, cast
 import numpy as np
 from numpy.typing import NDArray
 
+from modelspec.run.shipping import absolute_search_path
+
+from . import code_cache
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _POLL_SECONDS = 0.05
 _LOCK_SECONDS = 600
 _ANNOUNCEMENT = "Compiling the search code. This takes a few seconds and happens only once."
 _may_allocate: dict[Any, bool] = {}
-_loading = threading.Lock()
-
-
-class CompilationError(RuntimeError):
-    """The compiler failed; the message holds its output."""
+_declared: dict[str, "Kernels"] = {}
+_loading = threading.RLock()
 
 
 def kernel(function: Function) -> Function:
@@ -78,92 +74,118 @@ class Kernels:
     """The entry points that one solver needs, compiled together. Keep it beside its `warm_up`."""
 
     def __init__(self, warm_up: Callable[[], object], *entries: Callable[..., Any]) -> None:
-        self._warm_up = warm_up
-        self._entries = entries
-        self._compiler: subprocess.Popen[bytes] | None = None
-        self._is_compiler = False
+        self.name = f"{warm_up.__module__}.{warm_up.__name__}"
+        self.failure: str | None = None
+        self._warm_up, self._entries = warm_up, entries
+        self._compilers: dict[int, subprocess.Popen[bytes]] = {}  # by the process that can wait
+        self._loaded: dict[Any, Any] = {}
+        _declared[self.name] = self
 
     def ready(self, wait: float = 0.0, announce: Callable[[str], object] | None = None) -> bool:
-        """Whether the machine code is cached. If not, have it compiled, and wait up to `wait` s.
+        """Whether the machine code is loaded. If not, have it compiled, and wait up to `wait` s.
 
-        A compilation that this call starts is announced, by default on standard error.
+        A compilation that this call starts is announced, and so is a failure.
         """
         deadline = time.monotonic() + wait
-        while not (self._is_compiler or self._done.exists()):
+        while not (self._loaded or self.failure):
             with _loading:
-                if self._compiler is None:
-                    (announce or _print_to_stderr)(_ANNOUNCEMENT)
-                    self._compiler = self._start_compiler()
-            if self._compiler.poll() is not None and not self._done.exists():
-                self._compiler = None
-                output = (self._folder / "log").read_text(errors="replace")
-                raise CompilationError(f"could not compile {self._warm_up.__module__}:\n{output}")
-            if time.monotonic() >= deadline:
-                return False
+                if not (self._loaded or self.failure):
+                    self._advance(announce or (lambda message: None))
+            if self._loaded or time.monotonic() >= deadline:
+                break
             time.sleep(_POLL_SECONDS)
-        return True
+        return bool(self._loaded)
 
     def load(self, entry: Function, compiled: bool = True) -> Function:
         """The entry point as machine code, waiting for it if need be, or else as it is."""
         if entry not in self._entries:
             raise ValueError(f"{entry.__name__} is not an entry point of these kernels")
-        if not compiled:
-            return entry
-        self.ready(wait=math.inf)
-        with _loading:
-            return cast(Function, self._dispatchers[entry])
+        return cast(Function, self._loaded[entry]) if compiled and self.ready(math.inf) else entry
 
-    @property
-    def _done(self) -> Path:
-        return self._folder / "done"
+    def _advance(self, announce: Callable[[str], object]) -> None:
+        """Load the code if it is there, and otherwise see to the compiler."""
+        compiler = self._compilers.get(os.getpid())
+        has_ended = compiler is not None and compiler.poll() is not None
+        try:
+            if (code := code_cache.read(self.file)) is not None:
+                self._loaded = self._rebuilt(code)
+            elif compiler is None:
+                self._compilers[os.getpid()] = self._start_compiler()
+                announce(_ANNOUNCEMENT)
+            elif has_ended:
+                log = self.file.with_suffix(".log")
+                said = log.read_text(errors="replace").strip().rpartition("\n")[2]
+                self.failure = f"{said or 'the compiler ended early'}; see {log}"
+        except Exception as error:
+            self.failure = f"{type(error).__name__}: {error}"
+        if self.failure:
+            announce(f"The search code cannot be compiled, so this run is slower: {self.failure}")
 
     @cached_property
-    def _folder(self) -> Path:
-        """A folder for this installation, and in it one for this state of the source."""
-        name = f"{self._warm_up.__module__}.{self._warm_up.__name__}"
-        installation = _digest([inspect.getfile(self._warm_up), sys.prefix])
-        source = [sys.version, importlib.metadata.version("numba"), np.__version__]
-        source += [inspect.getsource(self._warm_up), Path(__file__).read_text("utf-8")]
+    def file(self) -> Path:
+        """Where the machine code is cached, or will be."""
+        source = [inspect.getsource(self._warm_up), Path(__file__).read_text("utf-8")]
         for function in _reachable(self._entries):
             source += _ingredients(function)
-        return _cache_root() / _digest([name, installation]) / _digest(source)
+        return code_cache.locate(self.name, source)
 
-    @cached_property
     def _dispatchers(self) -> dict[Any, Any]:
         """Compilable copies of the kernels, whose global names lead to each other."""
         import numba
 
-        functions = _reachable(self._entries)
-        scopes = {function: dict(function.__globals__) for function in functions}
+        scopes = {function: dict(function.__globals__) for function in _reachable(self._entries)}
         dispatchers = {}
-        users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(self._folder)
-        try:
-            for function, scope in scopes.items():
-                is_entry = function in self._entries
-                dispatchers[function] = numba.njit(
-                    FunctionType(function.__code__, scope, None, function.__defaults__),
-                    nogil=True,
-                    error_model="numpy",
-                    cache=is_entry,  # an entry's code includes that of its callees
-                    no_cpython_wrapper=not is_entry,
-                    no_cfunc_wrapper=True,
-                    forceinline=not (is_entry or _may_allocate[function]),
-                    _nrt=_may_allocate[function],
-                )
-        finally:
-            numba.config.CACHE_DIR = users_folder
+        for function, scope in scopes.items():
+            is_entry = function in self._entries
+            dispatchers[function] = numba.njit(
+                FunctionType(function.__code__, scope, None, function.__defaults__),
+                nogil=True,
+                error_model="numpy",
+                no_cpython_wrapper=not is_entry,
+                no_cfunc_wrapper=True,
+                forceinline=not (is_entry or _may_allocate[function]),
+                _nrt=_may_allocate[function],
+            )
         for function, scope in scopes.items():
             scope.update({name: dispatchers[callee] for name, callee in _callees(function).items()})
         return dispatchers
 
-    def _start_compiler(self) -> subprocess.Popen[bytes]:
-        self._folder.mkdir(parents=True, exist_ok=True)
-        script = f"import sys, {__name__} as compiled; compiled._compile(*sys.argv[1:])"
-        names = [self._warm_up.__module__, self._warm_up.__name__, str(self._folder)]
-        with (self._folder / "log").open("ab") as log:
+    def _rebuilt(self, code: bytes) -> dict[Any, Any]:
+        from numba.core.compiler import CompileResult
+        from numba.core.compiler_lock import global_compiler_lock
+
+        dispatchers = self._dispatchers()
+        with global_compiler_lock:
+            for entry, overloads in zip(self._entries, pickle.loads(code), strict=True):
+                context = dispatchers[entry].targetctx
+                context.refresh()
+                for overload in overloads:
+                    built = CompileResult._rebuild(context, *overload)
+                    context.insert_user_function(built.entry_point, built.fndesc, [built.library])
+                    dispatchers[entry].add_overload(built)
+        return dispatchers
+
+    def _compile(self, file: Path) -> None:
+        """In the compiler's process: fill the file, unless another process has by now."""
+        from filelock import FileLock
+
+        with FileLock(file.with_suffix(".lock"), timeout=_LOCK_SECONDS):
+            if code_cache.read(file) is None:
+                from numba.core.serialize import dumps
+
+                self._loaded = self._dispatchers()
+                self._warm_up()
+                # An entry's code includes that of its callees.
+                built = [self._loaded[entry].overloads.values() for entry in self._entries]
+                code_cache.write(file, dumps([[one._reduce() for one in each] for each in built]))
+
+    def _start_compiler(self) -> "subprocess.Popen[bytes]":
+        script = f"import sys, {__name__} as compiled; compiled._run_compiler(*sys.argv[1:])"
+        with self.file.with_suffix(".log").open("wb") as log:
             return subprocess.Popen(
-                [sys.executable, "-P", "-c", script, *names],
-                env=os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
+                [sys.executable, "-P", "-c", script, self.name, str(self.file)],
+                env=os.environ
+                | {"PYTHONPATH": os.pathsep.join(absolute_search_path()), "PYTHONWARNINGS": ""},
                 stdin=subprocess.DEVNULL,
                 stdout=log,
                 stderr=log,
@@ -172,29 +194,18 @@ class Kernels:
                 creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
             )
 
-    def _fill_cache(self, folder: Path) -> None:
-        from filelock import FileLock
 
-        self._folder, self._is_compiler = folder, True
-        with FileLock(folder / "lock", timeout=_LOCK_SECONDS):
-            if not self._done.exists():
-                self._warm_up()
-                self._done.touch()
-        for other in folder.parent.iterdir():
-            if other != folder and (other / "done").exists():
-                shutil.rmtree(other, ignore_errors=True)
+def _run_compiler(name: str, file: str) -> None:
+    importlib.import_module(name.rpartition(".")[0])
+    _declared[name]._compile(Path(file))
 
 
-def _compile(module_name: str, warm_up_name: str, folder: str) -> None:
-    """The main function of the compiler process."""
-    module = importlib.import_module(module_name)
-    for value in list(vars(module).values()):
-        if isinstance(value, Kernels) and value._warm_up is getattr(module, warm_up_name):
-            value._fill_cache(Path(folder))
-
-
-def _print_to_stderr(message: str) -> None:
-    print(message, file=sys.stderr, flush=True)
+def all_kernels() -> list[Kernels]:
+    """Those of every built-in solver."""
+    package = __name__.rsplit(".", 2)[0]
+    for module in pkgutil.walk_packages(sys.modules[package].__path__, f"{package}."):
+        importlib.import_module(module.name)
+    return [kernels for name, kernels in _declared.items() if name.startswith(package)]
 
 
 def _global_names(code: CodeType) -> list[str]:
@@ -221,40 +232,6 @@ def _ingredients(function: Any) -> list[str]:
     constants = [value for value in used if isinstance(value, int | float | tuple)]
     layouts = [v._fields for v in scope.values() if isinstance(v, type) and hasattr(v, "_fields")]
     return [Path(inspect.getfile(function)).read_text("utf-8"), repr(constants), repr(layouts)]
-
-
-def _digest(parts: list[str]) -> str:
-    return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
-
-
-def _cache_root() -> Path:
-    """The first folder that can be written to; at worst, one that serves only this process."""
-    for choose in (_chosen_cache, _user_cache, _package_cache):
-        with suppress(KeyError, OSError, RuntimeError):
-            folder = choose().absolute()
-            folder.mkdir(parents=True, exist_ok=True)
-            if os.access(folder, os.W_OK):
-                return folder
-    return _private_cache()
-
-
-def _chosen_cache() -> Path:
-    return Path(os.environ["MODELSPEC_CACHE"])
-
-
-def _user_cache() -> Path:
-    from platformdirs import user_cache_path
-
-    return user_cache_path("modelspec", appauthor=False)
-
-
-def _package_cache() -> Path:
-    return Path(__file__).with_name("__pycache__") / "kernels"
-
-
-@cache
-def _private_cache() -> Path:
-    return Path(tempfile.mkdtemp(prefix="modelspec-"))
 
 
 # Random numbers for kernels: Marsaglia's multiply-with-carry. It never overflows 63 bits, so plain

@@ -132,8 +132,8 @@ def anneal(problem: PlanningProblem, run: Run, heat: float = 1.0) -> None:
     """
     if run.plan is None or not can_anneal(problem, run):
         return
-    compiled = needs_compiling(problem)
-    if compiled and not KERNELS.ready(run.remaining):
+    compiled = needs_compiling(problem) and KERNELS.ready(run.remaining, run.announce)
+    if run.remaining <= 0:
         return
     data = annealing_data(problem)
     reward = data.graph.reward

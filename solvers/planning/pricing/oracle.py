@@ -66,7 +66,8 @@ class PricingOracle:
         self.agents = run.cache.once(_AGENTS, list)
         while len(self.agents) < self.problem.graph.agents and run.remaining > 0:
             self.agents.append(self._prepared(len(self.agents)))
-        return (is_compiled or KERNELS.ready(run.remaining)) and run.remaining > 0
+        self.compiled = self.compiled and KERNELS.ready(run.remaining, run.announce)
+        return run.remaining > 0
 
     def _prepared(self, number: int) -> PreparedAgent:
         problem, units = self.problem, self.problem.units_of(number)

@@ -8,7 +8,6 @@ from modelspec.run.context import Run
 from modelspec.run.prover import find_checked_bound
 
 from ...common.annealing import SearchBudget
-from ...common.compiled import CompilationError
 from .annealing.search import ListAnnealing
 from .genetic.search import GeneticSearch
 from .instance import Instance
@@ -67,13 +66,8 @@ class Searcher:
                 return
 
     def _is_compiled(self, method: Metaheuristic, run: Run) -> bool:
-        """Whether the method's machine code is ready. If not, it is on its way."""
-        try:
-            return self._can_compile and method.kernels.ready(announce=run.announce)
-        except (CompilationError, OSError) as error:
-            self._can_compile = False
-            run.warn(f"the search runs as plain Python, which is far slower: {error}")
-            return False
+        """Whether the method's machine code is ready. Asking starts the compiler."""
+        return self._can_compile and method.kernels.ready(announce=run.announce)
 
     def _take_lap(self, method: Metaheuristic, run: Run) -> None:
         if run.done:
