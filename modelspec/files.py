@@ -3,7 +3,7 @@
 import os
 import secrets
 import shutil
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -65,6 +65,20 @@ def replacing(path: Path) -> Iterator[Path]:
 def write_text(path: Path, text: str, encoding: str = "utf-8") -> None:
     with replacing(path) as scratch:
         scratch.write_bytes(text.encode(encoding, "backslashreplace"))
+
+
+def write_each(paths: Iterable[Path], write: Callable[[Path], object]) -> list[str]:
+    """Write every file that can be written, and return an error message for each of the others."""
+    failures = []
+    # JSON holds everything and is quick, so it is there even if the process is killed next.
+    for path in sorted(paths, key=lambda path: path.suffix.casefold() != ".json"):
+        try:
+            write(path)
+        except ModelError as error:
+            failures.append(str(error))
+        except (Exception, KeyboardInterrupt) as error:
+            failures.append(str(_unwritable(path, repr(error))))
+    return failures
 
 
 def write_folder(folder: Path, files: Mapping[str, str], overwrite: bool = False) -> None:

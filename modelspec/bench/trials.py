@@ -6,7 +6,9 @@ from dataclasses import dataclass, replace
 from modelspec.certify.checker import Json
 from modelspec.certify.verification import verify
 from modelspec.errors import ModelError
+from modelspec.interrupts import held_interrupts
 from modelspec.model.base import Model
+from modelspec.run.executors import is_abandoned
 from modelspec.run.registry import refusal, solver_named
 from modelspec.run.result import Result
 from modelspec.run.supervisor import Progress, Settings, Supervisor
@@ -67,9 +69,9 @@ class Trial:
     def _run(self) -> Row:
         # The first use of a solver pays for its imports, which would be counted against one model.
         if (self.model.kind, self.solver) not in _warmed_up:
-            _warmed_up.add((self.model.kind, self.solver))
             brief = min(_WARM_UP_SECONDS, self.settings.time_limit or _WARM_UP_SECONDS)
             self._solve(replace(self.settings, time_limit=brief), [])
+            _warmed_up.add((self.model.kind, self.solver))
         trace: list[list[float]] = []
         result = self._solve(self.settings, trace)
         found = verify(self.model, json.loads(result.to_json()))
@@ -91,10 +93,12 @@ class Trial:
 
     def _solve(self, settings: Settings, trace: list[list[float]]) -> Result:
         def follow(progress: Progress) -> None:
+            if is_abandoned():
+                raise ModelError("nobody waits for this run")
             if progress.objective is not None and (not trace or trace[-1][1] != progress.objective):
                 trace.append([round(progress.seconds, 6), progress.objective])
 
-        result = Supervisor(self.model, self.solver, settings, progress=follow).run_apart()
-        if result.stopped == "interrupted" and "error" not in result.solver:
-            raise KeyboardInterrupt
+        with held_interrupts() as interrupt:
+            result = Supervisor(self.model, self.solver, settings, progress=follow).run_apart()
+        interrupt.raise_if_set()
         return result

@@ -4,18 +4,23 @@ import io
 import os
 import sys
 import time
-from contextlib import redirect_stdout
+from contextlib import redirect_stderr, redirect_stdout
 from typing import Annotated, TextIO, cast
 
 import typer
 
-from modelspec.cli import bench, check, model_files, simulate, solve
+from modelspec.cli import bench, check, compiling, model_files, simulate, solve
 from modelspec.cli.common import BAD_INPUT, print_json, tell
 from modelspec.cli.output import GuardedOutput
 from modelspec.errors import ModelError
+from modelspec.interrupts import INTERRUPTED
 from modelspec.public import installed_version
 
 _INTERNAL_ERROR = 70
+_SILENT_ENDINGS: dict[object, str] = {
+    BAD_INPUT: "bad usage; the reason is on standard error",
+    INTERRUPTED: "interrupted before there was a result",
+}
 
 app = typer.Typer(
     add_completion=False,
@@ -35,6 +40,7 @@ for command in (
     model_files.import_,
     model_files.generate,
     model_files.examples,
+    compiling.compile_,
 ):
     app.command(command.__name__.rstrip("_"))(command)
 
@@ -60,8 +66,8 @@ def run(arguments: list[str] | None = None, began: float | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
-    output = GuardedOutput(sys.stdout)
-    with redirect_stdout(cast(TextIO, output)):
+    output, errors = GuardedOutput(sys.stdout, vital=True), GuardedOutput(sys.stderr, vital=False)
+    with redirect_stdout(cast(TextIO, output)), redirect_stderr(cast(TextIO, errors)):
         _run_command(arguments, output, time.monotonic() if began is None else began)
 
 
@@ -72,8 +78,8 @@ def _run_command(arguments: list[str], output: GuardedOutput, began: float) -> N
         finally:
             output.flush()
     except SystemExit as ended:
-        if ended.code == BAD_INPUT and "--json" in arguments and not output.was_used:
-            _print_refusal(ModelError("bad usage; the reason is on standard error"))
+        if ended.code in _SILENT_ENDINGS and "--json" in arguments and not output.was_used:
+            _print_refusal(ModelError(_SILENT_ENDINGS[ended.code]))
         raise
     except MemoryError:
         _refuse(ModelError("there is not enough memory for this model"), arguments)

@@ -8,15 +8,23 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Exit, Option
 
-from modelspec.cli.common import REJECTED, AsJson, Cluster, Sets, load_model, outputs_option, tell
+from modelspec.cli.common import (
+    BAD_INPUT,
+    REJECTED,
+    AsJson,
+    Cluster,
+    Sets,
+    load_model,
+    outputs_option,
+    tell,
+)
 from modelspec.errors import ModelError
+from modelspec.interrupts import INTERRUPTED, Interrupt, held_interrupts
 
 if TYPE_CHECKING:
     from modelspec.bench.campaign import Campaign
-    from modelspec.bench.trials import Row
     from modelspec.model.base import Model
 
-_INTERRUPTED = 130
 _MOST_SEEDS = 100_000
 
 
@@ -81,9 +89,10 @@ def bench(
         for setting in settings
     ]
     campaign = Campaign(trials, known, stores, resume=not force)
-    finished = _run(campaign, jobs, cluster)
-    code = _report(campaign.rows, pages, as_json)
-    raise Exit(code if finished else _INTERRUPTED)
+    with held_interrupts() as interrupt:
+        finished = _run(campaign, jobs, cluster, interrupt)
+        code = _report(campaign, pages, as_json)
+    raise Exit(code if finished else INTERRUPTED)
 
 
 def _seeds(text: str) -> range | list[int]:
@@ -114,7 +123,7 @@ def _solver_names(given: str | None, model: Model) -> list[str]:
     return [solver_named(name.strip(), model.kind).name for name in given.split(",")]
 
 
-def _run(campaign: Campaign, jobs: int, cluster: str | None) -> bool:
+def _run(campaign: Campaign, jobs: int, cluster: str | None, interrupt: Interrupt) -> bool:
     """Run the trials. Returns False if Ctrl-C cut them short."""
     from modelspec.cli.progress import StatusLine
 
@@ -123,22 +132,28 @@ def _run(campaign: Campaign, jobs: int, cluster: str | None) -> bool:
         tell(f"resuming: {len(campaign.rows)} of {total} runs are already in the output file")
     try:
         with StatusLine() as status:
-            campaign.run(jobs, cluster, lambda done: status.show(f"{done} of {total} runs done"))
+            campaign.run(
+                jobs, cluster, lambda done: status.show(f"{done} of {total} runs done"), interrupt
+            )
     except KeyboardInterrupt:
         tell(f"interrupted after {len(campaign.rows)} of {total} runs")
         return False
     return True
 
 
-def _report(rows: list[Row], pages: list[Path], as_json: bool) -> int:
+def _report(campaign: Campaign, pages: list[Path], as_json: bool) -> int:
     from modelspec.bench.comparison import contradictions
     from modelspec.bench.display import bench_page, remarks, tables
     from modelspec.bench.store import json_text
-    from modelspec.files import write_text
+    from modelspec.files import write_each, write_text
     from modelspec.report.terminal import console_for, grid, show_lines
 
-    for path in pages:
-        write_text(path, bench_page(rows))
+    rows = campaign.rows
+    failures = campaign.failures + write_each(
+        pages, lambda path: write_text(path, bench_page(rows))
+    )
+    for failure in failures:
+        tell(failure)
     if as_json:
         print(json_text(rows))
     else:
@@ -149,4 +164,4 @@ def _report(rows: list[Row], pages: list[Path], as_json: bool) -> int:
         show_lines(console, "Remarks:", remarks(rows))
     for problem in (problems := contradictions(rows)):
         tell(f"error: {problem}")
-    return REJECTED if problems else 0
+    return REJECTED if problems else BAD_INPUT if failures else 0

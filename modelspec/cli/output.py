@@ -1,4 +1,4 @@
-"""Standard output whose failure does not pass for a verdict on the model."""
+"""Standard streams whose failure does not pass for a verdict on the model."""
 
 import os
 from collections.abc import Callable
@@ -9,10 +9,10 @@ from modelspec.errors import ModelError
 
 
 class GuardedOutput:
-    """A stream that ignores a broken pipe, as from `head`. Any other failure is a ModelError."""
+    """A stream that ignores a broken pipe, as from `head`. Other failures matter if `vital`."""
 
-    def __init__(self, stream: TextIO) -> None:
-        self._stream = stream
+    def __init__(self, stream: TextIO, vital: bool) -> None:
+        self._stream, self._vital = stream, vital
         self.was_used = False
 
     def __getattr__(self, name: str) -> Any:
@@ -33,5 +33,5 @@ class GuardedOutput:
             # What is still buffered would fail again when the interpreter exits.
             with suppress(OSError), open(os.devnull, "w") as nowhere:
                 os.dup2(nowhere.fileno(), self._stream.fileno())
-            if not isinstance(error, BrokenPipeError):
+            if self._vital and not isinstance(error, BrokenPipeError):
                 raise ModelError(f"cannot write to standard output: {error.strerror}") from None

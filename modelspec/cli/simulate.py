@@ -3,9 +3,10 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Option
+from typer import Exit, Option
 
 from modelspec.cli.common import (
+    BAD_INPUT,
     AsJson,
     Cluster,
     Gap,
@@ -15,7 +16,10 @@ from modelspec.cli.common import (
     Threads,
     load_for_run,
     outputs_option,
+    tell,
 )
+from modelspec.files import write_each
+from modelspec.interrupts import INTERRUPTED, held_interrupts
 
 
 def simulate(
@@ -44,11 +48,22 @@ def simulate(
 
     settings = Settings(time_limit=time_limit, gap=gap, threads=threads, seed=seed, cluster=cluster)
     loaded = load_for_run(model, sets, outputs)
-    with StatusLine() as status:
-        simulation = base.simulate(loaded, solver, settings, steps, status.count_step)
-    for path in outputs or ():
-        simulation.write(path, loaded.title or "Simulation")
-    if as_json:
-        print(simulation.to_json())
-    else:
-        show_facts(console_for(), simulation.facts())
+    with held_interrupts() as interrupt:
+
+        def count(done: int, total: int) -> None:
+            status.count_step(done, total)
+            interrupt.raise_if_set()
+
+        with StatusLine() as status:
+            simulation = base.simulate(loaded, solver, settings, steps, count)
+        if is_partial := not simulation.is_complete:
+            tell("interrupted; these are the steps that were done")
+        title = loaded.title or "Simulation"
+        failures = write_each(outputs or (), lambda path: simulation.write(path, title))
+        for failure in failures:
+            tell(failure)
+        if as_json:
+            print(simulation.to_json(), flush=True)
+        else:
+            show_facts(console_for(), simulation.facts())
+    raise Exit(INTERRUPTED if is_partial else BAD_INPUT if failures else 0)

@@ -1,13 +1,14 @@
-"""Where independent jobs run: here, in threads, in processes, or on a Dask cluster.
+"""Where independent jobs run: in threads, or on a Dask cluster.
 
 Each is a `concurrent.futures.Executor`. A job must be a pure function of arguments that can be
 pickled: a cluster shares no disk with us, and repeats the jobs of a worker that dies.
 """
 
-import multiprocessing
-from collections.abc import Iterator
-from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
+import sys
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import contextmanager
+from typing import Any
 
 from modelspec.errors import ModelError
 
@@ -15,16 +16,13 @@ _CONNECT_SECONDS = 10
 
 
 @contextmanager
-def open_executor(
-    jobs: int = 1, cluster: str | None = None, processes: bool = False
-) -> Iterator[Executor]:
-    """The cluster if one is named. Otherwise `jobs` threads, or processes for jobs that fork."""
+def open_executor(threads: int = 1, cluster: str | None = None) -> Iterator[Executor]:
+    """The cluster if one is named, and otherwise so many threads."""
     if cluster is not None:
-        with _connected(cluster) as executor:
-            yield executor
+        with _connected(cluster) as client:
+            yield client.get_executor(pure=False)
         return
-    context = multiprocessing.get_context("spawn")
-    pool = ProcessPoolExecutor(jobs, context) if processes else ThreadPoolExecutor(jobs)
+    pool = ThreadPoolExecutor(threads)
     try:
         yield pool
     except BaseException:
@@ -33,8 +31,29 @@ def open_executor(
     pool.shutdown(cancel_futures=True)
 
 
+def on_every_worker(job: Callable[[], str], cluster: str | None) -> dict[str, str]:
+    """The job's answer on each of the cluster's workers, by address. With no cluster, it runs here."""
+    if cluster is None:
+        return {"": job()}
+    with _connected(cluster) as client:
+        futures = {
+            address: client.submit(job, workers=[address], pure=False)
+            for address in client.nthreads()
+        }
+        return {address: future.result() for address, future in futures.items()}
+
+
+def is_abandoned() -> bool:
+    """Whether this thread does a Dask job whose client has left. Dask itself lets those run on."""
+    try:
+        worker = sys.modules["distributed"].get_worker()
+        return bool(worker.state.tasks[worker.get_current_task()].state == "cancelled")
+    except (AttributeError, KeyError, ValueError):
+        return False
+
+
 @contextmanager
-def _connected(address: str) -> Iterator[Executor]:
+def _connected(address: str) -> Iterator[Any]:
     try:
         from distributed import Client
     except ImportError:
@@ -50,4 +69,4 @@ def _connected(address: str) -> Iterator[Executor]:
             client.wait_for_workers(1, timeout=_CONNECT_SECONDS)
         except TimeoutError:
             raise ModelError(f"the Dask scheduler at `{address}` has no workers") from None
-        yield client.get_executor(pure=False)
+        yield client

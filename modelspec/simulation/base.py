@@ -5,7 +5,8 @@ from __future__ import annotations
 import importlib
 import json
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -32,6 +33,18 @@ _SIMULATORS = {"allocation": "fleet", "bidding": "season"}
 
 class Simulation(ABC):
     """The record of a simulated run."""
+
+    is_complete = True
+
+    @contextmanager
+    def until_interrupted(self) -> Iterator[None]:
+        """End the block on Ctrl-C and keep its steps, if it has recorded any."""
+        try:
+            yield
+        except KeyboardInterrupt:
+            if not self.rows():
+                raise
+            self.is_complete = False
 
     @abstractmethod
     def to_dict(self) -> dict[str, Json]:

@@ -1,10 +1,13 @@
 """A real Dask scheduler with two worker processes, all on loopback and each in a folder of its own."""
 
+import os
 import socket
 import subprocess
 import sys
+import tempfile
 import threading
 import time
+from pathlib import Path
 
 import pytest
 
@@ -133,6 +136,26 @@ def test_clients_bids_are_the_same_on_a_cluster(cli, scheduler, workers, monkeyp
     remote = cli(*simulate, "--cluster", scheduler.scheduler_address).json
     assert jobs_done(scheduler) > before
     assert remote | {"seconds": None} == local | {"seconds": None}
+
+
+def test_every_worker_is_reached_and_gives_up_the_job_of_a_client_that_left(scheduler, workers):
+    def wait_for_nobody(path):
+        path.touch()
+        deadline = time.monotonic() + 60
+        while not executors.is_abandoned() and time.monotonic() < deadline:
+            time.sleep(0.02)
+        path.unlink()
+
+    def soon(condition):
+        return any(condition() or time.sleep(0.02) for _ in range(1500))
+
+    address, pids = scheduler.scheduler_address, {process.pid for process in workers()}
+    assert set(executors.on_every_worker(os.getpid, address).values()) == pids
+    with tempfile.TemporaryDirectory() as folder:
+        with executors.open_executor(cluster=address) as executor:
+            executor.submit(wait_for_nobody, mark := Path(folder, "running"))
+            assert soon(mark.exists)
+        assert soon(lambda: not mark.exists())
 
 
 def test_an_address_where_nothing_answers(cli, monkeypatch):

@@ -70,6 +70,16 @@ class FleetSimulation(Simulation):
         self.times[step] = mission.now
         self.paths[:, step], self.tasks[:, step] = mission.position, mission.tasks
 
+    def finish(self) -> None:
+        """Record the last positions, and drop the room for any steps that were not taken."""
+        self.record_positions()
+        end = len(self.series) + 1
+        self.times, self.paths, self.tasks = (
+            self.times[:end],
+            self.paths[:, :end],
+            self.tasks[:, :end],
+        )
+
     def to_dict(self) -> dict[str, Json]:
         model, last = self.model, self.series[-1]
         return {

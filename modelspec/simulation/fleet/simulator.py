@@ -36,12 +36,13 @@ def simulate(
         raise ModelError(why, Location(model.heading.file)) from None
     mission, assign = Mission(model), assigner_for(model, chosen, settings)
     simulation = FleetSimulation(mission, chosen.name, steps)
-    for step in range(steps):
-        plan, notes = assign(mission.outlook())
-        simulation.record_step(mission.follow(plan), notes)
-        mission.advance(mission.horizon * ((step + 1) / steps))
-        count(step + 1, steps)
-    simulation.record_positions()
+    with simulation.until_interrupted():
+        for step in range(steps):
+            plan, notes = assign(mission.outlook())
+            simulation.record_step(mission.follow(plan), notes)
+            mission.advance(mission.horizon * ((step + 1) / steps))
+            count(step + 1, steps)
+    simulation.finish()
     return simulation
 
 

@@ -40,7 +40,8 @@ def simulate(
     bidding, dry, unlimited = (Scenario(field) for _ in range(3))
     today, daily = model, replace(settings, cluster=None)
     outcome = SeasonSimulation(model, chosen.name, settings.seed, bidding, dry, unlimited)
-    with open_executor(settings.threads or available_threads(), settings.cluster) as pool:
+    threads = settings.threads or available_threads()
+    with outcome.until_interrupted(), open_executor(threads, settings.cluster) as pool:
         bidder = RolloutBidder(season, model.prices, model.capacity, model.shape[0], pool.map)
         for day in range(days):
             if day:
