@@ -27,7 +27,7 @@ def to_pyomo(model: Model) -> Any:
 
 
 def export(model: Model, path: Path, static: bool = False) -> list[str]:
-    """Write the file, and return warnings about what it leaves out."""
+    """Write the file, and return warnings about what it leaves out or a solver may misread."""
     exporter = _exporter(model)
     writers = getattr(exporter, "WRITERS", {})
     suffix = require_output(path, (*_MILP_SUFFIXES, *writers))
@@ -38,7 +38,7 @@ def export(model: Model, path: Path, static: bool = False) -> list[str]:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         program = exporter.to_pyomo(model, static=static)
+    notes = ["the file holds only the first level of the objective"] * (len(model.senses) > 1)
+    notes += dict.fromkeys(str(one.message) for one in caught if one.category is UserWarning)
     with replacing(path) as scratch:
-        entry_points("exporters")["milp"].load()(program, scratch)
-    omitted = ["the file holds only the first level of the objective"] * (len(model.senses) > 1)
-    return omitted + [str(found.message) for found in caught if found.category is UserWarning]
+        return list(entry_points("exporters")["milp"].load()(program, scratch, notes))

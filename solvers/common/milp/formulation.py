@@ -13,6 +13,7 @@ from modelspec.model.objective import sign_of
 from .choice import Choice
 from .program import RowBlock
 from .relaxation import LpSolution
+from .scaling import warn_of_objective
 
 if TYPE_CHECKING:
     from .pyomo_form import PyomoForm
@@ -76,4 +77,5 @@ class Formulation(LinearModel, ABC):
             objective = form.add_objective(gain, sense)
             if level:
                 objective.deactivate()
+        warn_of_objective(self.gains[0])
         return form.model

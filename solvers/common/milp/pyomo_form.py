@@ -2,7 +2,7 @@
 
 import math
 import re
-from itertools import count
+from itertools import count, pairwise
 from typing import Any
 
 import numpy as np
@@ -15,13 +15,14 @@ from modelspec.model.objective import sign_of
 
 from .outliers import with_outliers_cut
 from .program import Columns, Gain, Program, RowBlock
+from .scaling import rows_for_user
 
 
 class PyomoForm:
     """`variables` has the Pyomo variable of each column.
 
     For a user, components are indexed by the model's names. For a solver they are numbered, and
-    the rows are conditioned.
+    even the well-scaled rows are conditioned.
     """
 
     def __init__(self, program: Program, for_user: bool = False, title: str | None = None) -> None:
@@ -32,9 +33,10 @@ class PyomoForm:
         for columns in program.column_blocks:
             self._add_columns(columns)
         for block in program.row_blocks:
-            self._add_rows(
-                block if for_user else program.conditioned(with_outliers_cut(program, block))[0]
-            )
+            if for_user:
+                self._add_rows(rows_for_user(program, block))
+            else:
+                self._add_rows(program.conditioned(with_outliers_cut(program, block))[0])
 
     def add_objective(self, gain: Gain, sense: str = "maximize", scale: float = 1.0) -> Any:
         """The objective is `scale` times the gain when maximizing, and minus that when minimizing."""
@@ -80,11 +82,10 @@ class PyomoForm:
 
     def _add_columns(self, columns: Columns) -> None:
         program, span = self._program, slice(columns.first, columns.first + columns.count)
-        lower, upper, integer = (
-            program.lower[span],
-            program.upper[span],
-            bool(program.integer[span].all()),
-        )
+        lower, upper = program.lower[span], program.upper[span]
+        if integer := bool(program.integer[span].all()):
+            # GLPK refuses a whole variable with a fractional bound.
+            lower, upper = np.ceil(lower - 1e-9), np.floor(upper + 1e-9)
         binary = integer and not lower.any() and bool(np.all(upper == 1))
         keys = self._keys(columns.names, columns.count)
         domain = pyo.Binary if binary else pyo.Integers if integer else pyo.Reals
@@ -95,25 +96,16 @@ class PyomoForm:
         self.variables += variables
 
     def _add_rows(self, block: RowBlock) -> None:
-        size = len(block)
-        keys, starts = (
-            self._keys(block.names, size),
-            np.searchsorted(block.row, np.arange(size + 1)).tolist(),
-        )
+        keys = self._keys(block.names, len(block))
+        starts = np.searchsorted(block.row, np.arange(len(block) + 1)).tolist()
         rows = self.attach(block.name, pyo.Constraint(keys))
-        for row, (low, high) in enumerate(
-            zip(block.floor.tolist(), block.ceiling.tolist(), strict=True)
-        ):
-            span = slice(starts[row], starts[row + 1])
-            if (span.start == span.stop and low <= 0 <= high) or (low, high) == (
-                -math.inf,
-                math.inf,
-            ):
-                continue
-            body = self.linear(block.column[span], block.amount[span])
-            if low > high:
-                body, low, high = self.linear(block.column[:0], block.amount[:0]), 1.0, 1.0
-            rows[keys[row]] = (body, low) if low == high else (_finite(low), body, _finite(high))
+        limits = zip(keys, block.floor.tolist(), block.ceiling.tolist(), strict=True)
+        for (key, low, high), (start, stop) in zip(limits, pairwise(starts), strict=True):
+            if low > high or (start == stop and not low <= 0 <= high):
+                rows[key] = (self.linear(block.column[:0], block.amount[:0]), 1.0)
+            elif start < stop and (low, high) != (-math.inf, math.inf):
+                body = self.linear(block.column[start:stop], block.amount[start:stop])
+                rows[key] = (body, low) if low == high else (_finite(low), body, _finite(high))
 
 
 def _finite(limit: float) -> float | None:

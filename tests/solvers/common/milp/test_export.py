@@ -1,5 +1,9 @@
 """Exported files and Pyomo models must have the optimum that brute force finds."""
 
+import re
+import shutil
+import subprocess
+
 import highspy
 import pyomo.environ as pyo
 import pyscipopt
@@ -9,7 +13,7 @@ from pyomo.contrib.solver.solvers.highs import Highs
 import modelspec
 from modelspec.run.export import export
 from tests.conformance import models_allocation
-from tests.conformance.cases import case_and_model
+from tests.conformance.cases import case_and_model, families
 from tests.support import model_of
 
 FAMILIES = [
@@ -34,6 +38,81 @@ def optimum_of_file(path):
         return None
     assert highs.getObjectiveValue() == pytest.approx(scip.getObjVal(), abs=1e-5)
     return scip.getObjVal()
+
+
+def optimum_by_program(program, path, *flags):
+    if shutil.which(program) is None:
+        pytest.skip(f"needs {program}")
+    answer, form = path.with_suffix(".txt"), "--lp" if path.suffix == ".lp" else "--freemps"
+    words = [path, *flags, "solve", "solu"] if program == "cbc" else [form, path, "-w"]
+    answer.unlink(missing_ok=True)
+    subprocess.run([program, *words, answer], check=True, capture_output=True, timeout=60)
+    optimal = r"^(?:Optimal - objective value|s mip \d+ \d+ o|s bas \d+ \d+ f f) (\S+)"
+    found = re.search(optimal, answer.read_text(), re.M)
+    return found and float(found[1])
+
+
+def two_by_two(costs="3 5 4 9", hours="1 2 2 1", rest="minimize sum(c)"):
+    cells = zip(["a | s", "a | t", "b | s", "b | t"], costs.split(), hours.split(), strict=True)
+    rows = "".join(f"| {' | '.join(row)} |\n" for row in cells)
+    return model_of(f"options\n| agent | task | c | h |\n{rows}{rest}")
+
+
+@pytest.mark.parametrize("suffix", [".lp", ".mps"])
+@pytest.mark.parametrize("program", ["cbc", "glpsol"])
+@pytest.mark.parametrize("kind", ["allocation", "schedule", "bidding", "planning"])
+def test_cbc_and_glpk_find_the_models_optimum(tmp_path, kind, program, suffix):
+    family = models_allocation.any_constraints if kind == "allocation" else families(kind)[0]
+    for case, model in (case_and_model(family, seed) for seed in range(4)):
+        warned = export(model, path := tmp_path / f"m{suffix}", static=True)
+        flags = ["-max"] * any("OBJSENSE" in warning for warning in warned)
+        assert bool(flags) == (suffix == ".mps" and model.senses[0] == "maximize")
+        if program == "cbc" or not flags:
+            expected = case.optimum and pytest.approx(case.optimum[0], abs=1e-5)
+            assert optimum_by_program(program, path, *flags) == expected
+
+
+@pytest.mark.parametrize("reader", ["highs and scip", "cbc", "glpsol"])
+@pytest.mark.parametrize("suffix", [".lp", ".mps"])
+@pytest.mark.parametrize(
+    ("hours", "rules", "optimum"),
+    [
+        ("1e15 2 2 1", "exactly 1 per task\nsum(h) <= 3 per agent\nminimize sum(c)", 9),
+        ("1e-7 2e-7 2e-7 1e-7", "sum(h) <= 2e-7\nminimize 7 - sum(c)", -5),
+        ("1e20 2e20 2e20 1e20", "sum(h) >= 3e20\nminimize sum(c)", 7),
+        ("1 2 2 1", "x" * 300 + ": at least 1 per task\nminimize sum(c)", 8),
+    ],
+)
+def test_rows_of_any_scale_are_read_alike(tmp_path, hours, rules, optimum, suffix, reader):
+    path = tmp_path / f"m{suffix}"
+    assert export(two_by_two(hours=hours, rest=rules), path) == []
+    found = optimum_of_file(path) if " " in reader else optimum_by_program(reader, path)
+    assert found == pytest.approx(optimum)
+
+
+def test_a_well_scaled_row_keeps_the_users_numbers():
+    row = modelspec.to_pyomo(two_by_two(hours="0.25 0.5 0 0", rest="sum(h) <= 1\nmaximize sum(c)"))
+    assert str(row.line_7[0].body) == "0.25*x[a,s] + 0.5*x[a,t]"
+
+
+@pytest.mark.parametrize(
+    ("given", "named"),
+    [
+        ({"costs": "3e-7 5e-7 4e-7 9e-7"}, "objective .* 9e-07"),
+        ({"costs": "3 1e20 4 9"}, r"objective .* 1e\+20"),
+        ({"costs": "1000000001 1000000002 1000000003 1000000005"}, "objective .* 1000000005"),
+        ({"rest": "minimize sum(c) + 1e12"}, r"objective .* 1e\+12"),
+        ({"hours": "1000001 1000000 5 5", "rest": "sum(h) <= 2e6\nmaximize sum(c)"}, "line_7"),
+        ({"hours": "0.5 0.5 1 1", "rest": "sum(h) <= 0.9999999\nmaximize sum(c)"}, "line_7"),
+        ({"rest": "exactly 1 per task\nduration h\nrelease 1.7e9\nminimize makespan"}, "170000000"),
+    ],
+)
+def test_numbers_that_no_scaling_mends_are_named(tmp_path, given, named):
+    warned = export(two_by_two(**given), tmp_path / "m.lp")
+    assert re.search(named, "\n".join(warned))
+    assert "is badly scaled" in (tmp_path / "m.lp").read_text()
+    with pytest.warns(UserWarning, match="badly scaled"):
+        modelspec.to_pyomo(two_by_two(**given))
 
 
 @pytest.mark.parametrize("suffix", [".lp", ".mps"])
