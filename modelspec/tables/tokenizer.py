@@ -34,7 +34,7 @@ def split_cells(buffer: Buffer, separator: str, source: str) -> CellSpans:
     is_end |= buffer.bytes == ord(separator)
     has_quotes = b'"' in buffer.data
     if has_quotes:
-        is_end &= ~_inside_quotes(buffer, separator, source)
+        is_end &= ~_inside_quotes(buffer, is_end, separator, source)
     cell_count = int(np.count_nonzero(is_end))
     check_cells(cell_count, Location(source))
     check_shape(1, cell_count // line_count, Location(source))
@@ -58,18 +58,17 @@ def split_cells(buffer: Buffer, separator: str, source: str) -> CellSpans:
     return CellSpans(starts, ends, first_cells, widths, lines)
 
 
-def _inside_quotes(buffer: Buffer, separator: str, source: str) -> Mask:
+def _inside_quotes(buffer: Buffer, is_end: Mask, separator: str, source: str) -> Mask:
     toggles = buffer.bytes == _QUOTE
-    quotes = np.flatnonzero(toggles)
-    # The zero is the padding, which index -1 finds before the first cell.
-    borders = np.zeros(256, dtype=np.bool_)
-    borders[[0, _LINE_END, _QUOTE, ord(separator)]] = True
-    opens_cell = borders[buffer.bytes[quotes[0::2] - 1]].all()
-    closes_cell = borders[buffer.bytes[quotes[1::2] + 1]].all()
-    if len(quotes) % 2 or not (opens_cell and closes_cell):
+    inside = np.logical_xor.accumulate(toggles)
+    # Every quote opens or closes a cell, unless one touches text that is outside quotes.
+    tidy = inside | toggles
+    tidy |= is_end
+    if inside[-1] or (toggles[1:] > tidy[:-1]).any() or (toggles[:-1] > tidy[1:]).any():
         toggles[:] = False
         toggles[_enclosing_quotes(buffer, separator, source)] = True
-    return np.logical_xor.accumulate(toggles)
+        return np.logical_xor.accumulate(toggles)
+    return inside
 
 
 def _enclosing_quotes(buffer: Buffer, separator: str, source: str) -> list[int]:

@@ -8,11 +8,13 @@ import zipfile
 from collections.abc import Hashable, Iterator, Set
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
+from types import SimpleNamespace
 from typing import Any
 
 from openpyxl import load_workbook
+from openpyxl.reader.excel import ExcelReader
 from openpyxl.styles.numbers import is_datetime
-from openpyxl.utils.cell import range_boundaries
+from openpyxl.utils.cell import column_index_from_string, range_boundaries
 from openpyxl.utils.escape import unescape
 
 from modelspec.errors import Location, ModelError, Problems, quoted, suggestion
@@ -27,6 +29,7 @@ _MOST_ROWS = 1_048_576
 # Real sheets pack to about a tenth. Only an archive made to do harm comes near this.
 _MOST_INFLATION = 200
 _ALWAYS_UNPACKED = 1_000_000
+_COLUMN = re.compile(rb"<[\w:]*c [^>]*?\br=.([A-Z]{1,3})\d")
 _UNCOMPUTED = Fault(
     "=", "the formula here has no saved value; open the workbook, recalculate it and save it"
 )
@@ -119,6 +122,7 @@ def _fill_merged(sheet: _Sheet, header_row: int, width: int, problems: Problems)
 def _load(data: bytes, source: str, wanted: str | None, problems: Problems) -> _Sheet:
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         _check_archive(archive, len(data), Location(source))
+        _check_sheet(data, archive, wanted, Location(source))
         with closing(_open(data, formulas=False)) as book:
             several = len(book.worksheets) > 1
             candidates = _candidates(book.worksheets, wanted, Location(source))
@@ -150,6 +154,43 @@ def _check_archive(archive: zipfile.ZipFile, size: int, location: Location) -> N
             " limit; save the table as CSV",
             location,
         )
+
+
+def _check_sheet(data: bytes, archive: zipfile.ZipFile, wanted: str | None, at: Location) -> None:
+    """Measure the sheet in its markup, since openpyxl may take a minute even to open the book.
+
+    The size that a sheet states is not used: it can be false in either direction.
+    """
+    reader: Any = ExcelReader(io.BytesIO(data), read_only=True, keep_links=False)
+    reader.read_manifest()
+    reader.read_workbook()
+    sheets = [
+        SimpleNamespace(title=sheet.name, sheet_state=sheet.state, part=link.target)
+        for sheet, link in reader.parser.find_sheets()
+        if link.target in reader.valid_files and "chartsheet" not in link.Type
+    ]
+    for sheet in _candidates(sheets, wanted, at):
+        markup = archive.read(sheet.part)
+        prefix = found[1] if (found := re.search(rb"<(\w+:|)sheetData", markup)) else b""
+        rows, opening = markup.split(b"</%srow>" % prefix), b"<%sc" % prefix
+        _check_rows(len(rows) - 1, at)
+        check_cells(sum(_width(row, opening) for row in rows), at, MAX_SHEET_CELLS)
+        if b"v>" in markup or b"is>" in markup:
+            return
+
+
+def _width(row: bytes, opening: bytes) -> int:
+    """The column of a row's last cell, or if that names none, the number of cells."""
+    if (last := row.rfind(opening + b" ")) < 0:
+        return row.count(opening + b">")
+    if named := _COLUMN.match(row, last):
+        return column_index_from_string(named[1].decode())
+    return row.count(opening + b">") + row.count(opening + b" ")
+
+
+def _check_rows(count: int, at: Location) -> None:
+    if count > _MOST_ROWS:
+        raise ModelError(f"the sheet has more than {_MOST_ROWS:,} rows", at)
 
 
 def _candidates(worksheets: list[Any], wanted: str | None, location: Location) -> list[Any]:
@@ -212,8 +253,7 @@ def _rows(worksheet: Any, source: str) -> Iterator[tuple[int, tuple[Any, ...]]]:
     for number, cells in enumerate(worksheet.iter_rows(), 1):
         count += len(cells)
         check_cells(count, Location(source), MAX_SHEET_CELLS)
-        if number > _MOST_ROWS:
-            raise ModelError(f"the sheet has more than {_MOST_ROWS:,} rows", Location(source))
+        _check_rows(number, Location(source))
         if cells:
             yield number, cells
 

@@ -138,6 +138,22 @@ def test_stated_unpacked_size_is_limited(read):
         read(bytes(data))
 
 
+@pytest.mark.parametrize(
+    "stated", [b"<sheetPr", b'<dimension ref="A1"', b'<dimension ref="A1:XFD99999"']
+)
+def test_a_sheet_is_measured_by_its_cells_before_it_is_opened(read, monkeypatch, stated):
+    book = workbook(S=[["a", "b", "c"], *[[1, None, 3]] * 3], Other=[[1] * 99])
+    data = saved(book, (b'<dimension ref="A1:C4"', stated))
+    monkeypatch.setattr("modelspec.tables.workbook.MAX_SHEET_CELLS", 12)
+    with pytest.raises(ModelError, match="limit of 12 cells"):
+        read(data, sheet="Other")
+    assert len(read(data, sheet="S")) == 3
+    monkeypatch.setattr("modelspec.tables.workbook.MAX_SHEET_CELLS", 11)
+    monkeypatch.delattr("modelspec.tables.workbook.load_workbook")
+    with pytest.raises(ModelError, match="limit of 11 cells"):
+        read(data)
+
+
 def test_other_archives(read):
     data = io.BytesIO()
     with zipfile.ZipFile(data, "w") as archive:
