@@ -1,6 +1,7 @@
 """Array types, and the grouping helpers that every layer needs."""
 
 import math
+from collections.abc import Iterable
 from itertools import pairwise
 from typing import Any, TypeAlias
 
@@ -13,7 +14,7 @@ Mask: TypeAlias = NDArray[np.bool_]
 
 
 def indices(mask: NDArray[Any]) -> Ints:
-    return np.flatnonzero(mask).astype(np.int64, copy=False)
+    return mask.ravel().nonzero()[0].astype(np.int64, copy=False)
 
 
 def mask_of(members: Ints, size: int) -> Mask:
@@ -35,10 +36,10 @@ def dot(first: Floats, second: Floats) -> float:
 def by_group(group: Ints, count: int) -> tuple[Ints, Ints]:
     """Positions in stable group order, and where each group starts among them (count + 1)."""
     starts = np.zeros(count + 1, dtype=np.int64)
-    np.cumsum(np.bincount(group, minlength=count), out=starts[1:])
+    np.bincount(group, minlength=count).cumsum(out=starts[1:])
     # NumPy sorts 16-bit keys by radix, in linear time.
     keys = group.astype(np.uint16) if count <= 1 << 16 else group
-    return np.argsort(keys, kind="stable").astype(np.int64, copy=False), starts
+    return keys.argsort(kind="stable").astype(np.int64, copy=False), starts
 
 
 def split_by_group(group: Ints, count: int) -> list[Ints]:
@@ -49,7 +50,7 @@ def split_by_group(group: Ints, count: int) -> list[Ints]:
 
 def ranges(starts: Ints, lengths: Ints) -> Ints:
     """The concatenation of range(start, start + length) for each pair."""
-    offsets: Ints = np.repeat(starts - (np.cumsum(lengths) - lengths), lengths)
+    offsets: Ints = (starts - (lengths.cumsum() - lengths)).repeat(lengths)
     return offsets + np.arange(len(offsets), dtype=np.int64)
 
 
@@ -81,7 +82,7 @@ def offsets(lengths: Ints) -> Ints:
 
 def owners(first: Ints) -> Ints:
     """The run that each position belongs to: the inverse of `offsets`."""
-    return np.repeat(np.arange(len(first) - 1), np.diff(first))
+    return np.arange(len(first) - 1).repeat(first[1:] - first[:-1])
 
 
 def members(first: Ints, runs: Ints) -> tuple[Ints, Ints]:
@@ -92,7 +93,7 @@ def members(first: Ints, runs: Ints) -> tuple[Ints, Ints]:
 
 def repeated_rows(keys: Ints, most: int = 10) -> list[tuple[int, int]]:
     """The first few rows whose key came before, each with the row where it first stands."""
-    if np.all(np.diff(keys) > 0) or np.all(np.diff(np.sort(keys)) > 0):
+    if len(distinct(keys)) == len(keys):
         return []
     codes, first = first_seen_codes(keys)
     repeats = indices(first[codes] != np.arange(len(keys)))[:most]
@@ -119,3 +120,16 @@ def minima(group: Ints, values: NDArray[Any], count: int, initial: float = np.in
     found = np.full(count, initial, dtype=np.float64)
     np.minimum.at(found, group, values)
     return found
+
+
+def joined(parts: Iterable[Ints]) -> Ints:
+    """The concatenation of any number of arrays, even of none."""
+    return np.concatenate([np.zeros(0, dtype=np.int64), *parts])
+
+
+def distinct(values: Ints) -> Ints:
+    """`np.unique`, but quick on a few values, and on runs that ascend already."""
+    if (values[1:] > values[:-1]).all():
+        return values
+    values = np.sort(values, kind="stable")
+    return np.append(values[:1], values[1:][values[1:] != values[:-1]])

@@ -117,8 +117,10 @@ def map_all(function: Callable[[Item], Mapped], items: Iterable[Item]) -> list[M
     """Like `map`, but it goes on after a ModelError, and raises all of them together."""
     problems, mapped = Problems(), []
     for item in items:
-        with problems.collecting():
+        try:
             mapped.append(function(item))
+        except ModelError as error:
+            problems.errors += error.diagnostics
     problems.raise_errors()
     return mapped
 

@@ -26,6 +26,7 @@ class Entities:
         self.role = role
         self.declared_at = declared_at
         self.index = NameIndex(names)
+        self._names: tuple[str, ...] = ()
         self.table: Table | None = None
         self.key_column: Column | None = None
 
@@ -34,7 +35,9 @@ class Entities:
 
     @property
     def names(self) -> tuple[str, ...]:
-        return tuple(self.index.names)
+        if len(self._names) < len(self):
+            self._names = tuple(self.index.names)
+        return self._names
 
     def named(self, codes: Ints) -> Names:
         return Names(codes, self.names)

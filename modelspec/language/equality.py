@@ -41,14 +41,15 @@ def equal(left: Value, right: Value) -> Mask:
     if any(computed) and not isinstance(left, Text) and not isinstance(right, Text):
         return same
     numbering = _Numbering(left, right)
-    first, second = (n.translated(numbering.of(n.labels)) for n in (left.names(), right.names()))
+    sides = left.names().compact(), right.names().compact()
+    first, second = (names.translated(numbering.of(names.labels)) for names in sides)
     return np.asarray(same | (first == second))
 
 
 def contained(items: Value, lists: Value) -> Mask:
     """Whether each row's name, or every name of its list, is in that row's list."""
     numbering = _Numbering(items, lists)
-    wanted, offered = items.names(), lists.names()
+    wanted, offered = items.names().compact(), lists.names().compact()
     are_entities = isinstance(items, Text) and bool(items.entities)
     wanted_items, wanted_counts = _split(wanted, numbering, whole=are_entities)
     offered_items, offered_counts = _split(offered, numbering)

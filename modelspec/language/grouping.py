@@ -8,6 +8,7 @@ import numpy as np
 from modelspec.arrays import Floats, Ints, Mask, first_seen_codes, indices
 from modelspec.errors import ModelError
 from modelspec.language.evaluate import evaluate, numbers, require
+from modelspec.language.lookup import conjuncts, narrowed, passing
 from modelspec.language.nodes import OPTION, Frame, Node
 from modelspec.language.options import Ground
 from modelspec.language.syntax import Expr
@@ -78,24 +79,24 @@ class Grouping:
 
 def groups_of(options: Options, role: str, entities: Ints) -> Groups:
     """A group for each of these entities, which ascend, with all its options."""
-    members = indices(np.isin(options.codes(role), entities))
+    members = options.columns[role].rows_with(entities.tolist())
     group = np.searchsorted(entities, options.codes(role)[members])
     return Groups(len(entities), {role: Names(entities, options.entities(role))}, members, group)
 
 
 def crossed(groups: Groups, options: Options, role: str, entities: Ints) -> Groups:
     """Each group split by these entities, in their order. Every member has one of them."""
-    place = np.full(len(options.entities(role)), -1, dtype=np.int64)
-    place[entities] = np.arange(len(entities))
+    order = entities.argsort()
+    place = order[entities.searchsorted(options.codes(role)[groups.members], sorter=order)]
     outer, inner = np.divmod(np.arange(len(groups) * len(entities)), max(1, len(entities)))
     columns = {key: names.take(outer) for key, names in groups.columns.items()}
     columns[role] = Names(entities[inner], options.entities(role))
-    group = groups.group * len(entities) + place[options.codes(role)[groups.members]]
+    group = groups.group * len(entities) + place
     return Groups(len(outer), columns, groups.members, group)
 
 
 def group_options(
-    ground: Ground, keys: Sequence[Expr], where: Expr | None, keep_empty: bool = True
+    ground: Ground, keys: Sequence[Expr | Node], where: Expr | Node | None, keep_empty: bool = True
 ) -> Grouping:
     """The groups of `per KEYS where COND`.
 
@@ -103,8 +104,35 @@ def group_options(
     """
     scope, frame = ground.source.scope, ground.frame
     nodes = list({node.identity: node for node in map(scope.resolve, keys)}.values())
-    parts = _and_parts(scope.resolve(where)) if where else []
-    factors = _factors(nodes, frame)
+    parts = conjuncts(scope.resolve(where)) if where else []
+    key = keep_empty, *((node.identity, node.text) for node in nodes)
+    cells, columns, cell_of, unkeyed = frame.recall(key, lambda: _cells(nodes, frame, keep_empty))
+    on_groups = [part for part in parts if _determined(part, nodes)]
+    kept, rest = narrowed(on_groups, cells)
+    kept = passing(rest, cells, kept)
+    if len(unkeyed) and len(refused := passing(parts, frame, unkeyed)):
+        for node in nodes:
+            evaluate(node, frame.take(refused))
+    rows, rest = narrowed(parts, frame)
+    rest_on_options = [part for part in rest if part not in on_groups]
+    inside = np.isin(cell_of[rows], kept) if on_groups else cell_of[rows] >= 0
+    members = passing(rest_on_options, frame, rows[inside])
+    group = cell_of[members]
+    if on_groups:
+        columns = {title: names.take(kept) for title, names in columns.items()}
+        cells, group = cells.take(kept), kept.searchsorted(group)
+    member_frame = frame if len(members) == frame.size else frame.take(members)
+    return Grouping(Groups(len(kept), columns, members, group), member_frame, cells, ground, nodes)
+
+
+def _cells(
+    keys: Sequence[Node], frame: Frame, keep_empty: bool
+) -> tuple[Frame, dict[str, Names], Ints, Ints]:
+    """The groups before any `where`, their names, each option's, and the options with an empty key.
+
+    An option that merely has no device is in no group, but its key does not count as empty.
+    """
+    factors = _factors(keys, frame)
     shape = [len(factor.first) for factor in factors]
     coordinates = [np.append(factor.part, -1)[factor.row_of] for factor in factors]
     flat, keyed = np.zeros(frame.size, dtype=np.int64), np.ones(frame.size, dtype=np.bool_)
@@ -112,31 +140,15 @@ def group_options(
         flat, keyed = flat * length + codes, keyed & (codes >= 0)
     count = float(np.prod(shape, dtype=np.float64))
     if keep_empty or count <= max(frame.size, 1000):
-        require_at_most(count, MAX_GROUPS, "groups", nodes[0].location if nodes else None)
-        cells, group_of = np.arange(int(count)), np.where(keyed, flat, -1)
+        require_at_most(count, MAX_GROUPS, "groups", keys[0].location if keys else None)
+        cells = np.arange(int(count))
     else:
         cells = np.unique(flat[keyed])
-        group_of = np.where(keyed, np.searchsorted(cells, flat), -1)
-    group_frame, columns = _describe_groups(factors, cells, nodes)
-
-    on_groups = [part for part in parts if _determined(part, nodes)]
-    on_options = [part for part in parts if part not in on_groups]
-    kept = _passing(on_groups, group_frame, np.arange(len(cells)))
-    renumbered = np.full(len(cells) + 1, -1, dtype=np.int64)
-    renumbered[kept] = np.arange(len(kept))
-    group_of = renumbered[group_of]
-    _require_keys(nodes, parts, frame, ~keyed)
-    members = _passing(on_options, frame, indices(group_of >= 0))
-    columns = {key: names.take(kept) for key, names in columns.items()}
-    groups = Groups(len(kept), columns, members, group_of[members])
-    member_frame = frame if len(members) == frame.size else frame.take(members)
-    return Grouping(groups, member_frame, group_frame.take(kept), ground, nodes)
-
-
-def _and_parts(condition: Node) -> list[Node]:
-    if condition.op != "and":
-        return [condition]
-    return [part for side in condition.args for part in _and_parts(side)]
+        flat = np.searchsorted(cells, flat)
+    unkeyed = indices(~keyed)
+    for role in {role for key in keys for role in key.reads} & frame.roles.keys():
+        unkeyed = unkeyed[frame.codes(role)[unkeyed] >= 0]
+    return *_describe_groups(factors, cells, keys), np.where(keyed, flat, -1), unkeyed
 
 
 def _determined(node: Node, keys: Sequence[Node]) -> bool:
@@ -146,12 +158,6 @@ def _determined(node: Node, keys: Sequence[Node]) -> bool:
     if node.args:
         return all(_determined(arg, keys) for arg in node.args)
     return not node.reads_option and node.reads <= {key.role for key in keys}
-
-
-def _passing(conditions: Sequence[Node], frame: Frame, rows: Ints) -> Ints:
-    for condition in conditions:
-        rows = rows[numbers(condition, frame.take(rows)) != 0]
-    return rows
 
 
 def _factors(keys: Sequence[Node], options: Frame) -> list[_Factor]:
@@ -218,16 +224,3 @@ def _describe_groups(
         title = key.text if key.read and key.text not in columns else f"key {position} ="
         columns[title] = names[key.identity]
     return frame, columns
-
-
-def _require_keys(
-    keys: Sequence[Node], conditions: Sequence[Node], options: Frame, unkeyed: Mask
-) -> None:
-    """Refuse an option with an empty key, unless `where` drops it or it merely has no device."""
-    rows = indices(unkeyed)
-    for role in {role for key in keys for role in key.reads} & options.roles.keys():
-        rows = rows[options.codes(role)[rows] >= 0]
-    if len(rows):
-        rows = _passing(conditions, options, rows)
-        for key in keys:
-            evaluate(key, options.take(rows))

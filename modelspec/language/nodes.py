@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field
+from typing import TypeVar
 
 from modelspec.arrays import Ints
 from modelspec.errors import Location
@@ -11,7 +12,10 @@ from modelspec.language.entities import Entities
 from modelspec.language.values import Value
 from modelspec.tables import Table
 
+T = TypeVar("T")
+
 OPTION = "option"
+_MOST_KEPT = 24
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +34,14 @@ class Frame:
 
     def codes(self, role: str) -> Ints:
         return self.roles[role][1]
+
+    def recall(self, key: Hashable, make: Callable[[], T]) -> T:
+        """What `make` gives, kept while few other keys are asked for, since statements repeat."""
+        kept: dict[Hashable, T] = vars(self).setdefault("_kept", {})
+        kept[key] = kept.pop(key) if key in kept else make()
+        if len(kept) > _MOST_KEPT:
+            del kept[next(iter(kept))]
+        return kept[key]
 
     def take(self, rows: Ints) -> Frame:
         return Frame(
@@ -54,7 +66,7 @@ class Frame:
         return clause
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)
 class Node:
     """An operator or function of `args`, or a leaf that `read`s its value from a frame.
 

@@ -10,6 +10,7 @@ from modelspec.arrays import Floats, indices, repeated_rows
 from modelspec.errors import Location, ModelError
 from modelspec.language import syntax
 from modelspec.language.entities import Entities
+from modelspec.language.lookup import conjuncts, narrowed, negation, passing
 from modelspec.language.matrices import AgentTaskMatrix
 from modelspec.language.nodes import Frame
 from modelspec.language.source import Source
@@ -72,9 +73,12 @@ def every_combination(entities: Sequence[Entities], at: Location | None) -> Fram
 
 def ground(source: Source, frame: Frame) -> Ground:
     """Apply `options where`, and fix the options."""
+    kept = np.ones(frame.size, dtype=np.bool_)
     for condition in source.all(syntax.Setting, "options where"):
         with source.problems.collecting():
-            frame = frame.take(indices(source.numbers(condition.value, frame) != 0))
+            rows, rest = narrowed(conjuncts(negation(source.scope.resolve(condition.value))), frame)
+            kept[passing(rest, frame, rows[kept[rows]])] = False
+    frame = frame if kept.all() else frame.take(indices(kept))
     columns = {role: entities.named(codes) for role, (entities, codes) in frame.roles.items()}
     return Ground(source, Options(frame.size, columns), frame)
 
@@ -116,7 +120,7 @@ def _attribute_matrices(source: Source, has_agents: bool) -> list[AgentTaskMatri
 
     Returns those of the first sort, whose empty cells remove options.
     """
-    scope, bare = source.scope, source.names_read()
+    scope, bare = source.scope, source.names_read() if source.scope.matrices else set()
     agents, tasks = scope.entities["agent"], scope.entities["task"]
     resources = set(map(column_key, scope.entities["resource"].names))
     removing: list[AgentTaskMatrix] = []

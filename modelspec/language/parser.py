@@ -2,11 +2,11 @@
 
 import difflib
 import re
-from functools import cache
+from functools import cache, lru_cache
 from importlib import resources
 
 from lark import Lark, Token, Tree
-from lark.exceptions import UnexpectedInput, UnexpectedToken, VisitError
+from lark.exceptions import UnexpectedInput, UnexpectedToken
 
 from modelspec.errors import Location, ModelError, Problems, suggestion
 from modelspec.language.keywords import FIRST_WORDS
@@ -16,6 +16,7 @@ from modelspec.language.tree_builder import TreeBuilder
 from modelspec.limits import MAX_NESTING, MAX_STATEMENT_CHARACTERS, require_at_most
 
 _MOST_SYNTAX_ERRORS = 50
+_ZEROS = str.maketrans("123456789", "0" * 9)
 _OPERATORS = {"ADD", "MULTIPLY", "POWER", "COMPARE", "AND", "OR", "NOT", "IN", "_IF"}
 _DESCRIPTIONS = {
     "$END": "the end of the line",
@@ -86,14 +87,19 @@ def _parse_chunk(chunk: Chunk) -> list[Statement]:
         len(chunk.code), MAX_STATEMENT_CHARACTERS, "characters in one statement", chunk.start
     )
     try:
-        tree = _parser().parse(chunk.code, "relation" if chunk.is_relation else "statement")
+        tree = _shape(
+            chunk.code.translate(_ZEROS), "relation" if chunk.is_relation else "statement"
+        )
     except UnexpectedInput as error:
         raise _explain(error, chunk) from None
     require_at_most(_depth(tree), MAX_NESTING, "nested operations", chunk.start)
-    try:
-        return TreeBuilder(chunk).statements(tree)
-    except VisitError as error:
-        raise error.orig_exc from None
+    return TreeBuilder(chunk).statements(tree)
+
+
+@lru_cache(256)
+def _shape(code: str, start: str) -> Tree[Token]:
+    """The parse tree. Statements that differ only in their digits, as generated ones do, share it."""
+    return _parser().parse(code, start)
 
 
 def _depth(tree: Tree[Token]) -> int:

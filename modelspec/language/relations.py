@@ -7,7 +7,7 @@ from itertools import pairwise, product
 
 import numpy as np
 
-from modelspec.arrays import Floats, Ints, Mask, indices, repeated_rows
+from modelspec.arrays import Floats, Ints, Mask, distinct, repeated_rows
 from modelspec.errors import Location, ModelError, Problems
 from modelspec.language import syntax
 from modelspec.language.entities import Entities
@@ -15,7 +15,7 @@ from modelspec.language.grouping import crossed, groups_of
 from modelspec.language.options import Ground
 from modelspec.language.rules import upper_limit
 from modelspec.language.source import Source, origin_of
-from modelspec.limits import MAX_PRECEDENCES, require_at_most
+from modelspec.limits import MAX_ALL_PRECEDENCES, MAX_PRECEDENCES, require_at_most
 from modelspec.model.columns import Groups, groups_by_role
 from modelspec.model.constraints import Constraint, Independence, Needs
 from modelspec.model.digest import digest, rows_digest
@@ -35,7 +35,12 @@ class Precedences:
 
 def read_precedences(source: Source, nodes: Entities) -> list[Precedences]:
     """Every `before` and `precedences` statement, over these entities. A cycle is an error."""
-    found = []
+    found, total = [], 0
+    for chain in source.all(syntax.PrecedenceChain):
+        count = sum(len(one) * len(other) for one, other in pairwise(chain.stages))
+        require_at_most(count, MAX_PRECEDENCES, "precedences", chain.location)
+        total += count
+        require_at_most(total, MAX_ALL_PRECEDENCES, "precedences in all", chain.location)
     for statement in source.all(syntax.Statement, "before", "precedences"):
         with source.problems.collecting():
             if isinstance(statement, syntax.PrecedenceChain):
@@ -50,8 +55,6 @@ def read_precedences(source: Source, nodes: Entities) -> list[Precedences]:
 def _chain_arcs(chain: syntax.PrecedenceChain, nodes: Entities) -> Precedences:
     found = iter(nodes.find_all([word for stage in chain.stages for word in stage]))
     stages = [[next(found) for _ in stage] for stage in chain.stages]
-    count = sum(len(one) * len(other) for one, other in pairwise(stages))
-    require_at_most(count, MAX_PRECEDENCES, "precedences", chain.location)
     pairs = [pair for one, other in pairwise(stages) for pair in product(one, other)]
     before, after = np.array(pairs).T
     return Precedences(chain, before, after, np.zeros(len(before)))
@@ -82,12 +85,17 @@ def _refuse_cycle(found: Sequence[Precedences], nodes: Entities) -> None:
         raise ModelError(f"the precedences form a cycle: {shown}", last) from None
 
 
+def renumbered_arcs(before: Ints, after: Ints) -> tuple[Ints, Ints, Ints]:
+    """The nodes that the arcs touch, and the ends of each distinct arc as positions among them."""
+    nodes = distinct(np.append(before, after))
+    arcs = distinct(nodes.searchsorted(before) * len(nodes) + nodes.searchsorted(after))
+    return nodes, *np.divmod(arcs, max(1, len(nodes)))
+
+
 def precedence_constraint(ground: Ground, origin: Origin, before: Ints, after: Ints) -> Needs:
     """The constraint that a later task is chosen only if the earlier one is."""
     options = ground.options
-    arcs = np.unique(np.column_stack([before, after]), axis=0)
-    tasks, ends = np.unique(arcs, return_inverse=True)
-    needed, needer = ends.reshape(arcs.shape).T
+    tasks, needed, needer = renumbered_arcs(before, after)
     groups = groups_of(options, "task", tasks)
     return Needs(origin=origin, options=options, groups=groups, needer=needer, needed=needed)
 
@@ -110,7 +118,7 @@ def ground_together(ground: Ground, statement: syntax.TaskSet) -> Needs:
     """The constraint that an agent takes all the tasks or none: round a ring, each needs the next."""
     options, tasks = ground.options, listed_tasks(ground, statement)
     tasks, count = np.array(sorted(tasks, key=options.entities("task").__getitem__)), len(tasks)
-    members = indices(np.isin(options.codes("task"), tasks))
+    members = options.columns["task"].rows_with(tasks)
     groups = crossed(groups_by_role(options, ["agent"], members), options, "task", tasks)
     cells = np.arange(len(groups))
     following = cells - cells % count + (cells + 1) % count
@@ -122,9 +130,10 @@ def ground_together(ground: Ground, statement: syntax.TaskSet) -> Needs:
 def ground_apart(ground: Ground, statement: syntax.TaskSet) -> Constraint:
     """The constraint that each agent takes at most one of the tasks."""
     options, role, tasks = ground.options, _task_role(ground), listed_tasks(ground, statement)
-    members = indices(np.isin(options.codes(role), tasks))
+    members = options.columns[role].rows_with(tasks)
     agents = groups_by_role(options, ["agent"], members)
-    if len(groups_by_role(options, ["agent", role], members)) == len(members):
+    pairs = agents.group * len(options.entities(role)) + options.codes(role)[members]
+    if len(distinct(pairs)) == len(members):
         return upper_limit(origin_of(statement), options, agents)
     # An agent may do one of the tasks in several ways at once, so a count would be too strict.
     own = (members[positions] for positions in agents.positions)
@@ -136,7 +145,7 @@ def ground_combines(ground: Ground, statement: syntax.Combines) -> Constraint:
     """The constraint that each of the agents takes only tasks that share a listed set."""
     entities, options = ground.source.scope.entities, ground.options
     named = entities["agent"].find_all(statement.agents)
-    agents = groups_by_role(options, ["agent"], indices(np.isin(options.codes("agent"), named)))
+    agents = groups_by_role(options, ["agent"], options.columns["agent"].rows_with(named))
     problems = Problems()
     families: list[list[Ints]] = [[] for _ in range(len(agents))]
     for listed in statement.sets:
@@ -176,7 +185,7 @@ def _listed(
     """The constraint that each agent's options lie within one set of its family."""
     options = ground.options
     lists = [[listed.tolist() for listed in family] for family in families]
-    system = ListedSets(agents.spread(len(options)), lists)
+    system = ListedSets(len(options), agents.members, agents.group, lists)
     sets = sorted(rows_digest(options.ids[list(s)]) for family in system.families for s in family)
     return Independence(
         origin=origin_of(statement),

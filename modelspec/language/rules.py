@@ -8,16 +8,17 @@ from modelspec.arrays import Floats, first_seen_codes
 from modelspec.errors import ModelError, map_all
 from modelspec.language.evaluate import evaluate, numbers
 from modelspec.language.grouping import Grouping, group_options
-from modelspec.language.nodes import Frame
+from modelspec.language.nodes import Frame, Node
 from modelspec.language.options import Ground
 from modelspec.language.source import origin_of
 from modelspec.language.syntax import Rule
-from modelspec.language.values import Piecewise, Text, Value, distinct_names, merged_names
+from modelspec.language.values import Piecewise, Text, merged_names
 from modelspec.model.columns import Groups, Names, Options
 from modelspec.model.constraints import Independence, Limit
 from modelspec.model.digest import rows_digest
 from modelspec.model.matroids import Graphic, Linear
 from modelspec.model.origin import Origin
+from modelspec.tables import fold
 
 
 def upper_limit(
@@ -40,8 +41,12 @@ def _grouped(ground: Ground, rule: Rule) -> tuple[Grouping, dict[str, Any]]:
         raise ModelError("`at a time` applies only to an upper limit", rule.location)
     # Unknown names in all parts of the rule are reported together.
     parts = filter(None, (*rule.args, rule.limit, *rule.keys, rule.where))
-    map_all(ground.source.scope.resolve, parts)
-    grouping = group_options(ground, rule.keys, rule.where, _empty_groups_matter(ground, rule))
+    nodes = map_all(ground.source.scope.resolve, parts)[len(rule.args) :]
+    limit, where = nodes.pop(0) if rule.limit else None, nodes.pop() if rule.where else None
+    empty_groups_matter = limit is not None and (
+        rule.comparison != "<=" or bool(limit.reads) or numbers(limit, Frame(1))[0] < 0
+    )
+    grouping = group_options(ground, nodes, where, empty_groups_matter)
     if not len(grouping.groups.members) and len(ground.options):
         ground.source.problems.warn("this constraint covers no option", rule.location)
     return grouping, {
@@ -50,13 +55,6 @@ def _grouped(ground: Ground, rule: Rule) -> tuple[Grouping, dict[str, Any]]:
         "groups": grouping.groups,
         "at_a_time": rule.at_a_time,
     }
-
-
-def _empty_groups_matter(ground: Ground, rule: Rule) -> bool:
-    if rule.limit is None:
-        return False
-    limit = ground.source.scope.resolve(rule.limit)
-    return rule.comparison != "<=" or bool(limit.reads) or numbers(limit, Frame(1))[0] < 0
 
 
 def ground_limit(ground: Ground, rule: Rule) -> Limit:
@@ -79,11 +77,9 @@ def ground_independent(ground: Ground, rule: Rule) -> Independence:
     grouping, common = _grouped(ground, rule)
     options, members = ground.options, grouping.groups.members
     entries = [grouping.member_numbers(entry) for entry in rule.args]
-    vectors = np.zeros((len(options), len(entries)))
-    vectors[members] = np.column_stack(entries)
     return Independence(
         **common,
-        family=Linear(vectors, grouping.groups.spread(len(options))),
+        family=Linear(len(options), members, np.column_stack(entries), grouping.groups.group),
         data=f"linear {rows_digest(options.ids[members], *entries)}",
         flaw="is linearly dependent",
     )
@@ -94,27 +90,31 @@ def ground_acyclic(ground: Ground, rule: Rule) -> Independence:
     grouping, common = _grouped(ground, rule)
     options, groups = ground.options, grouping.groups
     scope, count = ground.source.scope, len(groups.members)
-    ends = [evaluate(scope.resolve(end), grouping.member_frame) for end in rule.args]
-    both = Piecewise(np.repeat([0, 1], count), ends)
-    are_entities = any(isinstance(end, Text) and end.entities for end in ends)
-    names = _as_entities(both, ends) if are_entities else distinct_names(both)
+    names = _node_names(ground, [scope.resolve(end) for end in rule.args], grouping.member_frame)
     # Each group is a graph of its own.
     nodes = first_seen_codes(np.tile(groups.group, 2) * len(names.labels) + names.codes)[0]
-    tails, heads = np.full((2, len(options)), -1, dtype=np.int64)
-    tails[groups.members], heads[groups.members] = nodes[:count], nodes[count:]
     ids = names.ids()
     return Independence(
         **common,
-        family=Graphic(tails, heads),
+        family=Graphic(len(options), groups.members, nodes[:count], nodes[count:]),
         data=f"graphic {rows_digest(options.ids[groups.members], ids[:count] + ids[count:])}",
         flaw="forms a cycle",
     )
 
 
-def _as_entities(both: Piecewise, ends: list[Value]) -> Names:
-    """The names, with those that match an entity in that entity's spelling."""
-    index = next(end.entities for end in ends if isinstance(end, Text) and end.entities)
-    names = both.names()
-    found = zip(index.find_all(names.labels).tolist(), names.labels, strict=True)
-    labels = tuple(index.names[at] if at >= 0 else label for at, label in found)
+def _node_names(ground: Ground, ends: list[Node], members: Frame) -> Names:
+    """The tails and then the heads. A name is spelled as its entity is, or else as it first was."""
+    values = [evaluate(end, members) for end in ends]
+    sides = [value.names() for value in values]
+    used = [Text(side.compact()) for side in sides]
+    names = Piecewise(np.repeat([0, 1], members.size), used).names()
+    if index := next((v.entities for v in values if isinstance(v, Text) and v.entities), None):
+        found = zip(index.find_all(names.labels).tolist(), names.labels, strict=True)
+        labels = tuple(index.names[at] if at >= 0 else label for at, label in found)
+    else:
+        first = ground.frame.recall(
+            ("ends", *(end.identity for end in ends)),
+            lambda: {fold(label): label for side in sides[::-1] for label in side.labels[::-1]},
+        )
+        labels = tuple(first.get(fold(label), label) for label in names.labels)
     return merged_names(Names(names.codes, labels))

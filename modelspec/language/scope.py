@@ -75,8 +75,10 @@ class Scope:
         if not any(part.is_call(*AGGREGATES) or part.keys for part in expressions_in(expr)):
             self.with_role("previous", self.entities["task"]).resolve(expr)
 
-    def resolve(self, expr: Expr) -> Node:
+    def resolve(self, expr: Expr | Node) -> Node:
         """The expression with each name bound to what it stands for."""
+        if isinstance(expr, Node):
+            return expr
         self._nesting += 1
         try:
             require_at_most(self._nesting, 2 * MAX_NESTING, "nested operations", expr.location)
@@ -131,8 +133,8 @@ class Scope:
             self._warn_of_unknown_entities(args)
         identity = self._identity(op, subject, *(arg.identity for arg in args))
         reads = frozenset[str]().union(*(arg.reads for arg in args))
-        node = Node(op, expr.text or op, expr.location, identity, reads, tuple(args))
-        return replace(node, subject=subject, depth=depth, size=size)
+        heading = op, expr.text or op, expr.location, identity, reads
+        return Node(*heading, tuple(args), subject=subject, depth=depth, size=size)
 
     def _warn_of_unknown_entities(self, compared: list[Node]) -> None:
         role = next((node.role for node in compared if node.role), None)
@@ -158,7 +160,8 @@ class Scope:
         if item.op != "word" or item.is_word("true", "false"):
             return item
         is_entity = any(entities.index.find(item.text) >= 0 for entities in self.roles.values())
-        is_read = column_key(item.text) in (*self.params, *self.roles) and not is_entity
+        key = column_key(item.text)
+        is_read = (key in self.params or key in self.roles) and not is_entity
         return item if is_read else replace(item, op="string")
 
     def _word(self, expr: Expr) -> Node:
@@ -227,11 +230,14 @@ class Scope:
 
         def read(frame: Frame) -> Value:
             # An option without a device has the empty name, which equals no device's.
-            codes = frame.codes(role)
-            codes = np.where(codes < 0, len(entities), codes)
-            return Text(Names(codes, (*entities.names, "")), entities.index)
+            codes, names = frame.codes(role), entities.names
+            if (codes < 0).any():
+                codes, names = np.where(codes < 0, len(names), codes), (*names, "")
+            return Text(Names(codes, names), entities.index)
 
-        return replace(self._leaf("entity", role, at, entities, [role], read), role=role)
+        node = self._leaf("entity", role, at, entities, [role], read)
+        node.role = role
+        return node
 
     def _attribute(self, expr: Expr) -> Node:
         role, text = expr.owner, f"{expr.owner}.{expr.text}"

@@ -223,8 +223,9 @@ class Source:
         return {column_key(w.text) for w in words} | {column_key(d.text) for d in dimensions}
 
     def _check_unused_lets(self) -> None:
-        used = self.names_read().union(map(column_key, self.scope.entities["resource"].names))
-        for let in self.all(syntax.Let):
+        lets, resources = self.all(syntax.Let), self.scope.entities["resource"].names
+        used = self.names_read().union(map(column_key, resources)) if lets else set()
+        for let in lets:
             if column_key(let.name.text) not in used:
                 self.problems.warn(f"`{let.name.text}` is never used", let.name.location)
                 with self.problems.collecting():

@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import reduce
 from typing import Any
 
-from lark import Token, Transformer, Tree, v_args
+from lark import Token, Tree
 
 from modelspec.errors import Location, ModelError
 from modelspec.language import syntax
@@ -20,17 +20,20 @@ _PLAIN_SIGNS = {"≤": "<=", "≥": ">=", "≠": "!="}
 Exprs = tuple[Expr, ...]
 
 
-@v_args(inline=True)
-class TreeBuilder(Transformer[Token, Any]):
-    """A Lark transformer, with a method for each rule of the grammar."""
+class TreeBuilder:
+    """A method for each rule of the grammar. A token's text is read from the chunk, at its place."""
 
     def __init__(self, chunk: Chunk) -> None:
-        super().__init__(visit_tokens=False)
-        self._chunk = chunk
+        self._chunk, self._code = chunk, chunk.code
         self._rows_taken = False
 
+    def _built(self, node: Tree[Token] | Token | None) -> Any:
+        if isinstance(node, Tree):
+            return getattr(self, node.data)(*map(self._built, node.children))
+        return node and node.update(value=self._code[node.start_pos : node.end_pos])
+
     def statements(self, tree: Tree[Token]) -> list[Statement]:
-        built = self.transform(tree)
+        built = self._built(tree)
         statements: list[Statement] = built if isinstance(built, list) else [built]
         if self._chunk.rows and not self._rows_taken:
             raise ModelError("the statement above takes no table of rows", self._chunk.rows[0])

@@ -52,7 +52,7 @@ class Numbers(Value):
 
     def names(self) -> Names:
         distinct, codes = np.unique(self.values, return_inverse=True)
-        shown = [canonical_name(float(f"{value:.15g}") + 0.0) for value in distinct.tolist()]
+        shown = map(number_name, distinct.tolist())
         return merged_names(Names(np.where(self.missing(), -1, codes), tuple(shown)))
 
     def comparable(self) -> Floats:
@@ -73,9 +73,9 @@ class Text(Value):
     entities: NameIndex | None = None
 
     def numbers(self, at: Location) -> Floats:
-        labels = self.column.labels
-        parsed = [float(label) if _DECIMAL.fullmatch(label) else math.nan for label in labels]
-        values: Floats = np.array([*parsed, math.nan])[self.column.codes]
+        used = self.column.compact()
+        parsed = [float(label) if _DECIMAL.fullmatch(label) else math.nan for label in used.labels]
+        values: Floats = np.array([*parsed, math.nan])[used.codes]
         wrong = np.isnan(values) & ~self.missing()
         if wrong.any():
             raise ModelError(
@@ -112,7 +112,7 @@ class TableCells(Value):
         return Names(codes[self.rows], labels)
 
     def comparable(self) -> Floats:
-        names = self.names()
+        names = self.names().compact()
         named = np.array([*map(is_identifier, names.labels), False])
         return np.where(named[names.codes], np.nan, self.column.parsed()[0][self.rows])
 
@@ -174,6 +174,10 @@ def cell_numbers(column: Column, rows: Ints, spelled: Spelling | None) -> Floats
     ordinary = np.isnan(values)
     values[ordinary] = column.numbers(rows[ordinary])
     return values
+
+
+def number_name(value: float) -> str:
+    return canonical_name(float(f"{value:.15g}") + 0.0)
 
 
 def is_identifier(text: str) -> bool:

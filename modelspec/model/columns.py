@@ -9,7 +9,7 @@ from itertools import count
 
 import numpy as np
 
-from modelspec.arrays import Floats, Ints, Mask, split_by_group, totals
+from modelspec.arrays import Floats, Ints, Mask, by_group, distinct, joined, split_by_group, totals
 from modelspec.model.digest import Ids, name_ids, row_ids
 from modelspec.tables import fold
 
@@ -83,8 +83,25 @@ class Names(Frozen):
         return Names(self.codes[rows], self.labels)
 
     def to_list(self) -> list[str | None]:
-        labels = [*self.labels, None]
-        return [labels[code] for code in self.codes.tolist()]
+        return [self.labels[code] if code >= 0 else None for code in self.codes.tolist()]
+
+    def compact(self) -> Names:
+        """The same names, with no more labels than rows, so that work on each label is little."""
+        if len(self.labels) <= len(self.codes):
+            return self
+        place = {-1: -1}
+        codes = [place.setdefault(code, len(place) - 1) for code in self.codes.tolist()]
+        labels = tuple(self.labels[code] for code in place if code >= 0)
+        return Names(np.array(codes, dtype=np.int64), labels)
+
+    def rows_with(self, codes: Iterable[int]) -> Ints:
+        """The rows, ascending, that have one of these codes."""
+        order, starts = self._by_code
+        return distinct(joined(order[starts[code + 1] : starts[code + 2]] for code in codes))
+
+    @cached_property
+    def _by_code(self) -> tuple[Ints, Ints]:
+        return by_group(self.codes + 1, len(self.labels) + 1)
 
     def translated(self, per_label: Ints) -> Ints:
         """Each row's entry of `per_label`, and -1 where there is no name."""
@@ -95,6 +112,8 @@ class Names(Frozen):
         return NameIndex(self.labels)
 
     def ids(self) -> Ids:
+        if len(self.codes) <= len(self.labels):
+            return name_ids(name or "" for name in self.to_list())
         return name_ids([*self.labels, ""])[self.codes]
 
 

@@ -60,11 +60,11 @@ class Bounded(Constraint):
 
     @cached_property
     def counts(self) -> bool:
-        return bool(np.all(self.steps == 1))
+        return bool((self.steps == 1).all())
 
     @cached_property
     def whole(self) -> bool:
-        return bool(np.all(self.steps == np.rint(self.steps)))
+        return bool((self.steps == np.rint(self.steps)).all())
 
     @cached_property
     def floor(self) -> Floats:

@@ -5,6 +5,7 @@ Stored results hold these values, so what they are computed from must never chan
 
 import hashlib
 from collections.abc import Iterable
+from functools import lru_cache, partial
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -13,6 +14,11 @@ from numpy.typing import NDArray
 Ids: TypeAlias = NDArray[np.uint64]
 
 _DROPPED_BITS = np.uint64(16)
+# As arrays, which a ufunc takes in half the time that it needs for a scalar.
+_word = partial(np.array, dtype=np.uint64)
+_INCREMENT: Ids = _word(0x9E3779B97F4A7C15)
+_LAST_SHIFT = _word(31)
+_ROUNDS = (_word(30), _word(0xBF58476D1CE4E5B9)), (_word(27), _word(0x94D049BB133111EB))
 
 
 def digest(*parts: object) -> str:
@@ -21,9 +27,12 @@ def digest(*parts: object) -> str:
 
 
 def name_ids(names: Iterable[str]) -> Ids:
-    raw = (name.encode("utf-8", "surrogatepass") for name in names)
-    joined = b"".join(hashlib.blake2b(name, digest_size=8).digest() for name in raw)
-    return np.frombuffer(joined, dtype="<u8").astype(np.uint64)
+    return np.frombuffer(b"".join(map(_name_id, names)), dtype="<u8").astype(np.uint64)
+
+
+@lru_cache(1024)
+def _name_id(name: str) -> bytes:
+    return hashlib.blake2b(name.encode("utf-8", "surrogatepass"), digest_size=8).digest()
 
 
 def row_ids(*columns: NDArray[Any]) -> Ids:
@@ -41,18 +50,20 @@ def rows_digest(*columns: NDArray[Any]) -> int:
 
 def _number_bits(column: NDArray[Any]) -> Ids:
     # exp and log differ in their last bit between platforms, so fractions are rounded first.
-    values = column.astype(np.float64) + 0.0
+    values = np.add(column, 0.0, dtype=np.float64)
+    bits: Ids = values.view(np.uint64)
+    if (whole := values == np.rint(values)).all():
+        return bits
     values[np.isnan(values)] = np.nan
-    bits = values.view(np.uint64)
     half = np.uint64(1) << (_DROPPED_BITS - np.uint64(1))
-    return np.where(
-        values == np.rint(values), bits, (bits + half) >> _DROPPED_BITS << _DROPPED_BITS
-    )
+    return np.where(whole, bits, (bits + half) >> _DROPPED_BITS << _DROPPED_BITS)
 
 
 def _mix(state: Ids) -> Ids:
     """The SplitMix64 step."""
-    state = state + np.uint64(0x9E3779B97F4A7C15)
-    state = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    state = (state ^ (state >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return state ^ (state >> np.uint64(31))
+    state = state + _INCREMENT
+    for shift, factor in _ROUNDS:
+        state ^= state >> shift
+        state *= factor
+    state ^= state >> _LAST_SHIFT
+    return state

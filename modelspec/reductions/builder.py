@@ -1,8 +1,11 @@
 """The builder that a construct's reduction writes its primitives to."""
 
+from __future__ import annotations
+
 from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
@@ -12,7 +15,7 @@ from modelspec.model.columns import Groups, NamedRows, Names, Options
 from modelspec.model.digest import name_ids
 from modelspec.model.origin import Origin
 from modelspec.model.schedule.timing import Lateness
-from modelspec.reductions.matrix import Matrix
+from modelspec.reductions.matrix import Matrix, first_rows, stack
 from modelspec.reductions.objective import GroupTerm
 from modelspec.reductions.primitives import Auxiliary, GroupRows, Primitive, Rows
 
@@ -57,6 +60,11 @@ class Builder:
         self.origin, self._digest, self.parts = origin, digest, parts
         _REDUCTIONS[type(construct)](construct, self)
 
+    @cached_property
+    def at_most_one(self) -> AtMostOne:
+        """For the reductions that come last, when all the counts are known."""
+        return AtMostOne(self.known, len(self.options))
+
     def key(self) -> str:
         """A name for the next primitive in certificates. It outlasts any edit of the layout."""
         self._uses[self._digest] += 1
@@ -65,7 +73,8 @@ class Builder:
 
     def matrix(self, row: Ints, column: Ints, amount: Each, floor: Each, ceiling: Floats) -> Matrix:
         """Rows over the columns so far, one for each ceiling."""
-        amounts, floors = np.broadcast_to(amount, len(row)), np.broadcast_to(floor, len(ceiling))
+        amounts = amount if isinstance(amount, np.ndarray) else np.full(len(row), amount)
+        floors = floor if isinstance(floor, np.ndarray) else np.full(len(ceiling), floor)
         return Matrix(row, column, amounts, floors, ceiling, len(self.upper))
 
     def add_rows(self, kind: type[R], matrix: Matrix, names: NamedRows, **fields: Any) -> R:
@@ -151,20 +160,25 @@ class Builder:
         return names
 
 
-def at_most_once(groups: Groups, constraints: Iterable[Primitive]) -> tuple[Mask, tuple[Rows, ...]]:
-    """Which groups can have only one option chosen, and the counts among the constraints that say so."""
-    once, reasons = groups.sizes <= 1, []
-    for rows in constraints:
-        if isinstance(rows, GroupRows) and rows.counts:
-            single = np.append(rows.ceiling <= 1, False)
-            outer = rows.groups.spread(rows.width)[groups.members]
-            some_outer = np.full(len(groups), -1, dtype=np.int64)
-            some_outer[groups.group] = outer
-            inside = single[some_outer] & (groups.sums(outer != some_outer[groups.group]) == 0)
-            if np.any(inside & ~once):
-                once = once | inside
-                reasons.append(rows)
-    return once, tuple(reasons)
+class AtMostOne:
+    """The rows among some constraints that let only one of their options be chosen."""
+
+    def __init__(self, constraints: Iterable[Primitive], size: int) -> None:
+        counts = (rows for rows in constraints if isinstance(rows, GroupRows) and rows.counts)
+        self._counts = [rows for rows in counts if (rows.ceiling <= 1).any()]
+        self._rows, self._first = stack(self._counts, size), first_rows(self._counts)
+
+    def among(self, groups: Groups) -> tuple[Mask, tuple[Rows, ...]]:
+        """Which groups can have only one option chosen, and the first counts that say so."""
+        once, count = groups.sizes <= 1, len(self._rows) + 1
+        member, row, _ = self._rows.entries(groups.members)
+        pairs, shared = np.unique(groups.group[member] * count + row, return_counts=True)
+        group, row = np.divmod(pairs, count)
+        inside = (shared == groups.sizes[group]) & (self._rows.ceiling[row] <= 1) & ~once[group]
+        group, row = group[inside], row[inside]
+        once[group] = True
+        reasons = self._first.searchsorted(row[group.searchsorted(group)], "right") - 1
+        return once, tuple(self._counts[at] for at in sorted(set(reasons.tolist())))
 
 
 Reduction = Callable[[C, Builder], None]

@@ -11,7 +11,7 @@ from modelspec.model.constraints import Independence, Limit, Needs
 from modelspec.model.objective import Term
 from modelspec.model.schedule.timing import Lateness
 from modelspec.model.terms import BestOfGroup, Curve, WorstGroup
-from modelspec.reductions.builder import Builder, at_most_once, reduces
+from modelspec.reductions.builder import Builder, reduces
 from modelspec.reductions.objective import ConcaveSum, GroupMax, MaxMin
 from modelspec.reductions.primitives import Family, GroupRows, Implications
 
@@ -32,7 +32,7 @@ def _independence(rule: Independence, out: Builder) -> None:
 def _needs(needs: Needs, out: Builder) -> None:
     """x(needer) ≤ x(needed): a row for each arc if the needer is chosen once, else for each option."""
     groups = needs.groups
-    once, reasons = at_most_once(groups, out.known)
+    once, reasons = out.at_most_one.among(groups)
     order, starts = by_group(groups.group, len(groups))
     triggers, first_trigger = members(starts, needs.needer)
     arc, trigger = owners(first_trigger), groups.members[order[triggers]]

@@ -10,7 +10,7 @@ from modelspec.arrays import Floats, Ints, by_group, members, owners
 from modelspec.model.columns import NamedRows
 from modelspec.model.planning.dependencies import Dependency
 from modelspec.model.planning.model import AgentUnits, PlanningModel
-from modelspec.reductions.builder import Builder, at_most_once, reduces
+from modelspec.reductions.builder import Builder, reduces
 from modelspec.reductions.clauses import Clause
 from modelspec.reductions.matrix import Matrix
 from modelspec.reductions.primitives import Dependencies
@@ -34,8 +34,8 @@ def _dependency(rule: Dependency, out: Builder) -> None:
         return out.matrix(row, column, amount, -np.inf if rule.ordered else 0.0, 0 * factor)
 
     (later, arc), earlier = units_of(rule.second), units_of(rule.first)
-    once, reasons = at_most_once(groups, out.known if rule.ordered else ())
-    most = np.where(once | (not rule.ordered), 1.0, groups.sizes)[rule.second]
+    once, reasons = out.at_most_one.among(groups) if rule.ordered else (True, ())
+    most = np.where(once, 1.0, groups.sizes)[rule.second]
     exact = counts = rows((later, arc), earlier, most)
     if rule.ordered:
         (unit, row), step = units_of(rule.first[arc]), out.options.codes("step")

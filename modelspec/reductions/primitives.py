@@ -44,11 +44,11 @@ class Rows(Matrix):
 
     @cached_property
     def counts(self) -> bool:
-        return bool(np.all(self.amount == 1))
+        return bool((self.amount == 1).all())
 
     @cached_property
     def whole(self) -> bool:
-        return bool(np.all(self.amount == np.rint(self.amount)))
+        return bool((self.amount == np.rint(self.amount)).all())
 
     @cached_property
     def is_packing(self) -> bool:
@@ -66,16 +66,16 @@ class GroupRows(Rows):
 
     @cached_property
     def system(self) -> IndependenceSystem | None:
-        if not self.counts or np.any(self.ceiling < 0):
+        if not self.counts or (self.ceiling < 0).any():
             return None
         size = self.width
         capacity = np.minimum(self.ceiling, self.groups.sizes).astype(np.int64)
         if len(capacity) == 1 and len(self.column) == size:
             return Uniform(size, int(capacity[0]))
         # A group that can never be overfull restricts nothing, and so crosses no other set.
-        binding = np.append(capacity < self.groups.sizes, False)
-        group_of = self.groups.spread(size)
-        return Partition(np.where(binding[group_of], group_of, -1), capacity)
+        binding = (capacity < self.groups.sizes)[self.row]
+        own = slice(None) if binding.all() else binding
+        return Partition(size, self.column[own], self.row[own], capacity)
 
     @property
     def sort(self) -> str:

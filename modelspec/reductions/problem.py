@@ -12,6 +12,7 @@ import modelspec.reductions.constructs  # noqa: F401
 from modelspec.arrays import Floats, Mask, totals
 from modelspec.model.base import Model
 from modelspec.model.constraints import Constraint
+from modelspec.model.matroids import Intersection
 from modelspec.model.objective import Level
 from modelspec.model.origin import Origin
 from modelspec.model.schedule.timing import TimedLevel
@@ -99,6 +100,11 @@ class Problem(Generic[M]):
     @cached_property
     def families(self) -> tuple[Family, ...]:
         return tuple(one for one in self.constraints if isinstance(one, Family))
+
+    @cached_property
+    def independence(self) -> Intersection:
+        """All the families as one system."""
+        return Intersection(len(self.options), [family.system for family in self.families])
 
     @cached_property
     def structure(self) -> Structure:

@@ -81,8 +81,7 @@ def show_lines(
 ) -> None:
     if lines:
         console.print(plain(heading, style))
-        for line in lines[:most]:
-            console.print(plain(f"  {line}"), soft_wrap=True)
+        console.out("\n".join(f"  {printable(line)}" for line in lines[:most]))
         if most is not None and len(lines) > most:
             console.print(plain(f"  and {len(lines) - most:,} more; --json lists all"))
 

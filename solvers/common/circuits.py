@@ -48,7 +48,7 @@ def circuits_of(system: IndependenceSystem, independent: Ints) -> Circuits:
     held = system.holding(independent.tolist())
     numbers: dict[tuple[int, ...], int] = {}
     circuit_of = np.full(system.size, -1, dtype=np.int64)
-    for element in indices(system.support & ~mask_of(independent, system.size)).tolist():
+    for element in np.setdiff1d(system.elements, independent, assume_unique=True).tolist():
         if not held.can_add(element):
             circuit = tuple(sorted(exchanges(system, held, element)))
             circuit_of[element] = numbers.setdefault(circuit, len(numbers))
@@ -73,26 +73,23 @@ def _of_parts(system: DirectSum, independent: Ints) -> Circuits:
 @circuits_of.register
 def _of_counts(system: Laminar, independent: Ints) -> Circuits:
     """An element's circuit lies in the smallest full set around it."""
-    count, size, held = len(system.capacity), system.size, system.sets_of[:, independent]
-    full = np.bincount(held[held >= 0], minlength=count) >= system.capacity
-    sizes = np.bincount(system.sets_of[system.sets_of >= 0], minlength=count)
-    size_if_full = np.append(np.where(full, sizes, size + 1), size + 1)
-    circuit_of = np.full(size, -1, dtype=np.int64)
-    for sets in system.sets_of:
-        circuit_of = np.where(size_if_full[sets] < size_if_full[circuit_of], sets, circuit_of)
-    circuit_of[independent] = -1
-    inside = np.append(full, False)[held]
-    members = np.broadcast_to(independent, held.shape)[inside]
-    return Circuits(count, circuit_of, held[inside], members)
+    count, element, set_of = len(system.capacity), system.element, system.set_of
+    held = mask_of(independent, system.size)[element]
+    in_full = (np.bincount(set_of[held], minlength=count) >= system.capacity)[set_of]
+    by_size = np.argsort(np.bincount(set_of, minlength=count), kind="stable")
+    smallest, blocked = np.full(system.size, count), in_full & ~held
+    np.minimum.at(smallest, element[blocked], np.argsort(by_size)[set_of[blocked]])
+    inside = in_full & held
+    return Circuits(count, np.append(by_size, -1)[smallest], set_of[inside], element[inside])
 
 
 @circuits_of.register
 def _of_forest(system: Graphic, independent: Ints) -> Circuits:
     root, depth, parent, parent_edge = _rooted(system, independent)
-    edges = indices(system.support & ~mask_of(independent, system.size))
-    edges = edges[root[system.tails[edges]] == root[system.heads[edges]]]
+    closing = root[system.tails] == root[system.heads]
+    edges = indices(closing & ~mask_of(independent, system.size)[system.elements])
     circuit_of = np.full(system.size, -1, dtype=np.int64)
-    circuit_of[edges] = open_circuits = np.arange(len(edges))
+    circuit_of[system.elements[edges]] = open_circuits = np.arange(len(edges))
     one, other = system.tails[edges], system.heads[edges]
     circuits, members = [open_circuits[:0]], [open_circuits[:0]]
     # All the tree paths are walked at once, the deeper end climbing until the two meet.

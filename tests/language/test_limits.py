@@ -10,6 +10,10 @@ DOUBLING = "let x0 = task\n" + "".join(f"let x{k + 1} = x{k} + x{k}\n" for k in 
 CHAIN = "let x0 = 1\n" + "".join(f"let x{k + 1} = x{k}\n" for k in range(2000))
 
 
+def stage(first, count):
+    return ",".join(map(str, range(first, first + count)))
+
+
 @pytest.mark.parametrize(
     ("text", "said"),
     [
@@ -39,10 +43,21 @@ CHAIN = "let x0 = 1\n" + "".join(f"let x{k + 1} = x{k}\n" for k in range(2000))
             id="statements",
         ),
         pytest.param(
-            "tasks 1..20000\nmaximize sum(1)\n"
-            + " before ".join(",".join(map(str, range(k, k + 9000))) for k in (1, 9001)),
+            "tasks 1..20000\nmaximize sum(1)\n" + f"{stage(1, 9000)} before {stage(9001, 9000)}",
             "precedences",
             id="chain",
+        ),
+        pytest.param(
+            "tasks 1..6000\nmaximize sum(1)\n"
+            + f"{stage(1, 2000)} before {stage(2001, 2000)}\n" * 6,
+            "precedences in all",
+            id="chains",
+        ),
+        pytest.param(
+            "tasks 1..6000\nevents e\nduration 1\nminimize makespan\n"
+            f"{stage(1, 3000)} before e before {stage(3001, 3000)}",
+            "9,000,000 precedences",
+            id="through an event",
         ),
         pytest.param("\n" * 600_000, "lines", id="lines"),
         pytest.param("?\n" * 5000, "too many errors", id="not a model"),

@@ -11,6 +11,7 @@ import modelspec
 from modelspec.model.matroids import (
     DirectSum,
     Graphic,
+    Intersection,
     Laminar,
     Linear,
     ListedSets,
@@ -22,6 +23,7 @@ from modelspec.solvers.common.circuits import circuits_of, exchanges
 from tests.support import model_of, pairs, solved
 
 SIZE = 7
+ALL = np.arange(SIZE)
 SUBSETS = [frozenset(s) for size in range(SIZE + 1) for s in combinations(range(SIZE), size)]
 
 
@@ -38,6 +40,12 @@ def rank_of(vectors):
     return rank
 
 
+def entries(*partitions):
+    """The elements and sets of lists that give each element's set, or -1."""
+    pairs = [(e, k) for set_of in partitions for e, k in enumerate(set_of) if k >= 0]
+    return np.array(pairs, dtype=int).reshape(-1, 2).T
+
+
 def uniform(draw):
     rank = draw.randint(0, 4)
     return Uniform(SIZE, rank), lambda s: len(s) <= rank
@@ -45,7 +53,7 @@ def uniform(draw):
 
 def partition(draw):
     set_of, capacity = draw.choices(range(-1, 3), k=SIZE), draw.choices(range(3), k=3)
-    return Partition(np.array(set_of), np.array(capacity)), lambda s: all(
+    return Partition(SIZE, *entries(set_of), np.array(capacity)), lambda s: all(
         sum(set_of[e] == k for e in s) <= capacity[k] for k in range(3)
     )
 
@@ -56,7 +64,8 @@ def laminar(draw):
         (inner, draw.choices(range(3), k=4)),
         ([k // 2 for k in inner], draw.choices(range(1, 4), k=2)),
     ]
-    system = Laminar([(np.array(set_of), np.array(capacity)) for set_of, capacity in levels])
+    sets = entries(inner, [4 + k for k in levels[1][0]])
+    system = Laminar(SIZE, *sets, np.array(levels[0][1] + levels[1][1]))
     return system, lambda s: all(
         sum(set_of[e] == k for e in s) <= most
         for set_of, capacity in levels
@@ -67,14 +76,16 @@ def laminar(draw):
 def linear(draw):
     vectors = [draw.choices([0, 0, 1, -1, 0.1, 0.2, 0.3], k=3) for _ in range(SIZE)]
     return Linear(
-        np.array(vectors, dtype=float), np.zeros(SIZE, dtype=int)
+        SIZE, ALL, np.array(vectors, dtype=float), 0 * ALL
     ), lambda s: rank_of([vectors[e] for e in s]) == len(s)
 
 
 def graphic(draw):
     edges = [draw.choices(range(5), k=2) for _ in range(SIZE)]
     incidence = [[(node == tail) - (node == head) for node in range(5)] for tail, head in edges]
-    return Graphic(*np.array(edges).T), lambda s: rank_of([incidence[e] for e in s]) == len(s)
+    return Graphic(
+        SIZE, ALL, *np.array(edges).T
+    ), lambda s: rank_of([incidence[e] for e in s]) == len(s)
 
 
 def oracle(draw):
@@ -83,8 +94,8 @@ def oracle(draw):
 
 
 def direct_sum(draw):
-    first = Partition(np.array([0, 0, 0, -1, -1, -1, -1]), np.array([draw.randint(0, 2)]))
-    second = Graphic(np.array([-1, -1, -1, 0, 1, 2, -1]), np.array([-1, -1, -1, 1, 2, 0, -1]))
+    first = Partition(SIZE, *entries([0, 0, 0]), np.array([draw.randint(0, 2)]))
+    second = Graphic(SIZE, *np.array([[3, 4, 5], [0, 1, 2], [1, 2, 0]]))
     return DirectSum(
         SIZE, [first, second]
     ), lambda s: len(s & {0, 1, 2}) <= first.capacity[0] and not s >= {3, 4, 5}
@@ -94,15 +105,18 @@ def listed(draw):
     family = [
         set(draw.sample(range(SIZE), draw.choice([2, 2, 2, 3]))) for _ in range(draw.randint(1, 4))
     ]
-    return ListedSets(np.zeros(SIZE, dtype=int), [family]), lambda s: any(
-        s <= one for one in family
-    )
+    return ListedSets(SIZE, ALL, 0 * ALL, [family]), lambda s: any(s <= one for one in family)
+
+
+def intersection(draw):
+    (first, in_first), (second, in_second) = partition(draw), graphic(draw)
+    return Intersection(SIZE, [first, second]), lambda s: in_first(s) and in_second(s)
 
 
 MATROIDS = [uniform, partition, laminar, linear, graphic, oracle, direct_sum]
 
 
-@pytest.mark.parametrize("make", [*MATROIDS, listed])
+@pytest.mark.parametrize("make", [*MATROIDS, listed, intersection])
 @pytest.mark.parametrize("seed", range(6))
 def test_the_incremental_test_follows_adds_and_removes(make, seed):
     draw = random.Random(seed)
@@ -180,7 +194,7 @@ def test_listed_sets_know_whether_they_are_a_matroid_and_how_far_from_one(seed):
     ],
 )
 def test_rank_is_exact_for_the_numbers_as_meant(vectors, rank):
-    assert Linear(np.array(vectors, dtype=float), np.zeros(2, dtype=int)).rank([0, 1]) == rank
+    assert Linear(2, ALL[:2], np.array(vectors, dtype=float), 0 * ALL[:2]).rank([0, 1]) == rank
 
 
 GRID = (

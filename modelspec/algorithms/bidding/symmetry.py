@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from modelspec.arrays import Floats, Ints, first_seen_codes, indices
+from modelspec.arrays import Floats, Ints, first_seen_codes, indices, joined
 from modelspec.model.bidding.model import VISIT_ROLES
 from modelspec.model.columns import Frozen, NamedRows, Options
+from modelspec.model.digest import row_ids
 from modelspec.reductions.bidding import BiddingProblem
+from modelspec.reductions.matrix import first_rows
 from modelspec.reductions.primitives import GroupRows
 
 
@@ -132,11 +134,13 @@ def visit_cells(problem: BiddingProblem) -> VisitPartition:
 
 def _features(problem: BiddingProblem) -> Iterator[NDArray[Any]]:
     yield from (level.linear for level in problem.levels)
-    for limit in problem.limits:
-        amounts = np.zeros(len(problem.options))
-        amounts[limit.groups.members] = limit.amount
-        yield amounts
-        yield limit.groups.spread(len(problem.options))
+    # One feature for all the limits: a hash of the rows that an option is in, and of its amounts.
+    hashes, first = np.zeros(len(problem.options), dtype=np.uint64), first_rows(problem.limits)
+    rows = joined(limit.row + at for limit, at in zip(problem.limits, first, strict=False))
+    amounts = joined((limit.amount + 0.0).view(np.int64) for limit in problem.limits)
+    columns = joined(limit.column for limit in problem.limits)
+    np.add.at(hashes, columns, row_ids(rows, amounts.view(np.uint64)))
+    yield np.unique(hashes, return_inverse=True)[1]
 
 
 def _option_grid(problem: BiddingProblem) -> Ints:

@@ -12,7 +12,7 @@ import numpy as np
 
 from modelspec.arrays import Floats, indices, totals
 from modelspec.model.columns import groups_by_role
-from modelspec.reductions.builder import at_most_once
+from modelspec.reductions.builder import AtMostOne
 from modelspec.reductions.planning import PlanningProblem
 
 
@@ -22,7 +22,7 @@ class VisitCuts:
     def __init__(self, problem: PlanningProblem) -> None:
         graph, walk, options = problem.graph, problem.walk, problem.options
         self.pairs = groups_by_role(options, ("agent", "resource"), indices(~problem.held))
-        self.once = at_most_once(self.pairs, problem.constraints)[0]
+        self.once = AtMostOne(problem.constraints, len(options)).among(self.pairs)[0]
         pair = self.pairs.spread(len(options))[graph.need]
         counted = np.append(self.once, False)[pair] & (graph.reward[walk.need_choice] > 0)
         self._use_choice, self._use_pair = walk.need_choice[counted], pair[counted]

@@ -12,7 +12,7 @@ from modelspec.algorithms.marginal_gains import MarginalGains, best_first
 from modelspec.arrays import Ints, mask_of
 from modelspec.certify.checker import Guarantee
 from modelspec.model.allocation import AllocationModel
-from modelspec.model.matroids import Uniform
+from modelspec.model.matroids import Intersection, Uniform
 from modelspec.reductions.allocation import AllocationProblem
 from modelspec.reductions.structure import Structure
 
@@ -45,16 +45,12 @@ def promise(problem: AllocationProblem) -> Guarantee | None:
 
 def plain_greedy(problem: AllocationProblem) -> Ints:
     """The rule itself: keep adding the option that gains most and leaves the plan independent."""
-    held = [layer.system.empty() for layer in problem.structure.layers]
-    gains, chosen = MarginalGains(problem.levels[0]), []
-    everything = np.arange(len(problem.options))
-    for option in best_first(
-        gains, everything, lambda option: all(s.can_add(option) for s in held)
-    ):
+    size, systems = len(problem.options), [layer.system for layer in problem.structure.layers]
+    held, gains, chosen = Intersection(size, systems).empty(), MarginalGains(problem.levels[0]), []
+    for option in best_first(gains, np.arange(size), held.can_add):
         chosen.append(option)
         gains.add(option)
-        for independent in held:
-            independent.add(option)
+        held.add(option)
     return np.array(chosen, dtype=np.int64)
 
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from modelspec.arrays import Ints, indices
+from modelspec.arrays import Ints
 from modelspec.errors import Location, ModelError
 from modelspec.language import syntax
 from modelspec.language.constraints import in_file_order, stated_constraints
@@ -14,7 +14,7 @@ from modelspec.language.options import Ground
 from modelspec.language.planning.processes import MAX_HORIZON, ProcessReader
 from modelspec.language.planning.units import Stock, ground_units, read_stock, supply_limits
 from modelspec.language.planning.unroll import Unroller
-from modelspec.language.relations import listed_tasks, read_precedences
+from modelspec.language.relations import listed_tasks, read_precedences, renumbered_arcs
 from modelspec.language.source import Source, origin_of
 from modelspec.language.terms import ground_level, is_linear
 from modelspec.model.columns import Groups, Names
@@ -106,18 +106,17 @@ def _dependency(
 ) -> Dependency:
     """The constraint that ties these pairs of resources, for each agent."""
     options, agents = ground.options, ground.options.entities("agent")
-    arcs = np.unique(np.column_stack([first, second]), axis=0)
-    resources = np.unique(arcs)
-    units = indices(np.isin(options.codes("resource"), resources))
+    resources, *arcs = renumbered_arcs(first, second)
+    units = options.columns["resource"].rows_with(resources)
     every = np.arange(len(agents))
     columns = {"agent": Names(every, agents)}
     by_agent = Groups(len(agents), columns, units, options.codes("agent")[units])
-    ends = (every[:, None, None] * len(resources) + np.searchsorted(resources, arcs)).reshape(-1, 2)
+    first, second = ((every[:, None] * len(resources) + ends).ravel() for ends in arcs)
     return Dependency(
         origin=origin_of(statement),
         options=options,
         groups=crossed(by_agent, options, "resource", resources),
-        first=ends[:, 0],
-        second=ends[:, 1],
+        first=first,
+        second=second,
         ordered=statement.keyword != "together",
     )

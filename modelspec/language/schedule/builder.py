@@ -1,7 +1,5 @@
 """Build a schedule model."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from modelspec.arrays import indices
@@ -21,7 +19,7 @@ from modelspec.model.constraints import Constraint, Limit
 from modelspec.model.numbers import TOLERANCE, show, slack
 from modelspec.model.origin import Origin
 from modelspec.model.schedule.model import ScheduleModel
-from modelspec.reductions.builder import Builder, at_most_once
+from modelspec.reductions.builder import Builder
 from modelspec.reductions.problem import reduce_constraints
 from modelspec.reductions.schedule import ScheduleProblem
 
@@ -65,7 +63,9 @@ def build(source: Source) -> ScheduleModel:
     _review_agents(source, model)
     warn_of_empty_plan(grounded, model.whole_plan, model.levels)
     _warn_of_a_late_start(source, model)
-    return replace(model, heading=source.heading())
+    # In place, since a copy would have to be reduced again.
+    vars(model)["heading"] = source.heading()
+    return model
 
 
 def _name_the_duration(source: Source) -> None:
@@ -89,7 +89,7 @@ def _each_task_once(ground: Ground, stated: list[Constraint], origin: Origin) ->
     options = ground.options
     tasks = groups_by_role(options, ["task"], np.arange(len(options)))
     reduce_constraints(out := Builder(options), [one for one in stated if isinstance(one, Limit)])
-    if at_most_once(tasks, out.known)[0].all():
+    if out.at_most_one.among(tasks)[0].all():
         return []
     origin = Origin(origin.line, None, "a schedule does each task at most once")
     return [upper_limit(origin, options, tasks)]

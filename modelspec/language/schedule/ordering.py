@@ -27,6 +27,10 @@ def read_ordering(ground: Ground) -> tuple[Events, Arcs, list[Constraint]]:
     for node in links.order if len(declared) else ():
         with source.problems.collecting():
             folding.pass_on(node)
+        if node >= count:
+            require_at_most(
+                folding.arc_count, MAX_PRECEDENCES, "precedences", declared.where(node - count)
+            )
     arcs = folding.task_arcs()
     constraints: list[Constraint] = []
     for number, origin in enumerate(arcs.origins):
@@ -76,7 +80,9 @@ class _Folding:
         self.release = np.full(links.node_count, -np.inf)
         self.deadline = np.full(task_count, np.inf)
         self._awaited: dict[int, dict[int, float]] = {}
-        self._found: list[tuple[int, int, float, int]] = []
+        # Each link from an event to a task, with what it awaits. The arcs are counted before made.
+        self._found: list[tuple[int, dict[int, float]]] = []
+        self.arc_count = 0
         self._leaving: dict[int, list[int]] = {}
         for link in indices(np.maximum(links.before, links.after) >= task_count).tolist():
             self._leaving.setdefault(int(links.before[link]), []).append(link)
@@ -88,13 +94,15 @@ class _Folding:
             later, lag = int(links.after[link]), float(links.lag[link])
             self.release[later] = max(self.release[later], time + lag)
             if later < self._count:
-                stated = int(links.stated[link])
-                self._found += [(task, later, gap + lag, stated) for task, gap in tasks.items()]
-                require_at_most(len(self._found), MAX_PRECEDENCES, "precedences", self._where(node))
+                self._found.append((link, tasks))
+                self.arc_count += len(tasks)
             else:
-                awaited = self._awaited.setdefault(later, {})
-                for task, gap in tasks.items():
-                    awaited[task] = max(awaited.get(task, -math.inf), gap + lag)
+                passed = {task: gap + lag for task, gap in tasks.items()} if lag else tasks.copy()
+                fewer, self._awaited[later] = sorted(
+                    [passed, self._awaited.get(later, {})], key=len
+                )
+                for task, gap in fewer.items():
+                    self._awaited[later][task] = max(self._awaited[later].get(task, gap), gap)
 
     def _arrival(self, node: int) -> tuple[float, dict[int, float]]:
         """What follows the node waits for this time, and for these tasks' ends plus a lag."""
@@ -126,8 +134,14 @@ class _Folding:
         """The direct links and those through output events: one for each pair, the longest."""
         links = self._links
         direct = np.maximum(links.before, links.after) < self._count
-        stated = np.column_stack([links.before, links.after, links.lag, links.stated])[direct]
-        table = np.vstack([stated, np.array(self._found, dtype=np.float64).reshape(-1, 4)])
+        every = np.column_stack([links.before, links.after, links.lag, links.stated])
+        through = [
+            (task, later, gap + lag, number)
+            for link, tasks in self._found
+            for _, later, lag, number in [every[link].tolist()]
+            for task, gap in tasks.items()
+        ]
+        table = np.vstack([every[direct], np.array(through, dtype=np.float64).reshape(-1, 4)])
         table = table[np.lexsort((-table[:, 2], table[:, 1], table[:, 0]))]
         table = table[np.any(np.diff(table[:, :2], axis=0, prepend=-1) != 0, axis=1)]
         whole: Ints = table.T.astype(np.int64, order="C")

@@ -1,7 +1,7 @@
 """Matroids and other independence systems over the elements 0 to size - 1."""
 
 from modelspec.model.matroids.base import IndependenceSystem, IndependentSet
-from modelspec.model.matroids.direct_sum import DirectSum
+from modelspec.model.matroids.direct_sum import DirectSum, Intersection
 from modelspec.model.matroids.graphic import Graphic
 from modelspec.model.matroids.laminar import Laminar, Partition, Uniform
 from modelspec.model.matroids.linear import Linear
@@ -13,6 +13,7 @@ __all__ = [
     "Graphic",
     "IndependenceSystem",
     "IndependentSet",
+    "Intersection",
     "Laminar",
     "Linear",
     "ListedSets",

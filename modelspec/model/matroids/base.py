@@ -2,11 +2,15 @@
 
 import math
 from abc import ABC, abstractmethod
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterable
+from typing import TypeVar
 
 import numpy as np
 
-from modelspec.arrays import Floats, Mask, indices
+from modelspec.arrays import Floats, Ints, Mask, mask_of
+
+T = TypeVar("T")
 
 
 class IndependentSet(ABC):
@@ -35,13 +39,22 @@ class IndependentSet(ABC):
 
 
 class IndependenceSystem(ABC):
-    """A family of sets closed under subsets. Elements outside `support` are unrestricted."""
+    """A family of subsets of 0 to `size` - 1 that is closed under subsets.
+
+    It restricts only its `elements`, which ascend, and holds no array that is longer than they are.
+    """
 
     name: str
 
-    def __init__(self, support: Mask) -> None:
-        self.support = support
-        self.size = len(support)
+    def __init__(self, size: int, elements: Ints) -> None:
+        self.size, self.elements = size, elements
+
+    @property
+    def support(self) -> Mask:
+        return mask_of(self.elements, self.size)
+
+    def by_element(self, values: Iterable[T]) -> dict[int, T]:
+        return dict(zip(self.elements.tolist(), values, strict=True))
 
     @abstractmethod
     def empty(self) -> IndependentSet: ...
@@ -76,6 +89,24 @@ class IndependenceSystem(ABC):
 
     def best_weight(self, weights: Floats) -> float:
         """The weight of the heaviest independent set."""
-        useful = indices(weights > 0)
+        free = weights[~self.support & (weights > 0)].tolist()
+        return math.fsum([self.best_of_own(weights), *free])
+
+    def best_of_own(self, weights: Floats) -> float:
+        """The same among its own elements."""
+        useful = self.elements[weights[self.elements] > 0]
         order = useful[np.argsort(-weights[useful], kind="stable")]
         return math.fsum(weights[self.greedy(order.tolist())].tolist())
+
+
+class Holders:
+    """For each element, the numbers of the sets or systems that hold it."""
+
+    def __init__(self, element: Ints, holder: Ints) -> None:
+        order = np.argsort(element, kind="stable")
+        self._element: list[int] = element[order].tolist()
+        self._holder: list[int] = holder[order].tolist()
+
+    def __getitem__(self, element: int) -> list[int]:
+        first = bisect_left(self._element, element)
+        return self._holder[first : bisect_right(self._element, element, first)]

@@ -1,52 +1,70 @@
-"""Several systems over disjoint elements, as one. A direct sum of matroids is a matroid."""
+"""Several systems as one. A direct sum of matroids is a matroid."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from functools import cached_property
 
 import numpy as np
 
-from modelspec.arrays import Floats
-from modelspec.model.matroids.base import IndependenceSystem, IndependentSet
+from modelspec.arrays import Floats, Ints, distinct, joined
+from modelspec.model.matroids.base import Holders, IndependenceSystem, IndependentSet
 
 
-class DirectSum(IndependenceSystem):
+class Intersection(IndependenceSystem):
+    """The sets that are independent in all of `parts`."""
+
     def __init__(self, size: int, parts: Sequence[IndependenceSystem]) -> None:
         self.parts = tuple(parts)
         self.name = " + ".join(dict.fromkeys(part.name for part in parts)) or "free matroid"
-        self._part_of = np.full(size, -1, dtype=np.int64)
-        for number, part in enumerate(parts):
-            self._part_of[part.support] = number
-        super().__init__(self._part_of >= 0)
+        super().__init__(size, distinct(self._all_elements()))
+
+    def _all_elements(self) -> Ints:
+        return joined(part.elements for part in self.parts)
+
+    @property
+    def base_ratio(self) -> int:
+        return max(1, sum(part.base_ratio for part in self.parts))
+
+    @cached_property
+    def _parts_of(self) -> Holders:
+        sizes = [len(part.elements) for part in self.parts]
+        return Holders(self._all_elements(), np.repeat(np.arange(len(sizes)), sizes))
+
+    def empty(self) -> IndependentSet:
+        held = [part.empty() for part in self.parts]
+        return held[0] if len(held) == 1 else _Parts(self._parts_of, held)
+
+
+class DirectSum(Intersection):
+    """An intersection of systems that share no element."""
 
     @property
     def base_ratio(self) -> int:
         return max((part.base_ratio for part in self.parts), default=1)
 
-    def empty(self) -> IndependentSet:
-        return _Parts(self._part_of.tolist(), [part.empty() for part in self.parts])
-
-    def best_weight(self, weights: Floats) -> float:
-        best = [part.best_weight(np.where(part.support, weights, 0.0)) for part in self.parts]
-        return math.fsum([*best, *weights[~self.support & (weights > 0)].tolist()])
+    def best_of_own(self, weights: Floats) -> float:
+        return math.fsum(part.best_of_own(weights) for part in self.parts)
 
 
 class _Parts(IndependentSet):
-    def __init__(self, part_of: list[int], parts: list[IndependentSet]) -> None:
-        self._part_of = part_of
+    def __init__(self, parts_of: Holders, parts: list[IndependentSet]) -> None:
+        self._parts_of = parts_of
         self._parts = parts
 
+    def _own(self, element: int) -> Iterator[IndependentSet]:
+        return map(self._parts.__getitem__, self._parts_of[element])
+
     def can_add(self, element: int) -> bool:
-        part = self._part_of[element]
-        return part < 0 or self._parts[part].can_add(element)
+        return all(part.can_add(element) for part in self._own(element))
 
     def add(self, element: int) -> None:
-        if self._part_of[element] >= 0:
-            self._parts[self._part_of[element]].add(element)
+        for part in self._own(element):
+            part.add(element)
 
     def remove(self, element: int) -> None:
-        if self._part_of[element] >= 0:
-            self._parts[self._part_of[element]].remove(element)
+        for part in self._own(element):
+            part.remove(element)
 
     def rivals(self, element: int) -> list[int]:
-        part = self._part_of[element]
-        return self._parts[part].rivals(element) if part >= 0 else []
+        objecting = (part for part in self._own(element) if not part.can_add(element))
+        return list(dict.fromkeys(rival for part in objecting for rival in part.rivals(element)))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from functools import cached_property
 from itertools import count
 
 from modelspec.arrays import Ints
@@ -10,24 +11,27 @@ from modelspec.model.matroids.base import IndependenceSystem, IndependentSet
 
 
 class Graphic(IndependenceSystem):
-    """Element e is the edge between nodes `tails[e]` and `heads[e]`, or is free if they are -1."""
+    """Element `elements[i]` is the edge between the nodes `tails[i]` and `heads[i]`."""
 
     name = "graphic matroid"
 
-    def __init__(self, tails: Ints, heads: Ints) -> None:
-        super().__init__(tails >= 0)
+    def __init__(self, size: int, elements: Ints, tails: Ints, heads: Ints) -> None:
+        super().__init__(size, elements)
         self.tails, self.heads = tails, heads
         self.node_count = int(max(tails.max(initial=-1), heads.max(initial=-1))) + 1
-        self._ends: list[tuple[int, int]] = list(zip(tails.tolist(), heads.tolist(), strict=True))
+
+    @cached_property
+    def ends(self) -> dict[int, tuple[int, int]]:
+        return self.by_element(zip(self.tails.tolist(), self.heads.tolist(), strict=True))
 
     def empty(self) -> _Forest:
-        return _Forest(self._ends)
+        return _Forest(self.ends)
 
 
 class _Forest(IndependentSet):
     """Nodes carry the label of their tree. Joining relabels the smaller tree."""
 
-    def __init__(self, ends: list[tuple[int, int]]) -> None:
+    def __init__(self, ends: dict[int, tuple[int, int]]) -> None:
         self._ends = ends
         self._neighbours: defaultdict[int, dict[int, int]] = defaultdict(dict)
         self._label: dict[int, int] = {}
@@ -57,11 +61,11 @@ class _Forest(IndependentSet):
             del self._tree_size[old]
 
     def can_add(self, element: int) -> bool:
-        tail, head = self._ends[element]
+        tail, head = self._ends.get(element, (-1, -1))
         return tail < 0 or self._label.get(tail, tail) != self._label.get(head, head)
 
     def add(self, element: int) -> None:
-        small, large = self._ends[element]
+        small, large = self._ends.get(element, (-1, -1))
         if small < 0:
             return
         if self._tree_size.get(self._tree(small), 1) > self._tree_size.get(self._tree(large), 1):
@@ -70,13 +74,13 @@ class _Forest(IndependentSet):
         self._neighbours[small][element], self._neighbours[large][element] = large, small
 
     def remove(self, element: int) -> None:
-        tail, head = self._ends[element]
+        tail, head = self._ends.get(element, (-1, -1))
         if tail >= 0:
             del self._neighbours[tail][element], self._neighbours[head][element]
             self._relabel(tail, next(self._fresh_labels))
 
     def rivals(self, element: int) -> list[int]:
-        tail, node = self._ends[element]
+        tail, node = self._ends.get(element, (-1, -1))
         reached, path = self.tree_from(tail), []
         while node != tail and node in reached:
             node, edge = reached[node]

@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from fractions import Fraction
+from functools import cached_property
 
 from modelspec.arrays import Floats, Ints
 from modelspec.model.matroids.base import IndependenceSystem, IndependentSet
@@ -11,21 +12,25 @@ _NOISE = 1e-14
 
 
 class Linear(IndependenceSystem):
-    """Within each block, the chosen elements' vectors are independent. Block -1 is free."""
+    """Within each block, the chosen elements' vectors are independent."""
 
     name = "linear matroid"
 
-    def __init__(self, vectors: Floats, block_of: Ints) -> None:
-        super().__init__(block_of >= 0)
+    def __init__(self, size: int, elements: Ints, vectors: Floats, blocks: Ints) -> None:
+        super().__init__(size, elements)
         self.dimension = int(vectors.shape[1])
-        self.block_of: list[int] = block_of.tolist()
-        self._vectors = vectors
+        self._vectors, self._blocks = vectors, blocks
         self._whole: dict[int, list[int]] = {}
+
+    @cached_property
+    def block_of(self) -> dict[int, int]:
+        return self.by_element(self._blocks.tolist())
 
     def whole_vector(self, element: int) -> list[int]:
         """The element's vector, scaled to whole numbers."""
         if element not in self._whole:
-            entries = [_intended(value) for value in self._vectors[element].tolist()]
+            vector = self._vectors[self.elements.searchsorted(element)]
+            entries = [_intended(value) for value in vector.tolist()]
             scale = math.lcm(*(entry.denominator for entry in entries))
             self._whole[element] = [int(entry * scale) for entry in entries]
         return self._whole[element]
@@ -66,13 +71,13 @@ class _Bases(IndependentSet):
         return row
 
     def can_add(self, element: int) -> bool:
-        block = self._matroid.block_of[element]
+        block = self._matroid.block_of.get(element, -1)
         if block < 0:
             return True
         return len(self._rows[block]) < self._matroid.dimension and any(self._reduced(element, []))
 
     def add(self, element: int) -> None:
-        block = self._matroid.block_of[element]
+        block = self._matroid.block_of.get(element, -1)
         if block >= 0:
             mix = [0] * self._matroid.dimension
             mix[len(self._members[block])] = 1
@@ -81,7 +86,7 @@ class _Bases(IndependentSet):
             self._members[block].append(element)
 
     def remove(self, element: int) -> None:
-        block = self._matroid.block_of[element]
+        block = self._matroid.block_of.get(element, -1)
         if block >= 0:
             members = self._members[block]
             place = members.index(element)

@@ -6,35 +6,43 @@ from collections.abc import Iterable, Sequence
 from functools import cached_property
 from itertools import permutations
 
-from modelspec.arrays import Floats, Ints, indices
+from modelspec.arrays import Floats, Ints
 from modelspec.model.matroids.base import IndependenceSystem, IndependentSet
 
 Family = list[frozenset[int]]
 
 
 class ListedSets(IndependenceSystem):
-    """The chosen elements of block b all lie in one set of `families[b]`. Block -1 is free."""
+    """The chosen elements of block b all lie in one set of `families[b]`."""
 
     name = "listed sets"
 
-    def __init__(self, block_of: Ints, families: Sequence[Iterable[Iterable[int]]]) -> None:
-        super().__init__(block_of >= 0)
-        self.block_of: list[int] = block_of.tolist()
-        self.families = [_largest_sets(family) for family in families]
-        # For each element, a bit for each set of its block that holds it.
-        self.set_bits: defaultdict[int, int] = defaultdict(int)
+    def __init__(
+        self, size: int, elements: Ints, blocks: Ints, families: Sequence[Iterable[Iterable[int]]]
+    ) -> None:
+        super().__init__(size, elements)
+        self._blocks, self.families = blocks, [_largest_sets(family) for family in families]
+
+    @cached_property
+    def block_of(self) -> dict[int, int]:
+        return self.by_element(self._blocks.tolist())
+
+    @cached_property
+    def set_bits(self) -> defaultdict[int, int]:
+        """For each element, a bit for each set of its block that holds it."""
+        bits = defaultdict[int, int](int)
         for family in self.families:
             for number, listed in enumerate(family):
                 for element in listed:
-                    self.set_bits[element] |= 1 << number
+                    bits[element] |= 1 << number
+        return bits
 
     def empty(self) -> IndependentSet:
         return _Within(self)
 
-    def best_weight(self, weights: Floats) -> float:
-        gains = weights.clip(min=0)
-        best = (max(math.fsum(gains[list(s)].tolist()) for s in f) for f in self.families)
-        return math.fsum([*best, *gains[indices(~self.support)].tolist()])
+    def best_of_own(self, weights: Floats) -> float:
+        sets = ([weights[list(listed)].clip(min=0) for listed in f] for f in self.families)
+        return math.fsum(max(map(math.fsum, family)) for family in sets)
 
     @cached_property
     def exchange_failure(self) -> tuple[list[int], list[int]] | None:
@@ -75,17 +83,17 @@ class _Within(IndependentSet):
         self._open_sets: dict[int, int] = {}
 
     def can_add(self, element: int) -> bool:
-        block = self._system.block_of[element]
+        block = self._system.block_of.get(element, -1)
         return block < 0 or bool(self._open_sets.get(block, -1) & self._system.set_bits[element])
 
     def add(self, element: int) -> None:
-        block = self._system.block_of[element]
+        block = self._system.block_of.get(element, -1)
         if block >= 0:
             self._members[block].add(element)
             self._open_sets[block] = self._open_sets.get(block, -1) & self._system.set_bits[element]
 
     def remove(self, element: int) -> None:
-        block = self._system.block_of[element]
+        block = self._system.block_of.get(element, -1)
         if block >= 0:
             del self._open_sets[block]
             for member in self._members.pop(block) - {element}:

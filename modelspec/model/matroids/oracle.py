@@ -15,7 +15,7 @@ class Oracle(IndependenceSystem):
     name = "matroid given by an oracle"
 
     def __init__(self, size: int, test: Callable[[list[int]], bool]) -> None:
-        super().__init__(np.ones(size, dtype=np.bool_))
+        super().__init__(size, np.arange(size))
         self.test = test
 
     def empty(self) -> IndependentSet:

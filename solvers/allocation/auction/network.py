@@ -5,14 +5,14 @@ through ever larger groups of the other. Assignment and transportation have one 
 """
 
 from dataclasses import dataclass
-from itertools import combinations, pairwise
 
 import numpy as np
 
-from modelspec.arrays import Floats, Ints, Mask, indices
+from modelspec.arrays import Floats, Ints, Mask, distinct, indices, joined, maxima
 from modelspec.certify.witnesses import PricesEntry, price_entries
+from modelspec.model.matroids import Partition
 from modelspec.reductions.allocation import AllocationProblem
-from modelspec.reductions.primitives import GroupRows, Primitive
+from modelspec.reductions.primitives import GroupRows
 from modelspec.reductions.structure import colouring
 
 HUB = 0
@@ -59,52 +59,40 @@ class Groupings:
         self.ceiling = np.concatenate([[np.inf], *(limit.ceiling for limit in self._limits)])
         sizes = (limit.groups.sums(limit.amount) for limit in self._limits)
         self._size = np.concatenate([[len(problem.options) + 1], *sizes]).astype(np.int64)
-        self._node_of: dict[Primitive, Ints] = {
-            limit: self._nodes(limit, first)
-            for limit, first in zip(self._limits, self._first, strict=False)
-        }
-        clashes: dict[Primitive, list[Primitive]] = {limit: [] for limit in self._limits}
-        for one, other in combinations(self._limits, 2):
-            if self._nest([one, other]) is None:
-                clashes[one].append(other)
-                clashes[other].append(one)
-        self.sides = colouring(clashes)
+        self._binds = (self.floor > 0) | (self.ceiling < self._size)
+        self._systems = dict(
+            zip(self._limits, map(self._binding, self._limits, self._first), strict=True)
+        )
+        self.sides = colouring(self._systems)
 
-    def _nodes(self, limit: GroupRows, first: int) -> Ints:
-        """Each option's node in this limit, or the hub if no group that can bind counts it."""
-        binds = (self.floor > 0) | (self.ceiling < self._size)
-        node, nodes = limit.groups.group + first, np.full(len(self._problem.options), HUB)
-        nodes[limit.groups.members] = np.where(binds[node] & (limit.amount == 1), node, HUB)
-        return nodes
+    def _binding(self, limit: GroupRows, first: int) -> Partition:
+        """The limit's groups that can bind, each with the options that it counts."""
+        own = self._binds[limit.row + first] & (limit.amount == 1)
+        return Partition(limit.width, limit.column[own], limit.row[own], limit.groups.sizes)
 
-    def _nest(self, limits: list[Primitive]) -> tuple[Ints, Ints] | None:
-        """Each node's parent and each option's smallest group; None if two groups cross."""
-        count = len(self._size)
-        order = np.argsort(self._size, kind="stable")
-        rank = np.argsort(order)
-        hub = np.full(len(self._problem.options), rank[HUB])
-        chains = [*(rank[self._node_of[limit]] for limit in limits), hub]
-        # Sorting a few long rows pairwise is much quicker than sorting many short columns.
-        for low, high in combinations(range(len(limits)), 2):
-            pair = chains[low], chains[high]
-            chains[low], chains[high] = np.minimum(*pair), np.maximum(*pair)
-        parent = np.full(count, rank[HUB])
-        links = list(pairwise(chains))
-        for inner, outer in links:
-            parent[inner] = outer
-        if any(np.any(parent[inner] != outer) for inner, outer in links):
-            return None
-        return order[parent[rank]], order[chains[0]]
+    def _nest(self, side: int) -> tuple[Ints, Ints]:
+        """Each node's parent and each option's smallest group, among the limits of one side."""
+        count, order = len(self._size), np.argsort(self._size, kind="stable")
+        rank, firsts = np.argsort(order), zip(self._systems.items(), self._first, strict=False)
+        own = ((system, first) for (limit, system), first in firsts if self.sides[limit] == side)
+        keys = joined(system.element * count + rank[system.set_of + first] for system, first in own)
+        option, place = np.divmod(distinct(keys), count)
+        node, is_first = order[place], np.diff(option, prepend=-1) > 0
+        parent, smallest = np.full(count, HUB), np.full(len(self._problem.options), HUB)
+        parent[node[:-1][~is_first[1:]]] = node[~is_first]
+        smallest[option[is_first]] = node[is_first]
+        return parent, smallest
 
     def network(self, gains: Floats) -> Network:
         """The first arcs are the options. Then each node but the hub has one to or from its parent."""
-        sides = [[c for c in self._limits if self.sides[c] == side] for side in (0, 1)]
+        sides = np.array([self.sides[limit] for limit in self._limits], dtype=np.int64)
         # The side with the smaller groups bids, as each of its bids has fewer arcs to compare.
-        sides.sort(key=lambda limits: -max((len(limit.groups) for limit in limits), default=0))
-        outward, homeward = self._nest(list(sides[0])), self._nest(list(sides[1]))
-        assert outward is not None and homeward is not None
-        node = np.arange(len(self._size))
-        is_outward = np.repeat([limit in sides[0] for limit in self._limits], np.diff(self._first))
+        bidding = int(maxima(sides, np.diff(self._first), 2, 0).argmax())
+        outward, homeward = self._nest(bidding), self._nest(1 - bidding)
+        node, is_outward = (
+            np.arange(len(self._size)),
+            np.repeat(sides == bidding, np.diff(self._first)),
+        )
         bidder = np.r_[False, is_outward].astype(np.bool_)
         tail, head = np.where(bidder, outward[0], node), np.where(bidder, node, homeward[0])
         bidder[outward[0]] = False

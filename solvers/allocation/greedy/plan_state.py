@@ -68,7 +68,7 @@ class PlanState:
         self._loads = np.zeros(len(incidence.rows))
         self._floor: list[float] = incidence.rows.floor.tolist()
         self._ceiling: list[float] = incidence.rows.ceiling.tolist()
-        self._held = [family.system.empty() for family in incidence.problem.families]
+        self._held = incidence.problem.independence.empty()
         self._set_counts = [0] * len(incidence.set_options)
         self._history: list[int] = []
         # The change in gain since the empty plan, as `gains` scores it.
@@ -113,13 +113,12 @@ class PlanState:
         return (
             not self.chosen[option]
             and not self.blocking_rows(option)
-            and all(held.can_add(option) for held in self._held)
+            and self._held.can_add(option)
         )
 
     def rivals(self, option: int) -> list[int]:
         """Chosen options whose removal would help this one to fit."""
-        objecting = (held for held in self._held if not held.can_add(option))
-        found = [rival for held in objecting for rival in held.rivals(option)]
+        found = [] if self._held.can_add(option) else self._held.rivals(option)
         own = dict(self.incidence.entries(option))
         for row in self.blocking_rows(option):
             options, amounts = self.incidence.rows.members(row)
@@ -141,8 +140,7 @@ class PlanState:
             self.gains.add(option)
         for row, amount in self.incidence.entries(option):
             self._loads[row] = self.load[row] = self.load[row] + step * amount
-        for held in self._held:
-            (held.add if step > 0 else held.remove)(option)
+        (self._held.add if step > 0 else self._held.remove)(option)
         for number in self.incidence.sets_of.get(option, ()):
             self._set_counts[number] += step
 

@@ -67,7 +67,6 @@ class _Annealer:
         self, problem: AllocationProblem, encoding: Encoding, run: Run, number: int
     ) -> None:
         self._problem, self._encoding, self._run, self._number = problem, encoding, run, number
-        self._families = [family.system for family in problem.families]
         self._may_compile = len(problem.options) > _MOST_OPTIONS_UNCOMPILED
         self._is_compiled, self._batch = False, 100
 
@@ -94,7 +93,7 @@ class _Annealer:
     def _start(self, turn: int) -> Ints:
         """The cheapest choices at first and now and then, and otherwise the best plan."""
         run, encoding = self._run, self._encoding
-        if not self._families:
+        if not self._problem.families:
             return encoding.choices(run.plan if turn % 4 else None)
         if run.plan is None and not turn:
             solve_greedily(self._problem, run)
@@ -127,7 +126,7 @@ class _Annealer:
         """A start that no matroid objects to, as far as there is one."""
         data, option = self._encoding.data, self._encoding.option
         choices = self._encoding.choices(None)
-        held = MatroidFilter(self._families, choices[:0])
+        held = MatroidFilter(self._problem.independence, choices[:0])
         for slot in range(len(choices)):
             ranked = data.ranked[data.slot_start[slot] : data.slot_start[slot + 1]].tolist()
             fitting = (c for c in ranked if option[c] < 0 or held.try_add(int(option[c])))
@@ -139,7 +138,7 @@ class _Annealer:
         anneal = KERNELS.load(moves.anneal, self._check_compiled())
         period = _PERIOD * (len(state.held) + len(state.total))
         tries, began = min(self._batch, most), time.monotonic()
-        if self._families:
+        if self._problem.families:
             self._anneal_independent(state, tries, period, temperature)
         else:
             anneal(data, state, tries, period, temperature, False)
@@ -153,7 +152,7 @@ class _Annealer:
         """The kernels know only rows, so each chain that they accept is put to the matroids."""
         data, option = self._encoding.data, self._encoding.option
         anneal = KERNELS.load(moves.anneal, self._is_compiled)
-        held = MatroidFilter(self._families, self._encoding.plan(state.held))
+        held = MatroidFilter(self._problem.independence, self._encoding.plan(state.held))
         for _ in range(-(-tries // 50)):
             if length := anneal(data, state, 50, period, temperature, True):
                 fits = held.exchange(option[state.displaced[:length]], option[state.chain[:length]])

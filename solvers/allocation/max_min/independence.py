@@ -7,8 +7,8 @@ from modelspec.model.matroids import IndependenceSystem
 class MatroidFilter:
     """The chosen options that are independent in every family. Any others are strays."""
 
-    def __init__(self, families: list[IndependenceSystem], plan: Ints) -> None:
-        self._held, self._inside = [family.empty() for family in families], set[int]()
+    def __init__(self, system: IndependenceSystem, plan: Ints) -> None:
+        self._held, self._inside = system.empty(), set[int]()
         for option in plan.tolist():
             self.try_add(option)
 
@@ -25,15 +25,11 @@ class MatroidFilter:
         return len(added) == len(wanted)
 
     def try_add(self, option: int) -> bool:
-        if not all(held.can_add(option) for held in self._held):
-            return False
-        self._inside.add(option)
-        for held in self._held:
-            held.add(option)
-        return True
+        if fits := self._held.try_add(option):
+            self._inside.add(option)
+        return fits
 
     def _remove(self, options: list[int]) -> None:
         for option in options:
             self._inside.remove(option)
-            for held in self._held:
-                held.remove(option)
+            self._held.remove(option)

@@ -45,7 +45,7 @@ class PartialPlan:
         self._client_room = np.repeat(cells.slot_sizes, len(problem.clients))
         self._client_slot = cells.slot * len(problem.clients) + cells.client
         self._order, self._starts = by_group(cells.client, len(problem.clients))
-        self._systems = [(one.system.support, one.system.empty()) for one in problem.families]
+        self._held = problem.independence.empty() if problem.families else None
 
     def free_agents(self) -> Ints:
         """The first agent of each class that has a slot left."""
@@ -63,9 +63,9 @@ class PartialPlan:
         cells = cells[has_room & (self._client_room[self._client_slot[cells]] > 0)]
         for tally in self.tallies:
             cells = cells[tally.allows(cells)]
-        for support, held in self._systems:
+        if self._held is not None:
             options = self._cells.option[cells].tolist()
-            cells = np.compress([not support[one] or held.can_add(one) for one in options], cells)
+            cells = np.compress([self._held.can_add(one) for one in options], cells)
         return np.asarray(cells)
 
     def change(self, cell: int, by: int) -> None:
@@ -78,9 +78,8 @@ class PartialPlan:
         for tally in self.tallies:
             tally.total[tally.group[cell]] += by * tally.amount[cell]
         option = int(self._cells.option[cell])
-        for support, held in self._systems:
-            if support[option]:
-                (held.add if by > 0 else held.remove)(option)
+        if self._held is not None:
+            (self._held.add if by > 0 else self._held.remove)(option)
 
     def try_add(self, cell: int) -> bool:
         fits = len(self.open_among(np.array([cell]))) > 0

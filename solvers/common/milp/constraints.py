@@ -159,7 +159,7 @@ class ConstraintRows:
     def _add_rooted_forest(self, constraint: Family, graph: Graphic) -> None:
         """Each edge points away from a root: a node has one parent at most, and lies deeper than it."""
         edges, nodes, name = constraint.groups.members, graph.node_count, component_name(constraint)
-        parents = np.concatenate([graph.tails[edges], graph.heads[edges]])
+        parents = np.concatenate([graph.tails, graph.heads])
         children, arcs = np.roll(parents, len(edges)), np.arange(2 * len(edges))
         points = self._program.add_columns(f"{name}_arc", len(arcs), integer=True)
         depth = self._program.add_columns(f"{name}_depth", nodes, 0, nodes - 1, integer=False)

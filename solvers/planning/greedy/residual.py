@@ -12,7 +12,7 @@ class ResidualCapacity:
     def __init__(self, problem: PlanningProblem) -> None:
         self._problem, self._rows = problem, problem.unit_rows
         self._load = np.zeros(len(problem.unit_rows))
-        self._sets = [family.system.empty() for family in problem.families]
+        self._sets = [problem.independence.empty()] if problem.families else []
         self.units: list[int] = []
 
     @property

@@ -65,7 +65,7 @@ def _in_typical_amounts(limits: Matrix) -> Matrix:
 
 def _describe(family: IndependenceSystem, options: list[int]) -> tuple[int, list[list[int]]]:
     if isinstance(family, Graphic):
-        return GRAPHIC, [[family.tails[option], family.heads[option]] for option in options]
+        return GRAPHIC, [list(family.ends[option]) for option in options]
     if isinstance(family, Linear):
         return LINEAR, [[x % PRIME for x in family.whole_vector(option)] for option in options]
     if not isinstance(family, ListedSets):
