@@ -17,6 +17,11 @@ from modelspec.limits import MAX_GROUPS, require_at_most
 from modelspec.model.columns import Groups, Names, Options
 from modelspec.model.numbers import show
 
+_LIST_AS_KEY = (
+    "`{}` is a list, but as a key it is one name, and shares no group with other lists of its items; "
+    'to limit those that hold an item, write `where "ITEM" in ...`'
+)
+
 
 @dataclass(frozen=True)
 class _Factor:
@@ -106,7 +111,7 @@ def group_options(
     nodes = list({node.identity: node for node in map(scope.resolve, keys)}.values())
     parts = conjuncts(scope.resolve(where)) if where else []
     key = keep_empty, *((node.identity, node.text) for node in nodes)
-    cells, columns, cell_of, unkeyed = frame.recall(key, lambda: _cells(nodes, frame, keep_empty))
+    cells, columns, cell_of, unkeyed = frame.recall(key, lambda: _cells(nodes, ground, keep_empty))
     on_groups = [part for part in parts if _determined(part, nodes)]
     kept, rest = narrowed(on_groups, cells)
     kept = passing(rest, cells, kept)
@@ -126,13 +131,13 @@ def group_options(
 
 
 def _cells(
-    keys: Sequence[Node], frame: Frame, keep_empty: bool
+    keys: Sequence[Node], ground: Ground, keep_empty: bool
 ) -> tuple[Frame, dict[str, Names], Ints, Ints]:
     """The groups before any `where`, their names, each option's, and the options with an empty key.
 
     An option that merely has no device is in no group, but its key does not count as empty.
     """
-    factors = _factors(keys, frame)
+    factors = _factors(keys, frame := ground.frame)
     shape = [len(factor.first) for factor in factors]
     coordinates = [np.append(factor.part, -1)[factor.row_of] for factor in factors]
     flat, keyed = np.zeros(frame.size, dtype=np.int64), np.ones(frame.size, dtype=np.bool_)
@@ -148,7 +153,11 @@ def _cells(
     unkeyed = indices(~keyed)
     for role in {role for key in keys for role in key.reads} & frame.roles.keys():
         unkeyed = unkeyed[frame.codes(role)[unkeyed] >= 0]
-    return *_describe_groups(factors, cells, keys), np.where(keyed, flat, -1), unkeyed
+    described, columns = _describe_groups(factors, cells, keys)
+    for key, names in zip(keys, columns.values(), strict=True):
+        if not key.role and (listed := next((name for name in names.labels if ";" in name), None)):
+            ground.source.problems.warn(_LIST_AS_KEY.format(listed), key.location)
+    return described, columns, np.where(keyed, flat, -1), unkeyed
 
 
 def _determined(node: Node, keys: Sequence[Node]) -> bool:

@@ -223,3 +223,10 @@ def test_default_gives_options_without_a_device_a_group():
 def test_a_matrix_is_not_read_for_the_options_that_it_removed():
     costs = "matrix c\n| | a | b |\n| x | 3 | |\n| y | 5 | 1 |\n"
     assert solved(costs + "at most 0 per agent, task where c > 4\nmaximize sum(c)").objective == 4
+
+
+def test_a_list_as_a_key_is_warned_of():
+    text = "tasks\n| name | people |\n| a | ann; bob |\n| b | cy |\nmaximize sum(1)\nat most 1 "
+    [warning] = model_of(text + "per task.people").warnings
+    assert "`ann; bob` is a list" in warning.message
+    assert model_of(text + 'where "bob" in task.people').warnings == ()
