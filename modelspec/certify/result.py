@@ -1,6 +1,7 @@
 """The fields of a result, and their JSON form."""
 
 import json
+import math
 from dataclasses import dataclass, field, fields
 from typing import Any
 
@@ -84,3 +85,10 @@ def tidied(bound: float | None, objective: float | None, sense: str) -> float | 
     # Beside a huge objective that much is a real difference, which a better plan may lie within.
     behind = rounding if RELATIVE_TOLERANCES.get() else max(rounding, _CANCELLED)
     return objective if -behind <= ahead <= min(rounding, TOLERANCE) else bound
+
+
+def same_number(first: Json, second: Json) -> bool:
+    """Whether a number from a file agrees with a recomputed one."""
+    if isinstance(first, bool) or not isinstance(first, int | float) or not abs(first) < 1e308:
+        return False
+    return math.isclose(first, second, rel_tol=1e-9, abs_tol=1e-12)

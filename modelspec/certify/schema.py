@@ -1,13 +1,12 @@
 """Checking that JSON from anywhere has the shape of a witness's type."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cache
 from types import UnionType
 from typing import (
     Any,
     Generic,
     Literal,
-    NotRequired,
     TypeVar,
     Union,
     get_args,
@@ -41,18 +40,20 @@ class Schema(Generic[E]):
             return []
         if not isinstance(witness, list) or not all(isinstance(one, dict) for one in witness):
             raise BadWitness("a witness must be a list of objects")
+        kinds = get_args(self._entry) or [self._entry]
         for entry in witness:
-            if not any(_test(kind)(entry) for kind in get_args(self._entry) or [self._entry]):
-                raise BadWitness(self._fault(entry))
+            if not any(_test(kind)(entry) for kind in kinds):
+                meant = [k for k in kinds if _fields(k).get("type", lambda _: True)(entry)]
+                unknown = f"no witness has the type {str(entry.get('type'))[:40]}"
+                raise BadWitness(shape_fault(meant[0], entry) if meant else unknown)
         return witness
 
-    def _fault(self, entry: dict[str, object]) -> str:
-        for kind in get_args(self._entry) or [self._entry]:
-            wrong = [name for name, fits in _fields(kind).items() if not fits(entry)]
-            if "type" not in wrong:
-                given = str(entry.get(wrong[0], "missing"))[:40]
-                return f"`{wrong[0]}` is {given}, which cannot stand here"
-        return f"no witness has the type {str(entry.get('type'))[:40]}"
+
+def shape_fault(kind: Any, entry: Mapping[str, object]) -> str | None:
+    """What keeps an object from being of this TypedDict, if anything."""
+    for name in (name for name, fits in _fields(kind).items() if not fits(entry)):
+        return f"`{name}` is {str(entry.get(name, 'missing'))[:40]}, which cannot stand here"
+    return None
 
 
 Test = Callable[[Any], bool]
@@ -63,13 +64,10 @@ def _fields(kind: Any) -> dict[str, Test]:
     """For each field of a TypedDict, a test of a whole object."""
 
     def field(name: str, hint: Any) -> Test:
-        is_optional = get_origin(hint) is NotRequired
-        fits = _test(get_args(hint)[0] if is_optional else hint)
+        fits, is_optional = _test(hint), name in kind.__optional_keys__
         return lambda entry: fits(entry[name]) if name in entry else is_optional
 
-    return {
-        name: field(name, hint) for name, hint in get_type_hints(kind, include_extras=True).items()
-    }
+    return {name: field(name, hint) for name, hint in get_type_hints(kind).items()}
 
 
 @cache
@@ -89,6 +87,9 @@ def _test(hint: Any) -> Test:
     if origin is list:
         fits = _test(arguments[0])
         return lambda value: isinstance(value, list) and all(map(fits, value))
+    if origin is dict:
+        values = _test(list[arguments[1]])  # type: ignore[valid-type]
+        return lambda value: isinstance(value, dict) and values(list(value.values()))
     if hint is int:
         return lambda value: type(value) is int
     return is_number if hint is float else lambda value: isinstance(value, hint)

@@ -1,14 +1,16 @@
 """Recheck a result, or score a plan, from the model alone."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from functools import cached_property
+from itertools import zip_longest
+from typing import Any, TypedDict
 
 from modelspec.certify import earlier_results
 from modelspec.certify.checker import Checker, Json, Records, checker_for, conflict_entry
-from modelspec.certify.result import STATUSES, STOPS, tidied
-from modelspec.certify.schema import BadWitness
+from modelspec.certify.explanations import FalseClaim, Place, Statements, plan_fault
+from modelspec.certify.result import STATUSES, STOPS, same_number, tidied
+from modelspec.certify.schema import BadWitness, shape_fault
 from modelspec.certify.submissions import Submission, read_submission
 from modelspec.errors import ModelError
 from modelspec.model.base import Model
@@ -17,6 +19,8 @@ from modelspec.model.objective import sign_of
 from modelspec.model.origin import Origin, Violation
 from modelspec.public import own_settings
 from modelspec.reductions.problem import problem_of
+
+_BOUND_FIELDS = ("checked_bound", "bound", "bounds", "bound_source", "gap")
 
 
 @dataclass
@@ -51,6 +55,36 @@ class Verification:
         return {"ok": self.ok, "objective": self.objective, **vars(self)}
 
 
+class _Model(TypedDict, total=False):
+    title: str | None
+    params: dict[str, object] | None
+
+
+class _Certificate(TypedDict, total=False):
+    version: int
+    groundwork: list[object] | None
+    bounds: list[object] | None
+    infeasible: list[object] | None
+    guarantee: str | None
+    remedies: list[dict[str, list[object]]] | None
+    layout: str | None
+
+
+class _Shape(TypedDict, total=False):
+    """The types of the fields that are not simply compared with what is recomputed."""
+
+    model: _Model
+    solver: dict[str, object] | None
+    bounds: list[object] | None
+    guarantee: dict[str, object] | None
+    binding: list[Place] | None
+    conflict: list[Place] | None
+    remedies: list[list[Place]] | None
+    warnings: list[str] | None
+    certificate: _Certificate | None
+    seconds: dict[str, float] | None
+
+
 @own_settings()
 def verify(model: Model, result: object) -> Verification:
     """Check a Result (or its JSON data or file), or a plan as rows, a DataFrame, CSV or xlsx."""
@@ -73,14 +107,15 @@ def verify(model: Model, result: object) -> Verification:
 def _verified(model: Model, submission: Submission) -> Verification:
     checker, found = checker_for(model), Verification()
     document, found.warnings = submission.document, submission.warnings
-    if document is not None and (other := _other_model(model, document.get("model"))):
-        found.contradictions.append(other)
+    if document and (fault := shape_fault(_Shape, document) or _other_model(model, document)):
+        found.contradictions.append(fault)
         return found
     certificate = document.get("certificate") or {} if document else {}
     try:
-        if not isinstance(certificate, Mapping):
-            raise BadWitness("it must be an object")
-        model, plan = checker.settle(model, certificate.get("groundwork")), None
+        settled, plan = checker.settle(model, certificate.get("groundwork")), None
+        if settled is model and certificate.get("groundwork"):
+            raise BadWitness("this model needs no `groundwork`")
+        model = settled
         found.unverified += checker.taken_on_trust(model)
         if submission.tables is not None:
             plan, strays = checker.read_plan(model, submission.tables)
@@ -94,6 +129,8 @@ def _verified(model: Model, submission: Submission) -> Verification:
             _Claims(model, checker, document, certificate, plan, found).check()
     except BadWitness as error:
         found.contradictions.append(f"the certificate is invalid: {error}")
+    except FalseClaim as error:
+        found.contradictions.append(str(error))
     return found
 
 
@@ -102,11 +139,11 @@ def _entry(violation: Violation) -> dict[str, Json]:
     return entry | {"text": entry["text"] or None, "message": violation.message}
 
 
-def _other_model(model: Model, stated: Json) -> str | None:
-    stated = stated if isinstance(stated, Mapping) else {}
+def _other_model(model: Model, document: Mapping[str, Json]) -> str | None:
+    stated = document.get("model", {})
     if stated.get("fingerprint") == model.fingerprint and stated.get("kind") == model.kind:
         return None
-    params = stated.get("params") if isinstance(stated.get("params"), Mapping) else {}
+    params = stated.get("params") or {}
     differing = [
         f"--set {name}={params[name]}"
         for name in model.params
@@ -152,9 +189,10 @@ class _Claims:
         if status == "infeasible":
             self._check_infeasible()
         else:
-            self._compare("conflict", None)
-            self._compare("remedies", None)
+            self._require_none("conflict", "remedies", witnesses=("infeasible", "remedies"))
             self._check_bounds(status == "optimal")
+        if self._plan is None:
+            self._require_none(*self._checker.tables)
         self._check_guarantee()
         self._check_binding()
 
@@ -167,24 +205,38 @@ class _Claims:
                 f"`{name}` is given as {_brief(self._stated.get(name))}, but it is {_brief(actual)}"
             )
 
-    def _check_infeasible(self) -> None:
-        for name in ("checked_bound", "bound", "bounds", "bound_source", "gap"):
+    def _require_none(self, *names: str, witnesses: tuple[str, ...] = ()) -> None:
+        for name in names:
             self._compare(name, None)
+        for name in filter(self._certificate.get, witnesses):
+            raise BadWitness(f"its `{name}` has no place in this result")
+
+    @cached_property
+    def _statements(self) -> Statements:
+        return Statements(self._model, self._certificate.get("layout"))
+
+    def _check_infeasible(self) -> None:
+        self._require_none(*_BOUND_FIELDS, witnesses=("bounds",))
+        proved, remedies = [], self._stated.get("remedies") or []
         if self._certificate.get("infeasible") is not None:
-            self._checker.refute(self._model, self._certificate["infeasible"])
-            return
-        layout = self._checker.tables
-        nothing = read_submission({table: [] for table in layout}, layout).tables
-        plan, strays = self._checker.read_plan(self._model, nothing or {})
-        if strays or self._checker.score(self._model, plan).violations:
+            proved = self._checker.refute(self._model, self._certificate["infeasible"])
+        elif plan_fault(self._model):
             self._found.unverified.append("`infeasible` rests on the solver's word")
         else:
-            self._reject("the status is `infeasible`, but the empty plan meets every constraint")
+            raise FalseClaim(
+                "the status is `infeasible`, but the empty plan meets every constraint"
+            )
+        plans = self._certificate.get("remedies") or []
+        if plans and len(plans) != len(remedies):
+            raise BadWitness("`remedies` must have one plan for each remedy")
+        for changes, plan in zip_longest(remedies, plans):
+            self._statements.check_remedy(changes, plan)
+        if self._stated.get("conflict") is not None:
+            self._statements.check_conflict(self._stated["conflict"], proved, plans)
 
     def _check_bounds(self, optimal: bool) -> None:
         if self._plan is not None and not self._objectives:
-            for name in ("checked_bound", "bound", "bounds", "bound_source", "gap"):
-                self._compare(name, None)
+            self._require_none(*_BOUND_FIELDS, witnesses=("bounds",))
             if optimal:
                 self._reject("a plan with no objective value cannot be `optimal`")
             return
@@ -193,9 +245,7 @@ class _Claims:
             self._certificate.get("bounds") or [None] * count,
             self._stated.get("bounds") or [None] * count,
         )
-        if not all(
-            isinstance(given, list) and len(given) == count for given in (witnesses, bounds)
-        ):
+        if not len(witnesses) == len(bounds) == count:
             raise BadWitness("`bounds` must have one entry for each level of the objective")
         checked = [self._checked(level, witness) for level, witness in enumerate(witnesses)]
         self._found.checked_bound = checked[0]
@@ -271,35 +321,32 @@ class _Claims:
             [] if self._plan is None else self._checker.binding(self._model, self._plan, witness)
         )
         by_group: dict[str | None, Records] = {}
-        for entry in actual:
-            # Lines and wording may have been edited since, without changing the model's meaning.
-            numbers = {
-                key: value
-                for key, value in entry.items()
-                if key not in ("line", "label", "text", "group")
-            }
-            by_group.setdefault(entry["group"], []).append(numbers)
-        for entry in stated if isinstance(stated, list) else [stated]:
-            is_entry = isinstance(entry, Mapping) and isinstance(entry.get("group"), str | None)
-            candidates = by_group.get(entry.get("group"), []) if is_entry else []
-            if not any(
-                all(_agrees(entry.get(key), value) for key, value in numbers.items())
-                for numbers in candidates
-            ):
-                self._reject(f"`binding` has an entry that does not hold: {_brief(entry)}")
-                return
+        for own in actual:
+            by_group.setdefault(own["group"], []).append(own)
+        for entry in stated:
+            named = {clause.origin for clause in self._statements.named(entry)}
+            for own in (unmatched := by_group.get(entry["group"], [])):
+                numbers = own.keys() - Place.__annotations__
+                is_named = Origin(own["line"], own["label"], own["text"]) in named
+                if is_named and all(_agrees(entry.get(key), own[key]) for key in numbers):
+                    unmatched.remove(own)
+                    break
+            else:
+                raise FalseClaim(f"`binding` has an entry that does not hold: {_brief(entry)}")
 
     def _check_guarantee(self) -> None:
         stated, theorem = self._stated.get("guarantee"), self._certificate.get("guarantee")
-        if stated is None:
-            return
         holds = None
         if self._plan is not None and theorem is not None:
             holds = self._checker.guarantee(self._model, self._plan, theorem)
+        if stated is None:
+            return
         if holds is None:
             self._reject("no theorem's premises hold for the guarantee")
-        elif not isinstance(stated, Mapping) or not same_number(stated.get("ratio"), holds.ratio):
+        elif not same_number(stated.get("ratio"), holds.ratio):
             self._reject(f"the ratio that can be guaranteed is {show(holds.ratio)}")
+        elif stated.get("reason") != holds.reason:
+            self._reject(f"the reason for the guarantee is that {holds.reason}")
 
 
 def _agrees(stated: Json, actual: Json) -> bool:
@@ -324,10 +371,3 @@ def _brief(value: Json) -> str:
         return show(value)
     text = "null" if value is None else str(value)
     return text if len(text) <= 60 else f"{text[:57]}..."
-
-
-def same_number(first: Json, second: float) -> bool:
-    """Whether a number from a file agrees with a recomputed one."""
-    if isinstance(first, bool) or not isinstance(first, int | float) or not abs(first) < 1e308:
-        return False
-    return math.isclose(first, second, rel_tol=1e-9, abs_tol=1e-12)

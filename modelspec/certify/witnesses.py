@@ -26,7 +26,7 @@ class PricesEntry(TypedDict):
 
     type: Literal["prices"]
     constraint: str
-    line: NotRequired[object]
+    line: NotRequired[int | None]
     prices: Numbers
 
 
@@ -35,7 +35,7 @@ class WeightsEntry(TypedDict):
 
     type: Literal["weights"]
     constraints: list[str]
-    lines: NotRequired[object]
+    lines: NotRequired[list[int | None]]
     weights: Numbers
 
 

@@ -1,7 +1,7 @@
 """Ground the statements that name tasks: precedences, `together`, `apart` and `combines`."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from graphlib import CycleError, TopologicalSorter
 from itertools import pairwise, product
 
@@ -134,7 +134,7 @@ def ground_apart(ground: Ground, statement: syntax.TaskSet) -> Constraint:
     agents = groups_by_role(options, ["agent"], members)
     pairs = agents.group * len(options.entities(role)) + options.codes(role)[members]
     if len(distinct(pairs)) == len(members):
-        return upper_limit(origin_of(statement), options, agents)
+        return replace(upper_limit(origin_of(statement), options, agents), has_number=False)
     # An agent may do one of the tasks in several ways at once, so a count would be too strict.
     own = (members[positions] for positions in agents.positions)
     families = [[mine[options.codes(role)[mine] == task] for task in tasks] for mine in own]

@@ -44,10 +44,14 @@ class Constraint(Frozen, ABC):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Bounded(Constraint):
-    """A constraint with a quantity for each group, from `lower` to `upper`. No limit is ±inf."""
+    """A constraint with a quantity for each group, from `lower` to `upper`. No limit is ±inf.
+
+    Unless it `has_number`, its statement gives no limit that a remedy could change.
+    """
 
     lower: Floats
     upper: Floats
+    has_number: bool = True
 
     @abstractmethod
     def totals(self, chosen: Mask) -> Floats:

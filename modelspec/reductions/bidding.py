@@ -1,18 +1,20 @@
 """A day of bidding as primitives: the choice of visits, and the bids that they must deliver."""
 
+import math
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import Any
+from operator import attrgetter
 
 import numpy as np
 
 from modelspec.arrays import Floats
-from modelspec.model.bidding.bids import Bids
-from modelspec.model.bidding.model import BidDay, BiddingModel
+from modelspec.model.bidding.model import BidDay, BiddingModel, BidPlan
 from modelspec.reductions.builder import Builder
-from modelspec.reductions.clauses import Clause, step_of
+from modelspec.reductions.clauses import Clause, Edits, kept
 from modelspec.reductions.primitives import GroupRows
 from modelspec.reductions.problem import Problem, reduce_constraints
+
+STRANDED = ": none of its bids can be delivered"
 
 
 class BiddingProblem(Problem[BiddingModel], BidDay):
@@ -22,7 +24,6 @@ class BiddingProblem(Problem[BiddingModel], BidDay):
         super().__init__(model)
         self.capacity, self.supply, self.bids = model.capacity, model.supply, model.bids
         self.prices, self.profit_weights = model.prices, model.profit_weights
-        self.client_slots_origin = model.client_slots.origin
 
     @cached_property
     def agent_slots(self) -> GroupRows:
@@ -40,46 +41,34 @@ class BiddingProblem(Problem[BiddingModel], BidDay):
         of_visits, is_whole = super().amounts(level)
         return np.append(of_visits, self.bid_gains(level)), is_whole
 
-    def clauses(self) -> tuple[BiddingModel, list[Clause[Any]]]:
-        model, constraints = super().clauses()
-        supplies = [
-            Clause(
-                model.supply.origins[resource],
-                partial(_with_more_supply, resource),
-                limits=model.supply.amounts[[resource]],
-                step=step_of(model.bids.amounts[:, resource], model.supply.amounts[[resource]]),
-            )
-            for resource in model.supply.limited.tolist()
-        ]
-        clients = Clause(
-            model.bids.origin, _with_zero_bids, len(model.clients), model.client_rows.describe
+    chosen = staticmethod(attrgetter("visits"))
+
+    def clauses(self) -> list[Clause]:
+        def taken(resource: int, plan: BidPlan) -> Floats:
+            return np.array([math.fsum(self.bids.amounts[plan.accepted, resource])])
+
+        limits = np.array([np.full(len(self.supply.names), -np.inf), self.supply.amounts])
+        supplies = (
+            Clause(self.supply.origins[r], r, limits[:, [r]], partial(taken, r), adjustable=True)
+            for r in self.supply.limited.tolist()
         )
-        slots = Clause(model.agent_slots.origin, _without_visits)
-        return replace(model, profit_weights=(0.0,)), [*constraints, *supplies, clients, slots]
+        bids, slots = (replace(one.origin, implicit=True) for one in (self.bids, self.agent_slots))
+        cells = np.zeros((2, len(self.clients)))
+        clients = Clause(bids, "bids", cells, describe=self.client_rows.describe, alone=STRANDED)
+        return [*super().clauses(), clients, *supplies, Clause(slots, "slots")]
 
-
-def _with_more_supply(resource: int, model: BiddingModel, more: Floats) -> BiddingModel:
-    amounts = model.supply.amounts.copy()
-    amounts[resource] += more[0]
-    return replace(model, supply=replace(model.supply, amounts=amounts))
-
-
-def _with_zero_bids(model: BiddingModel, dropped: Floats) -> BiddingModel:
-    amounts = model.bids.amounts * (dropped == 0)[model.bids.client, None]
-    return replace(model, bids=replace(model.bids, amounts=amounts))
-
-
-class _SelfDelivering(Bids):
-    """Bids that draw on the supplies, and take up no slot."""
-
-    @cached_property
-    def needs(self) -> Floats:
-        return np.zeros(self.amounts.shape)
-
-
-def _without_visits(model: BiddingModel, dropped: Floats) -> BiddingModel:
-    bids = model.bids
-    return replace(model, bids=_SelfDelivering(bids.origin, bids.client, bids.amounts, bids.profit))
+    def edited(self, edits: Edits) -> BiddingModel:
+        """A client that is dropped asks for nothing. With the slots dropped, no slot is ever full."""
+        model, slots = super().edited(edits), self.model.agent_slots
+        supply = [edits[r][1, 0] if r in edits else a for r, a in enumerate(self.supply.amounts)]
+        asked = self.bids.amounts * kept(edits, "bids", len(self.clients))[self.bids.client, None]
+        return replace(
+            model,
+            supply=replace(self.supply, amounts=np.array(supply)),
+            bids=replace(self.bids, amounts=asked),
+            agent_slots=replace(slots, upper=slots.upper * np.inf) if "slots" in edits else slots,
+            profit_weights=(0.0,),
+        )
 
 
 PROBLEM = BiddingProblem

@@ -2,20 +2,23 @@
 
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from operator import attrgetter
 
 import numpy as np
 
 from modelspec.arrays import Floats, Ints, by_group, members, owners
 from modelspec.model.columns import NamedRows
+from modelspec.model.origin import Origin
 from modelspec.model.planning.dependencies import Dependency
 from modelspec.model.planning.model import AgentUnits, PlanningModel
 from modelspec.reductions.builder import Builder, reduces
-from modelspec.reductions.clauses import Clause
+from modelspec.reductions.clauses import Clause, Edits
 from modelspec.reductions.matrix import Matrix
 from modelspec.reductions.primitives import Dependencies
 from modelspec.reductions.problem import Problem
 from modelspec.reductions.unit_rows import AgentRows, UnitRows
+
+_MUST_USE = "each unit that this line ties to another must be used"
 
 
 @reduces(Dependency, last=True)
@@ -93,9 +96,20 @@ class PlanningProblem(Problem[PlanningModel], AgentUnits):
         is_certain = not weight or not (np.any(chances % 1) or self.must_use.any())
         return np.append(of_units, weight * graph.reward), is_whole and is_certain
 
-    def clauses(self) -> tuple[PlanningModel, list[Clause[Any]]]:
-        model, clauses = super().clauses()
-        return replace(model, reward_weights=(0.0,)), clauses
+    chosen = staticmethod(attrgetter("units"))
+
+    def clauses(self) -> list[Clause]:
+        uses = (
+            Clause(Origin(one.origin.line, None, _MUST_USE, implicit=True), (one, "used"))
+            for one in self.model.dependencies
+        )
+        return [*super().clauses(), *uses]
+
+    def edited(self, edits: Edits) -> PlanningModel:
+        model = replace(super().edited(edits), reward_weights=(0.0,))
+        strict = tuple(one for one in model.dependencies if (one, "used") not in edits)
+        vars(model)["must_use"] = replace(model, constraints=strict).must_use
+        return model
 
 
 PROBLEM = PlanningProblem

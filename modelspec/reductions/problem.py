@@ -1,7 +1,7 @@
 """A problem: a model as primitives."""
 
 import importlib
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any, Generic, Self, TypeVar
@@ -9,15 +9,15 @@ from typing import Any, Generic, Self, TypeVar
 import numpy as np
 
 import modelspec.reductions.constructs  # noqa: F401
-from modelspec.arrays import Floats, Mask, totals
+from modelspec.arrays import Floats, Ints, Mask, mask_of, totals
 from modelspec.model.base import Model
-from modelspec.model.constraints import Constraint
+from modelspec.model.constraints import Bounded, Constraint
 from modelspec.model.matroids import Intersection
 from modelspec.model.objective import Level
 from modelspec.model.origin import Origin
 from modelspec.model.schedule.timing import TimedLevel
 from modelspec.reductions.builder import REDUCED_LAST, Builder, Parts
-from modelspec.reductions.clauses import Clause, constraint_clauses
+from modelspec.reductions.clauses import Clause, Edits, constraint_clauses, edited_constraints
 from modelspec.reductions.objective import Objective
 from modelspec.reductions.primitives import Family, GroupRows, Primitive, Rows
 from modelspec.reductions.resolution import Resolution
@@ -44,6 +44,9 @@ class Problem(Generic[M]):
     `constraints` hold for the whole plan, and `primitives` has those of each construct, `at a time`
     or not. Column c is from 0 to `upper[c]`. Only reductions and the ledger read `model`.
     """
+
+    # The positions of the options that a plan chooses.
+    chosen: Callable[[Any], Ints] = staticmethod(np.asarray)
 
     def __init__(self, model: M) -> None:
         self.model, self.options, self.senses = model, model.options, model.senses
@@ -132,13 +135,26 @@ class Problem(Generic[M]):
         gains, origin = np.zeros(self.width), Origin(None, None, "")
         return Objective("minimize", origin, 0.0, gains, gains[: len(self.options)])
 
-    def clauses(self) -> tuple[M, list[Clause[Any]]]:
-        """The model with nothing to optimize, and the parts of it that can be dropped or loosened."""
+    def clauses(self) -> list[Clause]:
+        """The parts of the model that can be dropped or loosened. With none, there is a plan."""
+
+        def reached(limit: Bounded, plan: Any) -> Floats:
+            return limit.totals(mask_of(self.chosen(plan), len(self.options)))
+
+        return constraint_clauses(self.model.constraints, reached)
+
+    def edited(self, edits: Edits) -> M:
+        """The model with new limits for some of its clauses, and with nothing to optimize."""
         origin, nothing = self.no_objective.origin, self.no_objective.linear
         kind = type(self.model.levels[0]) if self.levels else Level
         level = kind(sense="maximize", origin=origin, constant=0.0, linear=nothing)
-        aimless = replace(self.model, levels=(level,))
-        return aimless, constraint_clauses(aimless)
+        constraints = tuple(edited_constraints(self.model.constraints, edits))
+        return replace(self.model, levels=(level,), constraints=constraints)
+
+    @property
+    def is_valid(self) -> bool:
+        """Whether the language would accept the model, which after an edit it may not."""
+        return True
 
     def point(self, chosen: Mask) -> Floats:
         """The value of every column under a plan."""

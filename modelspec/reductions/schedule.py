@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -19,10 +18,10 @@ from modelspec.model.schedule.intervals import Intervals, Timetable
 from modelspec.model.schedule.model import ScheduleModel
 from modelspec.model.schedule.timing import Travel
 from modelspec.reductions.allocation import AllocationProblem
-from modelspec.reductions.clauses import Clause
+from modelspec.reductions.clauses import Clause, Edits
 from modelspec.reductions.primitives import Family, GroupRows, Rows
 from modelspec.reductions.problem import Problem
-from modelspec.reductions.schedule_clauses import schedule_clauses
+from modelspec.reductions.schedule_clauses import edited_schedule, schedule_clauses
 
 # Work that begins this many typical tasks after time 0 is far from it.
 _FAR = 1000
@@ -218,9 +217,15 @@ class ScheduleProblem(Problem[ScheduleModel], Intervals):
     def is_feasible(self, plan: Timetable) -> bool:
         return not violations(self.model, plan)
 
-    def clauses(self) -> tuple[ScheduleModel, list[Clause[Any]]]:
-        aimless = super().clauses()[0]
-        return aimless, schedule_clauses(aimless)
+    def clauses(self) -> list[Clause]:
+        return list(schedule_clauses(self.model))
+
+    def edited(self, edits: Edits) -> ScheduleModel:
+        return edited_schedule(super().edited(edits), edits)
+
+    @property
+    def is_valid(self) -> bool:
+        return self.travel is None or bool(self.one_at_a_time.all())
 
     def choice(self, gains: Floats) -> AllocationProblem:
         """The choice of options with no regard to time, for the most of these gains."""

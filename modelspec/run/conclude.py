@@ -5,6 +5,7 @@ from dataclasses import asdict
 from typing import Any
 
 from modelspec.certify.checker import Json, Records
+from modelspec.certify.explanations import Statements
 from modelspec.certify.result import CERTIFICATE_VERSION, OUTWARD_ROUNDING, tidied
 from modelspec.model.base import EMPTY_PLAN_WARNING
 from modelspec.model.numbers import relative_gap
@@ -37,6 +38,8 @@ def conclude(ledger: Ledger, solver: str, stopped: str, bounder: Bounder) -> Res
     already_warned = any(warning.message == EMPTY_PLAN_WARNING for warning in model.warnings)
     if optimal and not tables["plan"] and "task" in model.options.columns and not already_warned:
         warnings.append(EMPTY_PLAN_WARNING)
+    if infeasible and findings.caveat:
+        warnings.append(f"{findings.caveat}, so part of it may be needless")
     certificate: dict[str, Json] = {
         "version": CERTIFICATE_VERSION,
         "groundwork": findings.groundwork,
@@ -45,8 +48,11 @@ def conclude(ledger: Ledger, solver: str, stopped: str, bounder: Bounder) -> Res
         ],
         "infeasible": findings.refutation,
         "guarantee": findings.theorem if guarantee else None,
+        "remedies": findings.remedy_plans,
     }
     witness = next(iter(certificate["bounds"]), None)
+    binding = None if plan is None else checker.binding(model, plan, witness)
+    certificate["layout"] = Statements(model).layout if binding or infeasible else None
     unproved = "unknown" if plan is None else "feasible"
     return Result(
         model={
@@ -69,7 +75,7 @@ def conclude(ledger: Ledger, solver: str, stopped: str, bounder: Bounder) -> Res
         guarantee=asdict(guarantee) if guarantee else None,
         plan=tables.pop("plan"),
         analysis=(None if plan is None else checker.analyse(model, plan)) or None,
-        binding=None if plan is None else checker.binding(model, plan, witness),
+        binding=binding,
         conflict=findings.conflict,
         remedies=findings.remedies,
         warnings=warnings,

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 from modelspec.certify.checker import Json, Records, conflict_entry
 from modelspec.certify.witnesses import Witness
 from modelspec.model.base import Model
-from modelspec.reductions.problem import Problem
+from modelspec.reductions.problem import Problem, problem_of
 from modelspec.run.cache import Cache
 from modelspec.run.ledger import Ledger
 
@@ -119,8 +119,12 @@ class Run:
         return self._ledger.findings.objectives
 
     @property
+    def conflict(self) -> Records | None:
+        return self._ledger.findings.conflict
+
+    @property
     def is_infeasible(self) -> bool:
-        return self._ledger.findings.conflict is not None
+        return self.conflict is not None
 
     def bound(self, level: int = 0, checked_only: bool = False) -> float | None:
         return self._ledger.best_bound(level, checked_only)
@@ -148,16 +152,13 @@ class Run:
 
     def claim_infeasible(self, conflict: Records | None = None) -> None:
         """State with no witness that there is no plan. By default all constraints are blamed."""
-        everything = [
-            conflict_entry(constraint.origin) for constraint in self._ledger.model.constraints
-        ]
-        self._ledger.claim_infeasible(everything if conflict is None else conflict)
+        if conflict is None:
+            conflict = [conflict_entry(c.origin) for c in problem_of(self._ledger.model).clauses()]
+        self._ledger.claim_infeasible(conflict)
 
-    def explain(
-        self, conflict: Records | None = None, remedies: list[Records] | None = None
-    ) -> None:
-        """Say more of a model already found infeasible: a narrower conflict, or changes that would do."""
-        self._ledger.explain(conflict, remedies)
+    def explain(self, **findings: Any) -> None:
+        """Say more of a model already found infeasible, by the fields of `Findings`."""
+        self._ledger.explain(**findings)
 
     def claim_guarantee(self, theorem: str) -> None:
         """Name a theorem. The result states its guarantee only if the premises check out."""

@@ -27,7 +27,11 @@ class LevelBound:
 
 @dataclass(frozen=True)
 class Findings:
-    """`checked` and `claimed` hold a bound by level. A `conflict` says that there is no plan."""
+    """`checked` and `claimed` hold a bound by level. A `conflict` says that there is no plan.
+
+    Its `caveat` stands until it is known to be minimal. `remedy_plans` has the tables of a plan for
+    each remedy.
+    """
 
     groundwork: Witness | None = None
     plan: Any = None
@@ -35,7 +39,9 @@ class Findings:
     checked: dict[int, LevelBound] = field(default_factory=dict)
     claimed: dict[int, LevelBound] = field(default_factory=dict)
     conflict: Records | None = None
+    caveat: str | None = "time ran out while narrowing the conflict"
     remedies: list[Records] | None = None
+    remedy_plans: list[dict[str, Records]] | None = None
     refutation: Witness | None = None
     theorem: str | None = None
     notes: dict[str, Json] = field(default_factory=dict)
@@ -148,7 +154,7 @@ class Ledger:
     def _drop_contradicted_claims(self) -> None:
         findings = self.findings
         if findings.plan is not None and findings.conflict is not None:
-            self._record(conflict=None, remedies=None, refutation=None)
+            self._record(conflict=None, remedies=None, remedy_plans=None, refutation=None)
             self.warn("a solver said that there is no plan, but one was found")
         for level, objective in enumerate(findings.objectives):
             claim, resolution = self.standing(findings.claimed, level), self.resolution(level)
@@ -175,13 +181,10 @@ class Ledger:
                 self._record(conflict=conflict)
                 self._drop_contradicted_claims()
 
-    def explain(self, conflict: Records | None, remedies: list[Records] | None) -> None:
+    def explain(self, **findings: Any) -> None:
         with self._lock:
             if self.findings.conflict is not None:
-                self._record(
-                    conflict=conflict or self.findings.conflict,
-                    remedies=remedies or self.findings.remedies,
-                )
+                self._record(**findings)
 
     def claim_guarantee(self, theorem: str) -> None:
         with self._lock:

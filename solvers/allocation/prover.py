@@ -38,10 +38,17 @@ class AllocationProver(Prover):
 
     def explain(self, problem: AllocationProblem, run: Run) -> None:
         from ..common.iis.explain import explain
-        from .exact import solve_milp
 
-        if oracle_refusal(problem) is None:
-            explain(problem, run, lambda part, trial: solve_milp(part, "highs", trial))
+        explain(
+            problem, run, _decide, oracle_refusal(problem) and "no exact method takes an oracle"
+        )
+
+
+def _decide(problem: AllocationProblem, run: Run) -> None:
+    from .auto import solve_automatically
+
+    if not run.propose([]):
+        solve_automatically(problem, run)
 
 
 def _bound_level(problem: AllocationProblem, run: Run, level: int) -> bool:

@@ -1,5 +1,7 @@
 """Find the witnesses for a bidding model's checked bound."""
 
+import numpy as np
+
 from modelspec.reductions.bidding import BiddingProblem
 from modelspec.run.cache import Key
 from modelspec.run.context import Run
@@ -36,15 +38,17 @@ class BiddingProver(Prover):
     def explain(self, problem: BiddingProblem, run: Run) -> None:
         from ..common.iis.explain import explain
 
-        # A client that cannot be served even alone is the whole story, and has been named.
-        if not generation_of(problem, run).has_stranded_client:
-            explain(problem, run, _decide)
+        explain(problem, run, _decide)
 
 
-def _decide(problem: BiddingProblem, run: Run) -> None:
+def _decide(problem: BiddingProblem, run: Run) -> bool:
     from .milp.exact import solve_linear_form
+    from .milp.without_slots import has_plan_without_slots
 
+    if np.isinf(problem.agent_slots.ceiling).any():
+        return has_plan_without_slots(problem, run)
     solve_greedily(problem, run)
     if run.plan is None:
         generation_of(problem, run).find_prices(run.within(run.remaining / 2))
         solve_linear_form(problem, "highs", run)
+    return False

@@ -10,8 +10,7 @@ from .refusals import cpsat_refusal
 
 
 def explain_schedule(problem: ScheduleProblem, run: Run) -> None:
-    if cpsat_refusal(problem) is None:
-        explain(problem, run, _decide)
+    explain(problem, run, _decide, cpsat_refusal(problem) and "the model is too large for CP-SAT")
 
 
 def _decide(problem: ScheduleProblem, run: Run) -> None:

@@ -210,3 +210,45 @@ def test_a_bound_is_not_drawn_in_to_a_huge_objective():
     result = solved("tasks 1..2\nexactly 1\nminimize sum(task) + 2e12", "greedy").to_dict()
     model = model_of("tasks 1..2\nexactly 1\nminimize sum(task) + 2e12")
     assert modelspec.verify(model, result | {"plan": [{"task": "2"}]}).checked_bound <= 2e12 + 1
+
+
+ZONES = """tasks 1..4
+high: at most 1 where task > 2
+at most 1 where task < 3
+maximize sum(10 ^ task)
+"""
+
+
+@pytest.mark.parametrize("layout", ["kept", "unknown"])
+def test_a_binding_limit_cannot_take_anothers_price(layout):
+    result = solved(ZONES).to_dict()
+    if layout == "unknown":
+        del result["certificate"]["layout"]
+    first, second = result["binding"]
+    for edited in (ZONES, "\n" + ZONES.replace("high", "top").replace("< 3", "<= 2")):
+        assert modelspec.verify(model_of(edited), result).ok
+    words = ("line", "label", "text")
+    swapped = [a | {key: b[key] for key in words} for a, b in ((first, second), (second, first))]
+    for binding in (swapped, [first, first]):
+        assert not modelspec.verify(model_of(ZONES), result | {"binding": binding})
+
+
+def test_a_conflict_and_a_remedy_are_held_against_the_plans_of_the_remedies():
+    text = "tasks 1..3\nat least 2\nsum(task) <= 1\nminimize 0"
+    model, result = model_of(text), solved(text).to_dict()
+    assert modelspec.verify(model_of(f"# moved\n{text}"), result).ok
+    for short in (result["conflict"][:1], result["conflict"][1:]):
+        [why] = modelspec.verify(model, result | {"conflict": short}).contradictions
+        assert "does not clash" in why
+    [change] = result["remedies"][1]
+    assert change["change"] == "raise 1 to 3"
+    change |= {"to": 2, "change": "raise 1 to 2"}
+    assert "the sum is 3" in modelspec.verify(model, result).contradictions[0]
+
+
+@pytest.mark.parametrize("junk", ["\ud800", "[/b]", json.loads("[" * 200 + "]" * 200)])
+@pytest.mark.parametrize("flags", [(), ("--json",)])
+def test_the_command_can_print_whatever_is_wrong(cli, tmp_path, junk, flags):
+    (tmp_path / "m.alloc").write_text(ZONES)
+    (tmp_path / "r.json").write_text(json.dumps(solved(ZONES).to_dict() | {"sense": junk}))
+    assert cli("verify", str(tmp_path / "m.alloc"), str(tmp_path / "r.json"), *flags).code == 1

@@ -18,7 +18,7 @@ from modelspec.certify.lagrangian import Lagrangian, ReducedGains, rounded_down
 from modelspec.certify.schema import BadWitness, Schema
 from modelspec.certify.witnesses import ChoiceEntry, Numbers, RuleEntry, read_numbers, write_numbers
 from modelspec.model.numbers import EPSILON
-from modelspec.reductions.bidding import BiddingProblem
+from modelspec.reductions.bidding import STRANDED, BiddingProblem
 
 _MOST_NAMED = 20
 
@@ -71,39 +71,21 @@ def gain_bound(problem: BiddingProblem, witness: object, earlier: Sequence[float
 
 
 def conflict(problem: BiddingProblem, witness: object) -> Records:
+    """What a refutation rests on. The supplies and the slots limit a client even at no price."""
     given = Schema[_Refuting](_Refuting).read(witness)
-    named = [entry["client"] for entry in given if entry["type"] == "client"]
+    named = [[entry["client"]] for entry in given if entry["type"] == "client"]
     priced = ClientRelaxation(
         problem, [e for e in given if e["type"] != "client" and not named], None
     )
-    best = priced.best
-    if named or priced.total is None:
-        return _stranded(
-            problem, named or [problem.clients[j] for j in indices(np.isneginf(best))], best
-        )
-    found = priced.visits.conflict()
-    # Those that would pay the prices even with their cheapest bid are the ones that must be served.
-    needy = indices(best < -1e-9 * np.abs(best).max())
-    few = [problem.client_rows.describe(j) for j in needy] if len(needy) <= _MOST_NAMED else [""]
-    found += [conflict_entry(problem.bids.origin, group or None) for group in few]
-    found += [conflict_entry(problem.supply.origins[r]) for r in indices(priced.supply_prices)]
-    if priced.has_slot_prices or not found:
-        found.append(conflict_entry(problem.agent_slots.origin))
-    return sorted(found, key=lambda entry: entry["line"] or 0)
-
-
-def _stranded(problem: BiddingProblem, names: list[str], best: Floats) -> Records:
-    clients = problem.client_rows.find([[name] for name in names])
-    if np.any(clients < 0) or not np.isneginf(best[clients]).all():
+    stranded = problem.client_rows.find(named) if named else indices(np.isneginf(priced.best))
+    if np.any(stranded < 0) or not np.isneginf(priced.best[stranded]).all():
         raise BadWitness("the witness names a client that can be served, or that does not exist")
-    why = "none of its bids can be delivered"
     found = [
-        conflict_entry(problem.bids.origin, f"client {problem.clients[j]}: {why}")
-        for j in clients[:_MOST_NAMED].tolist()
-    ]
-    over = problem.bids.amounts[np.isin(problem.bids.client, clients)] > problem.supply.ceiling
-    found += [conflict_entry(problem.supply.origins[r]) for r in np.flatnonzero(over.any(axis=0))]
-    return found + ([] if over.any(axis=1).all() else [conflict_entry(problem.client_slots_origin)])
+        conflict_entry(problem.bids.origin, problem.client_rows.describe(client) + STRANDED)
+        for client in stranded[:_MOST_NAMED].tolist()
+    ] or [*priced.visits.conflict(), conflict_entry(problem.bids.origin)]
+    found += [conflict_entry(problem.supply.origins[r]) for r in problem.supply.limited]
+    return [*found, conflict_entry(problem.agent_slots.origin)]
 
 
 class ClientRelaxation:
@@ -122,7 +104,7 @@ class ClientRelaxation:
         self.visits = Lagrangian(problem, level, earlier or ())
         worth = np.zeros(len(problem.bids)) if earlier is None else problem.bid_gains(len(earlier))
         bids, every_bid, supply = ReducedGains(worth), np.arange(len(worth)), problem.supply
-        self.supply_prices, self.has_slot_prices = np.zeros(len(supply.names)), False
+        self.supply_prices = np.zeros(len(supply.names))
         # The visits' gains are left for the clients' choices to account for.
         shared = [e for e in witness if e["type"] != "slots" and e["type"] != "supply"]
         self.visits.add_witness(shared, absorb=False)
@@ -130,7 +112,6 @@ class ClientRelaxation:
             if entry["type"] == "slots":
                 prices = read_numbers(problem.agent_slots.names, entry["prices"], least=0.0)
                 self.visits.add_prices(problem.agent_slots, prices)
-                self.has_slot_prices |= bool(prices.any())
             elif entry["type"] == "supply":
                 prices = read_numbers(supply.rows, entry["prices"], least=0.0)
                 self.supply_prices[supply.limited] += prices

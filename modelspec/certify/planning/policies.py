@@ -87,10 +87,10 @@ def policy_violations(
         choice, resource = walk.need_choice[need], options.columns["resource"][graph.need[need]]
         why = f"`{model.action[choice]}` needs a unit of {resource}, which the agent does not have"
         yield Violation(why, None, model.nodes.describe(walk.choice_node[choice]))
-    uses = walk.uses(flow, len(owned))
+    uses, required = walk.uses(flow, len(owned)), owned & model.must_use
     for dependency in model.dependencies:
         units = dependency.groups.members
-        for unit in units[owned[units] & (uses[units] < LEAST_USE - TOLERANCE)].tolist():
+        for unit in units[required[units] & (uses[units] < LEAST_USE - TOLERANCE)].tolist():
             why = f"its chance of being used is {show(uses[unit])}, but it must be at least {LEAST_USE}"
             yield Violation(why, dependency.origin, options.describe(unit))
 

@@ -1,8 +1,7 @@
 """The limits that hold a schedule back: on the whole plan, and those `at a time` at their peak."""
 
 from collections.abc import Iterator
-
-import numpy as np
+from functools import cache
 
 from modelspec.algorithms.propagation.cumulative import Impossible
 from modelspec.arrays import mask_of
@@ -40,16 +39,11 @@ def _pricing(problem: ScheduleProblem, plan: Timetable, witness: object) -> Sens
 
 def _peaks(problem: ScheduleProblem, plan: Timetable) -> Iterator[dict[str, Json]]:
     """That an agent did one task at a time is no news, so such limits are left out."""
-    start, until = np.full((2, len(problem.options)), np.nan)
-    start[plan.options], until[plan.options] = plan.starts, problem.model.busy_until(plan)
+    peaks = cache(lambda limit: problem.model.peaks(plan, limit.groups, limit.amount))
     for capacity in problem.capacities:
-        limit, used = capacity.limit, ~np.isnan(start[capacity.options])
+        limit, group = capacity.limit, capacity.group
         assert isinstance(limit, GroupRows) and limit.stated is not None
-        stated = float(limit.stated[1][capacity.group])
-        if used.any() and not (stated == 1 and "agent" in limit.groups.columns):
-            options, amounts = capacity.options[used], capacity.amounts[used]
-            order = np.argsort(np.concatenate([until[options], start[options]]), kind="stable")
-            peak = float(np.cumsum(np.concatenate([-amounts, amounts])[order]).max())
-            if peak >= stated - slack(stated):
-                group = limit.groups.describe(capacity.group)
-                yield binding_entry(limit.origin, group, peak, stated, None, None)
+        stated, name = float(limit.stated[1][group]), limit.groups.describe(group)
+        is_news = not (stated == 1 and "agent" in limit.groups.columns)
+        if is_news and (peak := peaks(limit)[group]) > 0 and peak >= stated - slack(stated):
+            yield binding_entry(limit.origin, name, peak, stated, None, None)

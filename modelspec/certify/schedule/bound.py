@@ -152,6 +152,8 @@ def rule_out(
     windows: Windows, option: int, effort: int, level: Objective | None, most: float
 ) -> bool:
     """Drop the option if no plan can choose it. Raises Impossible if then none is left at all."""
+    if not windows.alive[option]:
+        return True
     try:
         narrow(windows.with_option(option), effort, level, most)
     except Impossible:
@@ -167,5 +169,4 @@ def conflict(problem: ScheduleProblem, witness: object) -> Records:
     if len(given) != 1:
         raise BadWitness("a schedule is refuted by one `clash`")
     refute(Windows(problem), given[0])
-    origins = [*(constraint.origin for constraint in problem.primitives), *problem.origins.values()]
-    return [conflict_entry(origin) for origin in sorted(origins, key=lambda one: one.line or 0)]
+    return [conflict_entry(clause.origin) for clause in problem.clauses()]

@@ -26,7 +26,7 @@ class LoadEntry(TypedDict):
 
     type: Literal["load"]
     constraint: str
-    line: NotRequired[object]
+    line: NotRequired[int | None]
     prices: Numbers
 
 
@@ -38,7 +38,7 @@ RatesEntry = TypedDict(
         "from": float,
         "to": float,
         "constraint": str,
-        "line": NotRequired[object],
+        "line": NotRequired[int | None],
         "prices": Numbers,
     },
 )

@@ -110,7 +110,7 @@ def supply_limits(grounded: Ground, stock: Stock) -> list[Limit]:
     ):
         limited, declared = indices(marked), entities[role].declared_at
         if len(limited) and declared is not None:
-            origin = Origin(declared.line, None, text)
+            origin = Origin(declared.line, None, text, implicit=role == "task")
             groups = groups_of(options, "resource", limited)
             limits.append(upper_limit(origin, options, groups, stock.supply[limited]))
     return limits

@@ -24,6 +24,7 @@ from modelspec.reductions.problem import reduce_constraints
 from modelspec.reductions.schedule import ScheduleProblem
 
 _TIMING = ("duration", "release", "deadline", "travel", "unavailable", "events")
+_ONCE = "a schedule does each task at most once"
 
 
 def build(source: Source) -> ScheduleModel:
@@ -40,7 +41,8 @@ def build(source: Source) -> ScheduleModel:
         *resource_limits(grounded, held_at_a_time=True),
     ]
     _refuse_negative_capacities(source, constraints)
-    constraints += _each_task_once(grounded, constraints, origins["duration"])
+    origins["once"] = Origin(origins["duration"].line, None, _ONCE, implicit=True)
+    constraints += _each_task_once(grounded, constraints, origins["once"])
     stated = read_objective(source, ("makespan",))
     levels = [ground_timed_level(grounded, level, duration) for level in stated]
     absences, travel = read_absences(source), read_travel(grounded)
@@ -89,10 +91,7 @@ def _each_task_once(ground: Ground, stated: list[Constraint], origin: Origin) ->
     options = ground.options
     tasks = groups_by_role(options, ["task"], np.arange(len(options)))
     reduce_constraints(out := Builder(options), [one for one in stated if isinstance(one, Limit)])
-    if out.at_most_one.among(tasks)[0].all():
-        return []
-    origin = Origin(origin.line, None, "a schedule does each task at most once")
-    return [upper_limit(origin, options, tasks)]
+    return [] if out.at_most_one.among(tasks)[0].all() else [upper_limit(origin, options, tasks)]
 
 
 def _review_agents(source: Source, model: ScheduleModel) -> None:

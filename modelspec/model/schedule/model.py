@@ -7,8 +7,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from modelspec.arrays import Floats
+from modelspec.arrays import Floats, indices, maxima
 from modelspec.model.base import Model
+from modelspec.model.columns import Groups
 from modelspec.model.constraints import Constraint
 from modelspec.model.digest import name_ids, rows_digest
 from modelspec.model.numbers import TOLERANCE, show, slack
@@ -59,6 +60,16 @@ class ScheduleModel(Model, Intervals):
         until = ends - np.minimum(slack(ends), lengths / 2)
         just_after = np.nextafter(plan.starts, np.inf)
         return np.where(lengths > TOLERANCE, np.maximum(until, just_after), plan.starts)
+
+    def peaks(self, plan: Timetable, groups: Groups, amounts: Floats) -> Floats:
+        """The most that each group holds at one time, given the amount of each member."""
+        start, until = np.full((2, len(self.options)), np.nan)
+        start[plan.options], until[plan.options] = plan.starts, self.busy_until(plan)
+        held = indices(start[groups.members] < until[groups.members])
+        options, group = groups.members[held], np.tile(groups.group[held], 2)
+        order = np.lexsort((np.append(until[options], start[options]), group))
+        loads = np.cumsum(np.append(-amounts[held], amounts[held])[order], dtype=np.longdouble)
+        return maxima(group[order], loads.astype(np.float64), len(groups), 0.0)
 
     def objectives(self, plan: Timetable) -> tuple[float, ...]:
         ends = self.ends(plan)

@@ -85,7 +85,7 @@ class Events(Frozen):
 
     An input event has a time. An output event has NaN, and fires when all before it has ended.
     `links` are the precedences as stated. Their nodes are the tasks and then the events.
-    `release` and `deadline` are what the input events ask of each task.
+    `release` and `deadline` are what the input events ask of each node, and of each task.
     """
 
     names: tuple[str, ...]

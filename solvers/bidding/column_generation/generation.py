@@ -66,7 +66,7 @@ class PatternGeneration:
         )
         self.best: PricedBids | None = None
         self._proved: PricedBids | None = None
-        self.is_finished = self.has_stranded_client = False
+        self.is_finished = False
         # The patterns: the bid of each, and its visits as a row.
         self.bid: Ints = np.zeros(0, dtype=np.int64)
         self.visits = sparse.csr_array((0, len(cells)))
@@ -101,7 +101,6 @@ class PatternGeneration:
         priced = self.price(opening_prices(self.problem, self.cells, len(self.rows.stacked)))
         stranded = indices(np.isneginf(bids.highest(priced.covers.upper)))
         if len(stranded):
-            self.has_stranded_client = True
             run.refute([client_entry(self.problem, client) for client in stranded.tolist()])
         favourite = bids.best(priced.covers.found)
         if np.any(favourite < 0):

@@ -1,39 +1,36 @@
-"""The deletion filter, and the feasibility tests on loosened models that it rests on."""
+"""The deletion filter, and the feasibility tests on edited models that it rests on."""
 
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any, Generic, TypeVar
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
 
-from modelspec.arrays import Floats
-from modelspec.model.base import Model
-from modelspec.reductions.clauses import Clause
-from modelspec.reductions.problem import problem_of
+from modelspec.reductions.clauses import Edits
+from modelspec.reductions.problem import Problem, problem_of
 from modelspec.run.context import Run
 
-M = TypeVar("M", bound=Model)
 T = TypeVar("T")
 
-Loosening = Mapping[Clause[M], Floats]
 
+class Trials:
+    """Feasibility tests on edited copies of a model. `undecided` counts those that timed out.
 
-class Trials(Generic[M]):
-    """Feasibility tests on loosened copies of a model. `undecided` counts those that timed out."""
+    `decide` reports a plan of a problem or that there is none. It returns True if it knows of a
+    plan but cannot report it.
+    """
 
-    def __init__(self, model: M, decide: Callable[[Any, Run], object]) -> None:
-        self._model, self._decide = model, decide
+    def __init__(self, problem: Problem[Any], decide: Callable[[Any, Run], object]) -> None:
+        self._problem, self._decide = problem, decide
         self.undecided = 0
 
-    def has_plan(self, loosening: Loosening[M], run: Run) -> bool | None:
-        """None if that is not known."""
-        if run.remaining > 0:
-            model = self._model
-            for clause, amounts in loosening.items():
-                model = clause.loosen(model, amounts) if amounts.any() else model
-            problem = problem_of(model)
-            self._decide(problem, trial := run.within(run.remaining / 3).trial(problem))
-            if trial.plan is not None or trial.is_infeasible:
-                return trial.plan is not None
-        self.undecided += 1
-        return None
+    def attempt(self, edits: Edits, run: Run) -> Run:
+        """A run on the edited model. One that the language would refuse has no outcome."""
+        if run.remaining <= 0:
+            self.undecided += 1
+            return run.trial(self._problem)
+        problem = problem_of(self._problem.edited(edits))
+        trial = run.within(run.remaining / 3).trial(problem)
+        if problem.is_valid and self._decide(problem, trial) is not True:
+            self.undecided += trial.plan is None and not trial.is_infeasible
+        return trial
 
 
 def deletion_filter(items: Sequence[T], suffices: Callable[[list[T]], bool], run: Run) -> list[T]:

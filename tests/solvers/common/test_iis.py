@@ -137,3 +137,136 @@ def test_on_random_models_one_more_unit_never_gains_more_than_stated(family):
 def test_a_statement_that_clashes_with_itself_is_blamed_alone():
     result = solved("tasks 1..2\nexactly 2\nsum(2 * task) == 3\nminimize 0")
     assert [entry["line"] for entry in result.conflict] == [3]
+
+
+def named(result):
+    assert result.warnings == []
+    return [(entry["text"], entry["group"]) for entry in result.conflict]
+
+
+def worded(result):
+    return [
+        [(change["group"], change["change"]) for change in one] for one in result.remedies or ()
+    ]
+
+
+ONCE = "a schedule does each task at most once"
+TWO = "agents ann, bob\ntasks a, b\nduration 2\nminimize makespan\n"
+
+
+@pytest.mark.parametrize(
+    ("lines", "conflict"),
+    [
+        ('exactly 2 where task == "a"', [('exactly 2 where task == "a"', None), (ONCE, "task a")]),
+        # The rule holds whether or not a line says the same.
+        (
+            "exactly 1 per task\nat least 3",
+            [("at least 3", None), (ONCE, "task a"), (ONCE, "task b")],
+        ),
+        ("at least 2\nat most 1", [("at least 2", None), ("at most 1", None)]),
+        (
+            "at least 1\ndeadline 1",
+            [("at least 1", None), ("deadline 1", "task a"), ("deadline 1", "task b")],
+        ),
+    ],
+)
+def test_that_a_task_is_done_once_is_named_only_if_it_matters(lines, conflict):
+    result = solved(TWO + lines)
+    assert named(result) == conflict
+    assert ONCE not in str(result.remedies)
+
+
+def test_every_link_through_an_event_is_named_and_no_idle_one():
+    events = "events\n| name | time |\n| gate | |\n| dusk | 50 |\n"
+    links = "a before gate\ngate before b\nb before dusk\ndeadline 3\nexactly 1 per task"
+    assert [text for text, _ in named(solved(TWO + events + links))] == [
+        "exactly 1 per task",
+        "a before gate",
+        "gate before b",
+        "deadline 3",
+    ]
+
+
+def test_travel_is_named_with_the_limit_that_it_needs_and_that_limit_is_not_raised():
+    result = solved(
+        TWO.replace(", bob", "") + "at most 1 at a time\ntravel 1\ndeadline 4\nat least 2"
+    )
+    assert {"at most 1 at a time", "deadline 4", "at least 2"} <= dict(named(result)).keys()
+    assert "at a time" not in str(result.remedies)
+
+
+def test_a_remedy_moves_the_deadline_of_the_option_that_is_used():
+    table = (
+        "options\n| agent | task | hours | latest |\n| ann | a | 5 | 3 |\n| bob | a | 50 | 10 |\n"
+    )
+    result = solved(
+        table + "duration hours\ndeadline latest\nexactly 1 per task\nminimize makespan"
+    )
+    assert worded(result) == [[("task a", "raise 3 to 5")], [("task a", "lower 1 to 0")]]
+
+
+@pytest.mark.parametrize(
+    ("lines", "change"),
+    [
+        ("exactly 1\nsum(10 / 3) <= 3", "raise 3 to 3.3334"),
+        ("exactly 1\nsum(20 / 3) >= 7", "lower 7 to 6.6666"),
+        ("exactly 1\nsum(10 / 3) == 3", "raise 3 to 3.3333333333333335"),
+        ("exactly 1\nsum(123456789012.25) <= 1e11", "raise 100000000000 to 123456789012.25"),
+        (
+            'exactly 1\nclock "08:00" in hours\nduration 8 / 7\ndeadline "09:00"',
+            "raise 09:00 to 09:08:35",
+        ),
+    ],
+)
+def test_a_remedy_is_rounded_the_safe_way(lines, change):
+    assert change in [
+        words for one in worded(solved(f"tasks a\nminimize 0\n{lines}")) for _, words in one
+    ]
+
+
+def test_a_statement_with_no_number_gets_no_remedy():
+    result = solved("agents ann\ntasks a, b\napart a, b\nat least 2\nminimize 0")
+    assert named(result) == [("apart a, b", "agent ann"), ("at least 2", None)]
+    assert worded(result) == [[(None, "lower 2 to 1")]]
+
+
+FIELD = """
+agents
+| name | water |
+| reel | 1 |
+resources
+| name | supply |
+| water | 5 |
+bids
+| client | water |
+| north | 2 |
+| north | 9 |
+maximize profit
+"""
+
+
+@pytest.mark.parametrize(
+    ("lines", "texts"),
+    [
+        ("", ["bids", "one slot, as `slots` is not given"]),
+        ("slots 3\nat most 1 per client", ["at most 1 per client", "bids"]),
+        ("slots 3\nat least 4", ["at least 4", "slots 3"]),
+        ("slots 3\nacyclic(agent, client)", ["acyclic(agent, client)", "bids"]),
+    ],
+)
+def test_supplies_and_slots_are_named_only_if_more_would_help(lines, texts):
+    assert [text for text, _ in named(solved(FIELD + lines))] == texts
+
+
+@pytest.mark.parametrize(
+    ("lines", "change"),
+    [
+        ("release 50\nduration 2.5\ndeadline 40", "lower 50 to 37.5"),
+        (
+            'clock "08:00" in hours\nrelease "12:00"\nduration 4 / 3\ndeadline "13:00"',
+            "lower 12:00 to 11:40",
+        ),
+    ],
+)
+def test_a_release_is_lowered_no_further_than_it_must_be(lines, change):
+    assert [("task a", change)] in worded(solved(f"tasks a\nexactly 1\nminimize 0\n{lines}"))
