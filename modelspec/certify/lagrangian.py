@@ -52,11 +52,15 @@ class ReducedGains:
 
     def add_gains(self, options: Ints, gains: Floats) -> None:
         """Add to the gains of these options, which may repeat."""
-        count = len(self._reduced)
-        self._reduced += totals(options, gains, count)
+        own: Ints | slice = slice(None)
+        # Thousands of small constraints must not each make a pass over all the options.
+        if 32 * len(options) < len(self._reduced):
+            own, options = np.unique(options, return_inverse=True)
+        count = len(self._reduced[own])
+        self._reduced[own] += totals(options, gains, count)
         repeats = np.bincount(options, minlength=count)
-        sizes = (repeats + 2) * totals(options, np.abs(gains), count) + np.abs(self._reduced)
-        self._error += EPSILON * sizes * (repeats > 0)
+        sizes = (repeats + 2) * totals(options, np.abs(gains), count) + np.abs(self._reduced[own])
+        self._error[own] += EPSILON * sizes * (repeats > 0)
 
     def take_gains(self, options: Ints) -> Floats:
         """Remove and return what these options still gain, rounded up, for a term to account for."""
@@ -128,7 +132,7 @@ class Lagrangian(ReducedGains):
                 raise BadWitness("the constraints of a `weights` witness are not one matroid")
             weights = read_numbers(problem.options, entry["weights"])
             self.add_constant(system.best_weight(weights))
-            self.add_gains(np.arange(len(weights)), -weights)
+            self.add_gains(weighted := indices(weights != 0), -weights[weighted])
         self._used = {constraint: [] for constraint in drawn_on} | self._used
 
     def _add_term(self, entry: MixEntry | TermEntry) -> None:

@@ -69,7 +69,7 @@ ChoiceEntry: TypeAlias = RuleEntry | MixEntry | TermEntry | EarlierEntry
 
 def write_numbers(named: NamedRows, values: Floats) -> Numbers:
     """`[name, ..., number]` for each row whose number is not 0."""
-    rows = indices(values)
+    rows = indices(values != 0)
     return [
         [*names, value]
         for names, value in zip(named.name_lists(rows), values[rows].tolist(), strict=True)

@@ -62,7 +62,7 @@ class ScheduleProblem(Problem[ScheduleModel], Intervals):
     """The primitives of a schedule. Each option is an interval within its `release` and `deadline`.
 
     `concurrent` holds at every instant, among the options that are running; one of length 0 never is.
-    Methods read it through `held_groups`, `capacities` and `independences`.
+    Methods read it through `capacities` and `independences`.
     The precedences, absences and trips are primitive as the model has them. The dispatcher, which
     hears of `events` as they happen, starts from `stated_release`.
     """
@@ -78,12 +78,6 @@ class ScheduleProblem(Problem[ScheduleModel], Intervals):
             if not isinstance(one, GroupRows | Family):
                 raise NotImplementedError(f"{one.origin}: no {one.sort} can hold `at a time`")
             self.concurrent.append(one)
-
-    @cached_property
-    def held_groups(self) -> dict[GroupRows | Family, Ints]:
-        """For all that is `concurrent`, the group that each option holds while it runs, or -1."""
-        lasts, size = self.duration > 0, len(self.options)
-        return {one: np.where(lasts, one.groups.spread(size), -1) for one in self.concurrent}
 
     @cached_property
     def capacities(self) -> tuple[Cumulative, ...]:

@@ -18,6 +18,8 @@ _BOUND_SHARE = 0.3
 _COLUMNS_SHARE = 0.8
 
 _SMALL_MODEL_SECONDS = 3.0
+# With more, the other methods are slow to start, so the first plan has to come from greedy.
+_MANY_CONSTRAINTS = 300
 
 
 def solve_automatically(problem: AllocationProblem, run: Run) -> None:
@@ -67,12 +69,14 @@ def _use_structure(problem: AllocationProblem, run: Run) -> None:
     else:
         run.note(chose="greedy", reason="its plan met the bound")
         if promised is not None or _lacks_own_start(problem, run):
-            solve_greedily(problem, run.within(_GREEDY_SHARE * run.remaining))
+            is_long = len(problem.constraints) > _MANY_CONSTRAINTS
+            solve_greedily(problem, run.within(_GREEDY_SHARE * (1 + 2 * is_long) * run.remaining))
         _continue_exactly(problem, run)
 
 
 def _continue_exactly(problem: AllocationProblem, run: Run) -> None:
-    if intersection_refusal(problem) is None:
+    is_slow = len(problem.families) > _MANY_CONSTRAINTS and oracle_refusal(problem) is None
+    if intersection_refusal(problem) is None and not is_slow:
         run.note(chose="intersection", reason="a linear objective under at most two matroids")
         solve_intersection(problem, run)
     elif columns_refusal(problem) is None:

@@ -85,8 +85,14 @@ class _Waits:
         problem = self._problem
         rows = np.array(self._order, dtype=np.int64)
         rows = rows[np.argsort(ends[rows], kind="stable")]
-        for constraint, group_of in problem.held_groups.items():
-            for own in split_by_group(group_of[options[rows]] + 1, len(constraint.groups) + 1)[1:]:
+        rows = rows[problem.duration[options[rows]] > 0]
+        place = np.full(len(problem.options), -1)
+        place[options[rows]] = np.arange(len(rows))
+        for groups in (constraint.groups for constraint in problem.concurrent):
+            held = indices(place[groups.members] >= 0)
+            places = place[groups.members[held]]
+            for positions in split_by_group(groups.group[held], len(groups)):
+                own = np.sort(places[positions])
                 self._by_end.append(rows[own].tolist())
                 for row in self._by_end[-1]:
                     self._groups_of[row].append(len(self._by_end) - 1)

@@ -2,13 +2,14 @@
 
 import math
 from abc import ABC, abstractmethod
+from array import array
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable
 from typing import TypeVar
 
 import numpy as np
 
-from modelspec.arrays import Floats, Ints, Mask, mask_of
+from modelspec.arrays import Floats, Ints, Mask, mask_of, offsets
 
 T = TypeVar("T")
 
@@ -102,11 +103,15 @@ class IndependenceSystem(ABC):
 class Holders:
     """For each element, the numbers of the sets or systems that hold it."""
 
-    def __init__(self, element: Ints, holder: Ints) -> None:
+    def __init__(self, size: int, element: Ints, holder: Ints) -> None:
         order = np.argsort(element, kind="stable")
-        self._element: list[int] = element[order].tolist()
         self._holder: list[int] = holder[order].tolist()
+        # A table of all the elements is quicker than a search, but many small systems cannot each have one.
+        self._is_table = size <= 8 * len(element)
+        keys = offsets(np.bincount(element, minlength=size)) if self._is_table else element[order]
+        self._keys = array("q", keys.tobytes())
 
     def __getitem__(self, element: int) -> list[int]:
-        first = bisect_left(self._element, element)
-        return self._holder[first : bisect_right(self._element, element, first)]
+        if self._is_table:
+            return self._holder[self._keys[element] : self._keys[element + 1]]
+        return self._holder[bisect_left(self._keys, element) : bisect_right(self._keys, element)]

@@ -28,7 +28,7 @@ class Intersection(IndependenceSystem):
     @cached_property
     def _parts_of(self) -> Holders:
         sizes = [len(part.elements) for part in self.parts]
-        return Holders(self._all_elements(), np.repeat(np.arange(len(sizes)), sizes))
+        return Holders(self.size, self._all_elements(), np.repeat(np.arange(len(sizes)), sizes))
 
     def empty(self) -> IndependentSet:
         held = [part.empty() for part in self.parts]
@@ -55,7 +55,10 @@ class _Parts(IndependentSet):
         return map(self._parts.__getitem__, self._parts_of[element])
 
     def can_add(self, element: int) -> bool:
-        return all(part.can_add(element) for part in self._own(element))
+        for number in self._parts_of[element]:  # noqa: SIM110, as this is greedy's inner loop
+            if not self._parts[number].can_add(element):
+                return False
+        return True
 
     def add(self, element: int) -> None:
         for part in self._own(element):

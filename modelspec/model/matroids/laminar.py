@@ -27,7 +27,7 @@ class Laminar(IndependenceSystem):
 
     @cached_property
     def _sets_of(self) -> Holders:
-        return Holders(self.element, self.set_of)
+        return Holders(self.size, self.element, self.set_of)
 
     def best_of_own(self, weights: Floats) -> float:
         if len(self.element) > len(self.elements):
@@ -57,11 +57,11 @@ class _Counts(IndependentSet):
         self._capacity = capacity
         self._held: defaultdict[int, set[int]] = defaultdict(set)
 
-    def _full_sets(self, element: int) -> list[int]:
-        return [s for s in self._sets_of[element] if len(self._held[s]) >= self._capacity[s]]
-
     def can_add(self, element: int) -> bool:
-        return not self._full_sets(element)
+        for number in self._sets_of[element]:  # noqa: SIM110, as this is greedy's inner loop
+            if len(self._held[number]) >= self._capacity[number]:
+                return False
+        return True
 
     def add(self, element: int) -> None:
         for number in self._sets_of[element]:
@@ -72,4 +72,5 @@ class _Counts(IndependentSet):
             self._held[number].remove(element)
 
     def rivals(self, element: int) -> list[int]:
-        return sorted(set().union(*(self._held[number] for number in self._full_sets(element))))
+        full = (s for s in self._sets_of[element] if len(self._held[s]) >= self._capacity[s])
+        return sorted(set().union(*(self._held[number] for number in full)))

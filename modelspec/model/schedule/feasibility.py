@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cached_property
 from itertools import islice
 
 import numpy as np
@@ -97,20 +98,26 @@ class _Timing:
             why = f"but its agent arrives{coming} at {model.show_time(arrival[stop])}"
             yield Violation(self._starts_early(rows[stop], why), model.origins["travel"])
 
+    @cached_property
+    def _busy(self) -> tuple[Floats, Ints]:
+        """Until when each row holds what it uses; and each option's row, if it holds it at all."""
+        until, row_of = self._model.busy_until(self._plan), np.full(len(self._model.options), -1)
+        rows = indices(self._starts < until)
+        row_of[self._options[rows]] = rows
+        return until, row_of
+
     def overloads(self, constraint: Constraint) -> Iterator[Violation]:
         """The first instant at which each group holds too much."""
-        members = constraint.groups.members
-        if not len(members):
-            return
-        position = np.searchsorted(members, self._options).clip(max=len(members) - 1)
-        until = self._model.busy_until(self._plan)
-        rows = indices((members[position] == self._options) & (self._starts < until))
-        group = constraint.groups.group[position[rows]]
+        until, row_of = self._busy
+        held = row_of[constraint.groups.members]
+        position = indices(held >= 0)
+        position = position[held[position].argsort()]
+        rows, group = held[position], constraint.groups.group[position]
         # Step 2r is the start of rows[r], and step 2r + 1 its end, which goes first on a tie.
         times = np.column_stack([self._starts[rows], until[rows]]).ravel()
         steps = np.lexsort((np.tile([1, 0], len(rows)), times, np.repeat(group, 2)))
         if isinstance(constraint, Limit):
-            amounts = constraint.amounts[position[rows]]
+            amounts = constraint.amounts[position]
             suspects = _overfull(constraint, steps, amounts, group)
         elif isinstance(constraint, Independence):
             suspects = _dependent(constraint, steps, self._options[rows], group)

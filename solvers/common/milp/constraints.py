@@ -191,11 +191,13 @@ class ConstraintRows:
                 entries += price_entries([constraint], solution.prices[blocks[0].span])
                 continue
             # The checker maximizes over the system exactly, so it may as well take all that is left.
-            paid = charged(blocks, solution.prices, self._program.column_count)[chosen]
-            is_member = constraint.groups.spread(len(paid)) >= 0
-            weights = np.where(is_member, np.maximum(paid + reduced, 0.0), 0.0)
-            reduced = reduced + paid - weights
-            if weights.any():
+            own, weights = constraint.groups.members, np.zeros(len(options))
+            reduced[own] += charged(blocks, solution.prices, self._program.column_count)[
+                chosen[own]
+            ]
+            weights[own] = reduced[own].clip(min=0)
+            reduced[own] -= weights[own]
+            if weights[own].any():
                 entries.append(weights_entry(options, [constraint], weights))
         return entries
 
@@ -205,5 +207,5 @@ def charged(blocks: Sequence[RowBlock], prices: Floats, column_count: int) -> Fl
     paid = np.zeros(column_count)
     for block in blocks:
         if block.first < len(prices):
-            paid[: block.width] += block.charges(prices[block.span])
+            np.add.at(paid, block.column, prices[block.span][block.row] * block.amount)
     return paid

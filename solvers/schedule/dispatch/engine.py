@@ -14,7 +14,7 @@ from modelspec.reductions.schedule import ScheduleProblem
 
 from .petri_net import Marking, PetriNet
 from .ready_queues import Queue, ReadyOptions
-from .resource_usage import ResourceUsage, usages_for
+from .resource_usage import Usages, Use
 
 
 def worth_starting(problem: ScheduleProblem) -> Mask:
@@ -45,7 +45,7 @@ class Engine:
         self.marking = Marking(self.net)
         self.running: dict[int, int] = {}
         self.fired_outputs: dict[int, float] = {}
-        self._usages = usages_for(problem)
+        self._usages = Usages(problem)
         self._by_duration = priority is None
         priority = problem.duration if priority is None else priority
         allowed = worth_starting(problem) if allowed is None else allowed
@@ -102,23 +102,20 @@ class Engine:
         self._ready.add_task(task)
 
     def _free(self, option: int, whole_plan: bool) -> None:
-        for usage, group in self._counting(option):
+        for usage, group, amount in self._usages.of(option):
             if whole_plan or usage.at_a_time:
-                usage.release(option, group)
+                usage.release(option, group, amount)
                 self._ready.freed(usage, group)
-
-    def _counting(self, option: int) -> list[tuple[ResourceUsage, int]]:
-        return [(m, group) for m in self._usages if (group := m.group_of.item(option)) >= 0]
 
     def allocate(self, now: float) -> list[tuple[int, float]]:
         """Matroid greedy beside the tasks still running: the options taken, with their starts."""
         self.catch_up(now)
         taken = []
         for option, rank, queue in self._ready.candidates():
-            counting = self._counting(option)
-            for usage, group in counting:
-                if not usage.fits(option, group):
-                    self._ready.park(rank, usage, group)
+            counting = self._usages.of(option)
+            for usage, group, amount in counting:
+                if not usage.fits(option, group, amount):
+                    self._ready.park(rank, usage, group, amount)
                     break
             else:
                 if (start := self._start_of(option, rank, queue, now)) is not None:
@@ -163,10 +160,10 @@ class Engine:
             return travel.first.item(option)
         return travel.times.item(travel.place[self._last_task[agent]], travel.goal[option])
 
-    def _take(self, option: int, counting: list[tuple[ResourceUsage, int]]) -> None:
+    def _take(self, option: int, counting: list[Use]) -> None:
         task = self.problem.task.item(option)
-        for usage, group in counting:
-            usage.take(option, group)
+        for usage, group, amount in counting:
+            usage.take(option, group, amount)
         self._ready.remove_task(task)
         self.marking.fire(task)
         self.running[task] = option

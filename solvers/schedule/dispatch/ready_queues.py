@@ -16,7 +16,7 @@ import numpy as np
 from modelspec.arrays import Floats, Ints, Mask, by_group, indices
 from modelspec.reductions.schedule import ScheduleProblem
 
-from .resource_usage import ResourceUsage, SumUsage
+from .resource_usage import ResourceUsage, Usages
 
 _POPS_BEFORE_SIFTING = 8
 
@@ -31,14 +31,14 @@ class Queue:
     heap: list[int] = field(default_factory=list)
 
     def is_open(self) -> bool:
-        return self.usage is None or self.usage.has_room(self.group, self.need)
+        return self.usage is None or self.need <= self.usage.room[self.group]
 
 
 class ReadyOptions:
     """The queues of the `allowed` options, which are tried by least `priority`, then as declared."""
 
     def __init__(
-        self, problem: ScheduleProblem, usages: list[ResourceUsage], priority: Floats, allowed: Mask
+        self, problem: ScheduleProblem, usages: Usages, priority: Floats, allowed: Mask
     ) -> None:
         usable = indices(allowed)
         self._option = usable[np.argsort(priority[usable], kind="stable")]
@@ -57,14 +57,15 @@ class ReadyOptions:
         options = self._option[self._ranks]
         self._home_of = np.where(problem.duration[options] > 0, problem.agent[options], -1)
 
-    def _home(self, usages: list[ResourceUsage], options: Ints) -> Queue:
+    def _home(self, usages: Usages, options: Ints) -> Queue:
         """An agent's queue, behind the tightest limit that counts all of its options."""
         home, most = Queue(), math.inf
-        for usage in usages if len(options) else ():
-            if isinstance(usage, SumUsage) and usage.at_a_time:
-                groups, need = usage.group_of[options], float(usage.amounts[options].min())
-                group = int(groups[0])
-                if group >= 0 and np.all(groups == group) and usage.room[group] < most * need:
+        for usage, group, _ in usages.of(int(options[0])) if len(options) else ():
+            if usage.at_a_time and len(options) <= len((rows := usage.rows).column):
+                at = rows.column.searchsorted(options).clip(max=len(rows.column) - 1)
+                counts_all = np.all((rows.column[at] == options) & (rows.row[at] == group))
+                need = float(rows.amount[at].min())
+                if counts_all and need and usage.room[group] < most * need:
                     home, most = Queue(usage, group, need), usage.room[group] / need
         if home.usage is not None:
             self._behind[home.usage, home.group][home] = home
@@ -86,10 +87,10 @@ class ReadyOptions:
         heappush(self._homes[-1].heap, rank)
         self._stirred[self._homes[-1]] = None
 
-    def park(self, rank: int, usage: ResourceUsage, group: int) -> None:
+    def park(self, rank: int, usage: ResourceUsage, group: int, amount: float) -> None:
         """Keep an option that this group has no room for, until the group is `freed`."""
         # Needs are rounded down to five bits, so that a limit has few queues.
-        fraction, exponent = math.frexp(usage.need(self._option.item(rank)))
+        fraction, exponent = math.frexp(amount)
         need = math.ldexp(math.floor(32 * fraction), exponent - 5)
         queues = self._behind[usage, group]
         if need not in queues:
