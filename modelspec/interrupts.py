@@ -4,9 +4,9 @@ import os
 import signal
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from typing import Any
+from functools import partial
 
 INTERRUPTED = 130  # the exit code that shells give
 # One stop often comes as several signals. Only one that comes this much later means to insist.
@@ -30,16 +30,20 @@ class Interrupt(threading.Event):
 
 
 _held: list[Interrupt] = []
-_after_holding: Any = signal.default_int_handler
+_is_command = False
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_held.clear)
 
 
-def _note(*_: object) -> None:
-    if _held and _held[0].since is None:
-        _held[0].since = time.monotonic()
-    elif not _held or time.monotonic() - (_held[0].since or 0) > _PATIENCE_SECONDS:
-        raise KeyboardInterrupt
+def _note(handler: Callable[..., object], *arguments: object) -> None:
+    """Run a signal's own handler, and turn its KeyboardInterrupt into the flag."""
+    try:
+        handler(*arguments)
+    except KeyboardInterrupt:
+        if _held and _held[0].since is None:
+            _held[0].since = time.monotonic()
+        elif not _held or time.monotonic() - (_held[0].since or 0) > _PATIENCE_SECONDS:
+            raise
 
 
 @contextmanager
@@ -51,20 +55,21 @@ def held_interrupts() -> Iterator[Interrupt]:
     if outer := _held[:]:
         yield outer[0]
         return
-    interrupt, taken = Interrupt(), []
+    interrupt, taken = Interrupt(), {}
     try:
         with suppress(ValueError):
             for number in signal.valid_signals():
-                if signal.getsignal(number) in (signal.default_int_handler, _note):
-                    signal.signal(number, _note)
-                    taken.append(number)
+                if callable(handler := signal.getsignal(number)):
+                    signal.signal(number, noting := partial(_note, handler))
+                    taken[number] = handler, noting
                     _held[:] = [interrupt]
         yield interrupt
     finally:
         if taken:
             _held.clear()
-        for number in taken:
-            signal.signal(number, _after_holding)
+        for number, (handler, noting) in taken.items():
+            if signal.getsignal(number) is noting:
+                signal.signal(number, signal.SIG_IGN if _is_command else handler)
 
 
 def interrupt_on_termination() -> None:
@@ -73,8 +78,8 @@ def interrupt_on_termination() -> None:
     This is for a command, which holds interrupts only to the end of its work. Any that come later
     are ignored, since they could only spoil its exit code.
     """
-    global _after_holding
-    _after_holding = signal.SIG_IGN
+    global _is_command
+    _is_command = True
     for number in (signal.SIGTERM, getattr(signal, "SIGHUP", signal.SIGTERM)):
         if signal.getsignal(number) == signal.SIG_DFL:
             signal.signal(number, signal.default_int_handler)

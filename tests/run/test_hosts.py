@@ -213,16 +213,19 @@ def test_a_killed_worker_does_not_keep_pyomos_lock():
 def test_an_interrupt_while_concluding_loses_nothing(monkeypatch):
     write_plan = AllocationChecker.write_plan
 
+    def own_handler(*_):
+        raise KeyboardInterrupt
+
     def interrupted(*arguments):
         signal.raise_signal(signal.SIGUSR1)
         return write_plan(*arguments)
 
     monkeypatch.setattr(AllocationChecker, "write_plan", interrupted)
-    before = signal.signal(signal.SIGUSR1, signal.default_int_handler)
+    before = signal.signal(signal.SIGUSR1, own_handler)
     try:
         assert modelspec.solve(model_of(MODEL), "greedy").objective == 17
     finally:
-        assert signal.signal(signal.SIGUSR1, before) is signal.default_int_handler
+        assert signal.signal(signal.SIGUSR1, before) is own_handler
 
 
 def test_a_first_bound_that_is_slow_is_left_out(monkeypatch):
