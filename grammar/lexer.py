@@ -8,7 +8,7 @@ from pygments.lexer import RegexLexer, bygroups
 from pygments.token import Comment, Keyword, Name, Number, Operator, Punctuation, String, Text
 
 _GRAMMAR = resources.files("modelspec.grammar").joinpath("alloc.lark").read_text("utf-8")
-_KEYWORDS = "|".join(re.findall(r"^\w+\.2: /\(?(.*?)\)?\\b/i$", _GRAMMAR, re.MULTILINE))
+_KEYWORDS = "|".join(re.findall(r"^\w+\.2: /\(?([^\\]*?)\)?\\b", _GRAMMAR, re.MULTILINE))
 _WORD = r"[^\x00-@\[-^`{-\x7f∀-⋿][^\x00-/:-@\[-^`{-\x7f∀-⋿]*"
 _STRING = r'"(?:[^"\n]|"")*"|[“„][^"“”\n]*["“”]'
 

@@ -133,3 +133,26 @@ def distinct(values: Ints) -> Ints:
         return values
     values = np.sort(values, kind="stable")
     return np.append(values[:1], values[1:][values[1:] != values[:-1]])
+
+
+def disjoint_layers(group: Ints, member: Ints, priority: NDArray[Any]) -> Ints:
+    """A colouring of the groups in which those of one colour share no member (Jones and Plassmann)."""
+    count, width = len(priority), int(member.max(initial=0)) + 1
+    rank, layer = np.argsort(np.argsort(priority)), np.full(count, -1, dtype=np.int64)
+    while np.any(layer < 0):
+        colour, is_open = layer.max() + 1, layer < 0
+        while is_open.any():
+            own = is_open[group]
+            first = minima(member[own], rank[group[own]], width)
+            wins = is_open & (
+                totals(group[own], first[member[own]] != rank[group[own]], count) == 0
+            )
+            layer[wins], taken = colour, mask_of(member[wins[group]], width)
+            is_open &= ~wins & (totals(group, taken[member], count) == 0)
+    return layer
+
+
+def least_by_group(group: Ints, values: NDArray[Any]) -> Ints:
+    """The position of the least value in each group that has any, in order of group."""
+    order = np.lexsort((values, group))
+    return order[np.diff(group[order], prepend=-1) > 0]

@@ -8,12 +8,12 @@ from pathlib import Path
 from modelspec.bench.comparison import by_solver
 from modelspec.bench.trials import COLUMNS, TEXT_COLUMNS, Row
 from modelspec.certify.checker import Json
-from modelspec.certify.plan_rows import unguarded
 from modelspec.certify.submissions import read_json
 from modelspec.errors import Location, ModelError
 from modelspec.files import write_text
 from modelspec.report.spreadsheets import write_csv
 from modelspec.tables import read_table
+from modelspec.tables.names import unguarded
 
 FORMAT = 1
 RESUMABLE_SUFFIXES = (".json", ".csv")

@@ -13,6 +13,7 @@ from modelspec.model.base import Model
 from modelspec.model.digest import digest
 from modelspec.model.numbers import show, slack
 from modelspec.model.origin import Origin
+from modelspec.model.penalties import soft_rules
 from modelspec.model.schedule.clock import Clock
 from modelspec.reductions.clauses import Clause, keeping
 from modelspec.reductions.problem import problem_of
@@ -57,7 +58,8 @@ class Statements:
     def __init__(self, model: Model, layout: str | None = None) -> None:
         self._problem = problem_of(model)
         self.clauses: list[Clause] = self._problem.clauses()
-        self.layout = digest([(str(one.origin), one.clock) for one in self.clauses])
+        soft = [(str(one.rule.origin), None) for one in soft_rules(model.levels)]
+        self.layout = digest([(str(one.origin), one.clock) for one in self.clauses] + soft)
         self._is_unedited = layout == self.layout
 
     @cached_property
@@ -85,6 +87,22 @@ class Statements:
                 own = [one.by_name[name]] if is_known else range(one.group_count)
                 found.setdefault(one, set()).update(own)
         return found
+
+    def check_breaches(self, stated: Records, actual: Records) -> None:
+        """The entries must be the same, but for their order and, after an edit, their lines."""
+        place = [*(("line", "label", "text") if self._is_unedited else ()), "group"]
+        unmatched: dict[tuple[Json, ...], Records] = {}
+        for own in actual:
+            unmatched.setdefault(tuple(own[key] for key in place), []).append(own)
+        for entry in stated:
+            for own in (alike := unmatched.get(tuple(entry[key] for key in place), [])):
+                if all(same_number(entry.get(key), own[key]) for key in ("amount", "cost")):
+                    alike.remove(own)
+                    break
+            else:
+                raise FalseClaim(f"`breaches` has an entry that does not hold: {_place(entry)}")
+        for left in filter(None, unmatched.values()):
+            raise FalseClaim(f"`breaches` leaves out {_place(left[0])}")
 
     def check_conflict(self, conflict: Records, proved: Records, plans: Sequence[Json]) -> None:
         """No known plan may meet a conflict. It can also name the rows that its witness `proved`."""

@@ -31,7 +31,7 @@ from modelspec.model.base import Model
 from modelspec.model.numbers import EPSILON, decimal_scale, slack
 from modelspec.reductions.matrix import Matrix
 from modelspec.reductions.objective import GroupTerm, MaxMin, Objective, Submodular
-from modelspec.reductions.primitives import Auxiliary, Primitive
+from modelspec.reductions.primitives import Auxiliary, Cuts, Primitive
 from modelspec.reductions.problem import Problem
 from modelspec.reductions.structure import one_system
 
@@ -181,8 +181,8 @@ class Lagrangian(ReducedGains):
         if self.total() >= 0:
             raise BadWitness("the witness does not show that there is no plan")
         found = []
-        # The rows of an auxiliary quantity only define it, so they are no part of a clash.
-        stated = (one for one in self._used if not isinstance(one, Auxiliary))
+        # Rows that only define a quantity, or follow from others, are no part of a clash.
+        stated = (one for one in self._used if not isinstance(one, Auxiliary | Cuts))
         for constraint in sorted(stated, key=lambda one: one.origin.line or 0):
             groups = self._used[constraint]
             few = groups if 0 < len(groups) <= _MOST_GROUPS_NAMED else [""]

@@ -10,19 +10,9 @@ from modelspec.errors import suggestion
 from modelspec.model.columns import NameIndex, Names, Options, groups_by_role
 from modelspec.model.origin import Violation
 from modelspec.tables import Column, Table
-
-# A spreadsheet runs a cell that starts with one of these, so our files put an apostrophe before it.
-FORMULA_STARTS = ("=", "+", "-", "@")
+from modelspec.tables.names import unguarded
 
 UNKNOWN = -2
-
-
-def guarded(name: str) -> str:
-    return f"'{name}" if name.lstrip("'").startswith(FORMULA_STARTS) else name
-
-
-def unguarded(cell: str) -> str:
-    return cell[1:] if guarded(cell[1:]) == cell else cell
 
 
 def spread_cells(row: Mapping[str, Any]) -> dict[str, Any]:

@@ -41,6 +41,7 @@ class ResultDocument:
     guarantee: dict[str, Json] | None
     plan: Records | None
     analysis: dict[str, Json] | None
+    breaches: Records | None = None
     binding: Records | None
     conflict: Records | None
     remedies: list[Records] | None

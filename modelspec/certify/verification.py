@@ -7,6 +7,7 @@ from itertools import zip_longest
 from typing import Any, TypedDict
 
 from modelspec.certify import earlier_results
+from modelspec.certify.breaches import breaches
 from modelspec.certify.checker import Checker, Json, Records, checker_for, conflict_entry
 from modelspec.certify.explanations import FalseClaim, Place, Statements, plan_fault
 from modelspec.certify.result import STATUSES, STOPS, same_number, tidied
@@ -39,6 +40,7 @@ class Verification:
     contradictions: list[str] = field(default_factory=list)
     unverified: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    breaches: Records | None = None
 
     @property
     def ok(self) -> bool:
@@ -77,6 +79,7 @@ class _Shape(TypedDict, total=False):
     solver: dict[str, object] | None
     bounds: list[object] | None
     guarantee: dict[str, object] | None
+    breaches: list[Place] | None
     binding: list[Place] | None
     conflict: list[Place] | None
     remedies: list[list[Place]] | None
@@ -123,6 +126,7 @@ def _verified(model: Model, submission: Submission) -> Verification:
             found.violations = [_entry(violation) for violation in (*strays, *score.violations)]
             found.feasible, found.objectives = not found.violations, list(score.objectives) or None
             found.analysis = (checker.analyse(model, plan) if found.feasible else None) or None
+            found.breaches = breaches(model, plan)
         elif document is None:
             raise ModelError("there is no plan to check")
         if document is not None and not found.violations:
@@ -193,6 +197,12 @@ class _Claims:
             self._check_bounds(status == "optimal")
         if self._plan is None:
             self._require_none(*self._checker.tables)
+        if self._found.breaches is None:
+            self._require_none("breaches")
+        else:
+            self._statements.check_breaches(
+                self._stated.get("breaches") or [], self._found.breaches
+            )
         self._check_guarantee()
         self._check_binding()
 

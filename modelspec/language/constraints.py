@@ -8,19 +8,29 @@ from modelspec.language.keywords import KEYWORDS, Grounder
 from modelspec.language.options import Ground
 from modelspec.language.syntax import ObjectiveStatement
 from modelspec.model.base import EMPTY_PLAN_WARNING
-from modelspec.model.constraints import Constraint, Limit
-from modelspec.model.objective import Level
+from modelspec.model.constraints import Bounded, Constraint, UsedLimit
+from modelspec.model.objective import Level, Term
+from modelspec.model.penalties import SoftRule
 from modelspec.model.schedule.timing import TimedLevel
-from modelspec.model.terms import WorstGroup
+from modelspec.model.terms import InUse, PairSum, Squares, WorstGroup
 
 
 def stated_constraints(ground: Ground, **own: Grounder) -> list[Constraint]:
-    """A constraint for each statement that has a grounder. `own` replaces some, by keyword."""
-    constraints = []
-    for statement in ground.source.statements:
+    """The constraints of the statements that have a grounder. `own` replaces some, by keyword.
+
+    Those that are soft go to the source's `soft_rules` instead.
+    """
+    constraints, source = [], ground.source
+    for statement in source.statements:
         if grounder := own.get(statement.keyword, KEYWORDS[statement.keyword].ground):
-            with ground.source.problems.collecting():
-                constraints.append(grounder(ground, statement))
+            with source.problems.collecting():
+                for one in grounder(ground, statement):
+                    if statement.price is None:
+                        constraints.append(one.constraint)
+                        continue
+                    assert one.grouping is not None
+                    prices = one.grouping.not_negative_per_group(statement.price, "a price")
+                    source.soft_rules.append(SoftRule(one.constraint, prices))
     return constraints
 
 
@@ -41,12 +51,21 @@ def warn_of_empty_plan(
 
 def _empty_plan_is_best(constraints: Iterable[Constraint], level: Level | None) -> bool:
     """Whether nothing must be chosen, and choosing only costs."""
-    limits = [constraint for constraint in constraints if isinstance(constraint, Limit)]
+    limits = [constraint for constraint in constraints if isinstance(constraint, Bounded)]
+    limits = [one for one in limits if not isinstance(one, UsedLimit)]
     if any(np.any(limit.floor > 0) or np.any(limit.ceiling < 0) for limit in limits):
         return False
     if level is None:
         return True
-    only_burdens = all(isinstance(t, WorstGroup) and np.all(t.worths <= 0) for t in level.terms)
+    only_burdens = all(map(_is_burden, level.terms))
     is_timed = isinstance(level, TimedLevel) and bool(level.timed)
     has_costs = is_timed or bool(level.terms) or bool(level.linear.any())
     return has_costs and only_burdens and bool(np.all(level.linear <= 0))
+
+
+def _is_burden(term: Term) -> bool:
+    if isinstance(term, InUse | PairSum):
+        return bool(np.all(term.weights <= 0))
+    return isinstance(term, Squares) or (
+        isinstance(term, WorstGroup) and bool(np.all(term.worths <= 0))
+    )

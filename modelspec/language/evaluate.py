@@ -12,9 +12,10 @@ from modelspec.arrays import Floats, Ints, Mask, indices
 from modelspec.errors import ModelError, Problems, row_errors, suggestion
 from modelspec.language.equality import contained, equal
 from modelspec.language.functions import NUMERIC
+from modelspec.language.keyed_tables import KeyedTable
 from modelspec.language.matrices import TwoWayTable
-from modelspec.language.nodes import OPTION, Frame, Node
-from modelspec.language.values import Numbers, Piecewise, TableCells, Value
+from modelspec.language.nodes import OPTION, OTHER, Frame, Node
+from modelspec.language.values import Numbers, Piecewise, TableCells, Value, some_cells
 from modelspec.limits import MAX_MAGNITUDE
 from modelspec.model.columns import NameIndex
 from modelspec.model.numbers import show
@@ -141,6 +142,10 @@ def _default(node: Node, frame: Frame, lenient: bool) -> Value:
 
 
 def _matching(node: Node, frame: Frame, lenient: bool) -> Value:
+    if node.op == "in" and not lenient:
+        # An empty cell is an empty list.
+        items, lists = (evaluate(arg, frame, _is_cell(arg)) for arg in node.args)
+        return Numbers(contained(items, lists).astype(np.float64))
     left = evaluate(node.args[0], frame, lenient)
     found, missing = np.zeros(frame.size, dtype=np.bool_), left.missing()
     for arg in node.args[1:]:
@@ -148,6 +153,32 @@ def _matching(node: Node, frame: Frame, lenient: bool) -> Value:
         found |= contained(left, right) if node.op == "in" else equal(left, right)
         missing = missing | right.missing()
     return Numbers(np.where(missing, np.nan, found != (node.op == "!=")))
+
+
+def _is_cell(node: Node) -> bool:
+    return _is_cell(node.args[0]) if node.op == OTHER else node.op in ("column", "keyed")
+
+
+def _other(node: Node, frame: Frame, lenient: bool) -> Value:
+    assert frame.other is not None
+    return evaluate(node.args[0], frame.other, lenient)
+
+
+def _keyed(node: Node, frame: Frame, lenient: bool) -> Value:
+    table = node.subject
+    assert isinstance(table, KeyedTable)
+    keys = [evaluate(arg, frame, lenient) for arg in node.args]
+    rows = table.rows(keys)
+    value = some_cells(table.values, rows, table.spelled)
+    if not lenient and (missing := value.missing()).any():
+        row = int(missing.argmax())
+        wanted = ", ".join(key.names()[row] or "" for key in keys)
+        raise ModelError(
+            f"lookup `{table.name}` has no value for `{wanted}`, needed{frame.describe(row) or ' here'}; "
+            f"add it, or write `default({table.name}[...], ...)`",
+            node.location,
+        )
+    return value
 
 
 def _lookup(node: Node, frame: Frame, lenient: bool) -> Value:
@@ -191,4 +222,6 @@ _OPERATIONS: dict[str, Callable[[Node, Frame, bool], Value]] = {
     "if": _conditional,
     "default": _default,
     "lookup": _lookup,
+    "keyed": _keyed,
+    OTHER: _other,
 }

@@ -11,7 +11,7 @@ from modelspec.language.equality import close
 from modelspec.language.syntax import Expr
 
 
-def _snapped(values: Floats) -> Floats:
+def snapped(values: Floats) -> Floats:
     """The values, made whole where they are so but for rounding error: ceil(2.1 / 0.3) is 7."""
     return np.where(close(values, np.rint(values)), np.rint(values), values)
 
@@ -26,14 +26,19 @@ def _sum(first: Floats, second: Floats) -> Floats:
     return total
 
 
+def _mod(first: Floats, second: Floats) -> Floats:
+    """The remainder with the sign of the divisor, and 0 where only rounding leaves one."""
+    return _sum(first, -second * np.floor(snapped(first / second))) + 0.0
+
+
 _UNARY: dict[str, Callable[..., Floats]] = {
     "abs": np.abs,
     "sqrt": np.sqrt,
     "exp": np.exp,
     "log": np.log,
     "log1p": np.log1p,
-    "ceil": lambda a: np.ceil(_snapped(a)),
-    "floor": lambda a: np.floor(_snapped(a)),
+    "ceil": lambda a: np.ceil(snapped(a)),
+    "floor": lambda a: np.floor(snapped(a)),
 }
 _VARIADIC: dict[str, Callable[..., Floats]] = {
     "min": lambda *args: reduce(np.minimum, args),
@@ -46,6 +51,7 @@ NUMERIC: dict[str, Callable[..., Floats]] = {
     "*": np.multiply,
     "/": np.divide,
     "^": np.power,
+    "mod": _mod,
     "neg": np.negative,
     "not": lambda a: (a == 0) * 1.0,
     "<": lambda a, b: ((a < b) & ~close(a, b)) * 1.0,
@@ -61,10 +67,12 @@ ARITIES: dict[str, tuple[int, float]] = {
     **dict.fromkeys(_UNARY, (1, 1)),
     **dict.fromkeys(_VARIADIC, (2, math.inf)),
     "default": (2, 2),
+    "mod": (2, 2),
+    "weekday": (1, 1),
 }
 
 # Calls that range over chosen options, and so stand only in rules and objectives.
-AGGREGATES = ("sum", "chance", "mms", "late")
+AGGREGATES = ("sum", "chance", "mms", "late", "penalty")
 
 
 def is_aggregate(expr: Expr) -> bool:

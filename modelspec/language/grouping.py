@@ -5,11 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from modelspec.arrays import Floats, Ints, Mask, first_seen_codes, indices
+from modelspec.arrays import Floats, Ints, Mask, disjoint_layers, first_seen_codes, indices
 from modelspec.errors import ModelError
 from modelspec.language.evaluate import evaluate, numbers, require
+from modelspec.language.items import with_items
 from modelspec.language.lookup import conjuncts, narrowed, passing
-from modelspec.language.nodes import OPTION, Frame, Node
+from modelspec.language.nodes import Frame, Node, domain_of, domain_rows
 from modelspec.language.options import Ground
 from modelspec.language.syntax import Expr
 from modelspec.language.values import Value, distinct_names
@@ -19,7 +20,7 @@ from modelspec.model.numbers import show
 
 _LIST_AS_KEY = (
     "`{}` is a list, but as a key it is one name, and shares no group with other lists of its items; "
-    'to limit those that hold an item, write `where "ITEM" in ...`'
+    "for a group for each item, write `per each NAME in ...`"
 )
 
 
@@ -41,13 +42,37 @@ class _Factor:
 
 @dataclass(frozen=True)
 class Grouping:
-    """Groups of options, with frames in which to evaluate an expression per member or per group."""
+    """Groups of options, with frames in which to evaluate an expression per member or per group.
+
+    With `used`, only those count that hold a chosen option.
+    """
 
     groups: Groups
     member_frame: Frame
     group_frame: Frame
     ground: Ground
-    _keys: Sequence[Node]
+    # None if the group frame has all that an expression can read.
+    _keys: Sequence[Node] | None
+    used: bool = False
+
+    def layers(self) -> list["Grouping"]:
+        """The groups in parts, within each of which they are disjoint."""
+        groups = self.groups
+        if groups.are_disjoint:
+            return [self]
+        layer, found = disjoint_layers(groups.group, groups.members, groups.ids), []
+        for own in (layer == number for number in range(layer.max() + 1)):
+            frames = (
+                self.member_frame.take(indices(own[groups.group])),
+                self.group_frame.take(indices(own)),
+            )
+            found.append(Grouping(groups.only(own), *frames, self.ground, self._keys, self.used))
+        return found
+
+    def not_negative_per_group(self, expr: Expr, what: str) -> Floats:
+        values, node = self.group_numbers(expr), self.ground.source.scope.resolve(expr)
+        require(values >= 0, values, f"{what} cannot be negative", node, self.group_frame)
+        return values
 
     def member_numbers(self, expr: Expr) -> Floats:
         return self.ground.source.numbers(expr, self.member_frame)
@@ -59,7 +84,7 @@ class Grouping:
     def group_numbers(self, expr: Expr) -> Floats:
         """The value in each group of a limit or a weight, which must not vary within one."""
         node = self.ground.source.scope.resolve(expr)
-        if _determined(node, self._keys):
+        if self._keys is None or _determined(node, self._keys):
             return numbers(node, self.group_frame)
         values, groups = numbers(node, self.member_frame), self.groups
         per_group = np.full(len(groups), np.nan)
@@ -100,13 +125,31 @@ def crossed(groups: Groups, options: Options, role: str, entities: Ints) -> Grou
     return Groups(len(outer), columns, groups.members, group)
 
 
+def expanded(ground: Ground, keys: Sequence[Expr]) -> tuple[Ground, list[Expr], bool]:
+    """The ground in which the names after `each` can be read, the keys there, and whether `used`."""
+    plain = []
+    for key in keys:
+        if key.op == "each":
+            ground, key = with_items(ground, key), Expr("word", key.location, text=key.text)
+        plain += [key] * (key.op != "used")
+    return ground, plain, len(plain) < len(keys)
+
+
 def group_options(
-    ground: Ground, keys: Sequence[Expr | Node], where: Expr | Node | None, keep_empty: bool = True
+    ground: Ground, keys: Sequence[Expr], where: Expr | None, keep_empty: bool = True
 ) -> Grouping:
-    """The groups of `per KEYS where COND`.
+    """The groups of `per [used] KEYS where COND`.
 
     Without `keep_empty`, groups with no option may be left out, which spares huge products.
     """
+    ground, keys, used = expanded(ground, keys)
+    return replace(grouped_by(ground, keys, where, keep_empty and not used), used=used)
+
+
+def grouped_by(
+    ground: Ground, keys: Sequence[Expr | Node], where: Expr | Node | None, keep_empty: bool
+) -> Grouping:
+    """The groups of plain keys."""
     scope, frame = ground.source.scope, ground.frame
     nodes = list({node.identity: node for node in map(scope.resolve, keys)}.values())
     parts = conjuncts(scope.resolve(where)) if where else []
@@ -127,6 +170,7 @@ def group_options(
         columns = {title: names.take(kept) for title, names in columns.items()}
         cells, group = cells.take(kept), kept.searchsorted(group)
     member_frame = frame if len(members) == frame.size else frame.take(members)
+    members = members if ground.owner is None else ground.owner[members]
     return Grouping(Groups(len(kept), columns, members, group), member_frame, cells, ground, nodes)
 
 
@@ -173,13 +217,12 @@ def _factors(keys: Sequence[Node], options: Frame) -> list[_Factor]:
     # Keys that read a common entity are read off it together, and not crossed with each other.
     clusters: list[list[Node]] = []
     for key in keys:
-        linked = [c for c in clusters if any(_domain(key) & _domain(other) for other in c)]
+        linked = [c for c in clusters if any(domain_of(key) & domain_of(other) for other in c)]
         merged = [other for cluster in linked for other in cluster]
         clusters = [*(c for c in clusters if c not in linked), [*merged, key]]
     factors = []
     for cluster in clusters:
-        domain = frozenset[str]().union(*map(_domain, cluster))
-        frame, row_of = _domain_rows(domain, options, cluster[0])
+        frame, row_of = domain_rows(cluster, options)
         values = [evaluate(key, frame, lenient=True) for key in cluster]
         joint, present = np.zeros(frame.size, dtype=np.int64), np.ones(frame.size, dtype=np.bool_)
         for key, value in zip(cluster, values, strict=True):
@@ -190,29 +233,6 @@ def _factors(keys: Sequence[Node], options: Frame) -> list[_Factor]:
         part[rows], first = first_seen_codes(joint[rows])
         factors.append(_Factor(frame, cluster, values, part, rows[first], row_of))
     return factors
-
-
-def _domain(key: Node) -> frozenset[str]:
-    return frozenset([OPTION]) if key.reads_option else key.reads
-
-
-def _domain_rows(domain: frozenset[str], options: Frame, key: Node) -> tuple[Frame, Ints]:
-    """All that a key ranges over, and where each option falls in that."""
-    if OPTION in domain:
-        return options, np.arange(options.size)
-    roles = [role for role in options.roles if role in domain]
-    # Options with no device get a last row, as a key may still give them a value through `default`.
-    counts = [len(options.roles[role][0]) for role in roles]
-    shape = [n + bool(np.any(options.codes(r) < 0)) for r, n in zip(roles, counts, strict=True)]
-    require_at_most(float(np.prod(shape, dtype=np.float64)), MAX_GROUPS, "groups", key.location)
-    size = int(np.prod(shape))
-    codes = np.indices(shape, dtype=np.int64).reshape(len(shape), size)
-    row_of = np.zeros(options.size, dtype=np.int64)
-    for role, count, length, own in zip(roles, counts, shape, codes, strict=True):
-        own[own == count] = -1
-        row_of = row_of * length + options.codes(role) % max(1, length)
-    frame = Frame(size, {role: (options.roles[role][0], codes[k]) for k, role in enumerate(roles)})
-    return frame, row_of
 
 
 def _describe_groups(

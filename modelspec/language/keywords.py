@@ -1,18 +1,18 @@
 """The table of the language's statements: where each belongs, and what grounds it."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 from modelspec.errors import Problems
-from modelspec.language import relations, rules
+from modelspec.language import keep, pairs, relations, rules, runs
 from modelspec.language.kinds import KINDS
 from modelspec.language.options import Ground
+from modelspec.language.rules import Grounded
 from modelspec.language.syntax import Combines, Rule, Statement
-from modelspec.model.constraints import Constraint
 
-# Turns a statement, of the class that its keyword has, into a constraint on the options.
-Grounder = Callable[[Ground, Any], Constraint]
+# Turns a statement, of the class that its keyword has, into constraints on the options.
+Grounder = Callable[[Ground, Any], Iterable[Grounded]]
 
 _ANY = tuple(KINDS)
 _WITH_TASKS = ("allocation", "schedule", "planning")
@@ -27,7 +27,7 @@ class Keyword:
     They mean something in these `kinds`. `ground` makes a constraint of each; without it, the
     kinds' builders read them. Only `labelled` ones take a label. If one that `declares` names does
     not parse, nothing else is checked. `columns` are likely in its table's header, and
-    `first_words` start it, if the keyword does not.
+    `first_words` start it, if the keyword does not. `soft` says whether it can have a price.
     """
 
     kinds: tuple[str, ...]
@@ -36,14 +36,16 @@ class Keyword:
     declares: bool = True
     columns: tuple[str, ...] = ()
     first_words: tuple[str, ...] | None = None
+    soft: bool = False
 
 
 def _constraint(
     kinds: tuple[str, ...],
     ground: Grounder | None = None,
     first_words: tuple[str, ...] | None = None,
+    soft: bool = False,
 ) -> Keyword:
-    return Keyword(kinds, ground, labelled=True, declares=False, first_words=first_words)
+    return Keyword(kinds, ground, labelled=True, declares=False, first_words=first_words, soft=soft)
 
 
 KEYWORDS = {
@@ -51,6 +53,8 @@ KEYWORDS = {
     "param": Keyword(_ANY),
     "let": Keyword(_ANY),
     "matrix": Keyword(_ANY),
+    "lookup": Keyword(_ANY),
+    "clock": Keyword(_ANY),
     "agents": Keyword(_ANY, columns=("name", "agent", "id")),
     "resources": Keyword(_ANY, columns=("name", "resource", "id")),
     "tasks": Keyword(_WITH_TASKS, columns=("name", "task", "id")),
@@ -59,12 +63,16 @@ KEYWORDS = {
     "options where": Keyword(_ANY),
     "objective": Keyword(_ANY, declares=False, first_words=("minimize", "maximize")),
     # Rules and relations
-    "count": _constraint(_ANY, rules.ground_limit, ("at most", "at least", "exactly")),
-    "sum": _constraint(_ANY, rules.ground_limit),
+    "count": _constraint(_ANY, rules.ground_limit, ("at most", "at least", "exactly"), soft=True),
+    "sum": _constraint(_ANY, rules.ground_limit, soft=True),
+    "distinct": _constraint(_ANY, rules.ground_distinct, (), soft=True),
+    "consecutive": _constraint(_ANY, runs.ground_runs, (), soft=True),
+    "apart where": _constraint(_ANY, pairs.ground_apart, soft=True),
+    "keep": replace(_constraint(_WITH_OPTIONS, keep.ground_keep, soft=True), columns=("task",)),
     "independent": _constraint(_ANY, rules.ground_independent),
     "acyclic": _constraint(_ANY, rules.ground_acyclic),
     "together": _constraint(_WITH_TASKS, relations.ground_together),
-    "apart": _constraint(_WITH_TASKS, relations.ground_apart),
+    "apart": _constraint(_WITH_TASKS, relations.ground_apart, soft=True),
     "combines": _constraint(_WITH_TASKS, relations.ground_combines, first_words=()),
     "before": _constraint(_WITH_TASKS, first_words=()),
     "precedences": Keyword(_WITH_TASKS, labelled=True, columns=("before", "after")),
@@ -76,7 +84,6 @@ KEYWORDS = {
     "communicate within": Keyword(_ALLOCATION),
     # Schedules
     "duration": Keyword(_SCHEDULE),
-    "clock": Keyword(_SCHEDULE),
     "events": Keyword(_SCHEDULE, columns=("name", "event", "id")),
     "release": _constraint(_SCHEDULE),
     "deadline": _constraint(_SCHEDULE),
@@ -110,7 +117,9 @@ def meaningful(statements: Sequence[Statement], kind: str, problems: Problems) -
         keyword, kinds = statement.keyword, KEYWORDS[statement.keyword].kinds
         if isinstance(statement, Rule | Combines) and statement.at_a_time:
             keyword, kinds = "at a time", _SCHEDULE
-        if kind in kinds:
+        if statement.price is not None and (keyword == "at a time" or not KEYWORDS[keyword].soft):
+            problems.error(f"a rule with `{keyword}` cannot be soft", statement.price.location)
+        elif kind in kinds:
             kept.append(statement)
         else:
             belongs = " or ".join(KINDS[home].description for home in kinds)

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from modelspec.errors import Diagnostic, Location, ModelError, Problems
+from modelspec.language.clock import with_clock_hint
 from modelspec.language.keywords import meaningful
 from modelspec.language.kinds import kind_of
 from modelspec.language.parser import parse
@@ -56,6 +57,7 @@ def _build(
     for name, given in (("params", params), ("tables", tables), ("dynamics", dynamics)):
         if given is not None and not isinstance(given, Mapping):
             raise ModelError(f"`{name}` must be a dict by name, not a {type(given).__name__}")
+    source = None
     try:
         statements = parse(text, file, problems)
         kind = kind_of(statements)
@@ -63,11 +65,12 @@ def _build(
         source.declare(params or {}, tables or {})
         model: Model = importlib.import_module(f"modelspec.language.{kind}.builder").build(source)
     except ModelError as error:
-        raise _in_order(error, problems, file) from None
+        found, clock = _in_order(error, problems, file), source.scope.clock if source else None
+        raise ModelError(with_clock_hint(one, clock) for one in found) from None
     return model
 
 
-def _in_order(error: ModelError, problems: Problems, file: str) -> ModelError:
+def _in_order(error: ModelError, problems: Problems, file: str) -> list[Diagnostic]:
     """All errors found: the model's own by line, and then each table's."""
 
     def place(found: Diagnostic) -> tuple[bool, str, int]:
@@ -78,4 +81,4 @@ def _in_order(error: ModelError, problems: Problems, file: str) -> ModelError:
     # How a table was read, such as which sheet, is often the cause of an error in it.
     faulty = {found.location.file for found in errors if found.location} - {file}
     related = [w for w in problems.warnings if w.location and w.location.file in faulty]
-    return ModelError([*errors, *dict.fromkeys(related)])
+    return [*errors, *dict.fromkeys(related)]

@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TypeVar
+
+import numpy as np
 
 from modelspec.arrays import Ints
 from modelspec.errors import Location
 from modelspec.language.entities import Entities
 from modelspec.language.values import Value
+from modelspec.limits import MAX_GROUPS, require_at_most
 from modelspec.tables import Table
 
 T = TypeVar("T")
 
-OPTION = "option"
+OPTION, OTHER = "option", "other"
 _MOST_KEPT = 24
 
 
@@ -23,7 +26,8 @@ class Frame:
     """Rows to evaluate over: options, groups, entities, or one row with nothing in it.
 
     `roles` gives each row's entities. `option_rows` gives its row in `option_table`, if the rows
-    are options. `known` holds values that stand in for expressions, by their identity.
+    are options. `known` holds values that stand in for expressions, by their identity. If the rows
+    are pairs of options, `other` has the second of each.
     """
 
     size: int
@@ -31,6 +35,7 @@ class Frame:
     option_rows: Ints | None = None
     option_table: Table | None = None
     known: Mapping[int, Value] = field(default_factory=dict)
+    other: Frame | None = None
 
     def codes(self, role: str) -> Ints:
         return self.roles[role][1]
@@ -50,6 +55,7 @@ class Frame:
             None if self.option_rows is None else self.option_rows[rows],
             self.option_table,
             {identity: value.take(rows) for identity, value in self.known.items()},
+            self.other and self.other.take(rows),
         )
 
     def describe(self, row: int) -> str:
@@ -91,3 +97,28 @@ class Node:
         """Whether it reads an attribute of the option, and not just those of its entities."""
         is_attribute = OPTION in self.reads or self.op == "computed"
         return is_attribute or any(arg.reads_option for arg in self.args)
+
+
+def domain_of(key: Node) -> frozenset[str]:
+    """What an expression ranges over: some roles, or the options."""
+    return frozenset([OPTION]) if key.reads_option else key.reads
+
+
+def domain_rows(keys: Sequence[Node], options: Frame) -> tuple[Frame, Ints]:
+    """All that some expressions range over, and where each option falls in that."""
+    domain = frozenset[str]().union(*map(domain_of, keys))
+    if OPTION in domain:
+        return options, np.arange(options.size)
+    roles = [role for role in options.roles if role in domain]
+    # Options with no device get a last row, as a key may still give them a value through `default`.
+    counts = [len(options.roles[role][0]) for role in roles]
+    shape = [n + bool(np.any(options.codes(r) < 0)) for r, n in zip(roles, counts, strict=True)]
+    require_at_most(float(np.prod(shape, dtype=np.float64)), MAX_GROUPS, "groups", keys[0].location)
+    size = int(np.prod(shape))
+    codes = np.indices(shape, dtype=np.int64).reshape(len(shape), size)
+    row_of = np.zeros(options.size, dtype=np.int64)
+    for role, count, length, own in zip(roles, counts, shape, codes, strict=True):
+        own[own == count] = -1
+        row_of = row_of * length + options.codes(role) % max(1, length)
+    frame = Frame(size, {role: (options.roles[role][0], codes[k]) for k, role in enumerate(roles)})
+    return frame, row_of

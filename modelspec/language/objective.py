@@ -27,12 +27,13 @@ class StatedLevel:
     constant: float
     terms: tuple[tuple[float, Expr], ...]
 
-    def require_direction(self, coefficient: float, term: Expr, sense: str, what: str) -> float:
+    def require_direction(
+        self, coefficient: float, term: Expr, sense: str, what: str, hint: str | None = None
+    ) -> float:
         """The term's weight, once it is known to point the way of `sense`."""
         if coefficient * sign_of(self.sense) * sign_of(sense) < 0:
-            raise ModelError(
-                f"{what} can only be {sense}d; change its sign or the direction", term.location
-            )
+            hint = hint or "change its sign or the direction"
+            raise ModelError(f"{what} can only be {sense}d; {hint}", term.location)
         return abs(coefficient)
 
 
@@ -47,7 +48,10 @@ def read_objective(source: Source, words: tuple[str, ...] = ()) -> list[StatedLe
                 Location(source.file),
             )
         return []
-    levels = []
+    levels, scope = [], source.scope
+    is_soft = any(rule.price is not None for rule in source.statements)
+    if is_soft and "penalty" not in scope.params and "penalty" not in scope.lets:
+        words = (*words, "penalty")
     for sense, expr in statement.levels:
         with source.problems.collecting():
             parts = list(_Splitter(source, words).split(expr))
@@ -104,7 +108,9 @@ class _Splitter:
     def split(self, expr: Expr) -> Iterator[tuple[float, Expr | None]]:
         return self._parts(self._expanded(expr, (), 0), 1.0)
 
-    def _expanded(self, expr: Expr, open_lets: tuple[str, ...], depth: int) -> Expr:
+    def _expanded(
+        self, expr: Expr, open_lets: tuple[str, ...], depth: int, is_summed: bool = False
+    ) -> Expr:
         """The expression with those lets written out that hold a term, so that its shape shows."""
         self._visits += 1
         at = expr.location
@@ -112,9 +118,12 @@ class _Splitter:
         require_at_most(depth, 2 * MAX_NESTING, "nested operations", at)
         key, lets = column_key(expr.text), self._source.scope.lets
         if expr.op == "word" and key in lets and key not in open_lets:
-            value = self._expanded(lets[key], (*open_lets, key), depth + 1)
-            return value if holds_aggregate(value, (*self._words, "end")) else expr
-        args = [self._expanded(arg, open_lets, depth + 1) for arg in expr.args]
+            value = self._expanded(lets[key], (*open_lets, key), depth + 1, is_summed)
+            # Inside a sum, `penalty` is a column.
+            words = [word for word in self._words if word != "penalty" or not is_summed]
+            return value if holds_aggregate(value, (*words, "end")) else expr
+        is_summed |= is_aggregate(expr)
+        args = [self._expanded(arg, open_lets, depth + 1, is_summed) for arg in expr.args]
         return replace(expr, args=tuple(args))
 
     def _parts(self, expr: Expr, coefficient: float) -> Iterator[tuple[float, Expr | None]]:
@@ -142,6 +151,8 @@ class _Splitter:
                     f"`{kind.term}` is the objective of a model with `{kind.marks[0]}`",
                     expr.location,
                 )
+        if expr.is_word("penalty") and not self._source.scope.defines("penalty"):
+            raise ModelError("no rule is soft; end one with `else pay PRICE`", expr.location)
         if self._source.scope.resolve(expr).reads:
             raise ModelError(
                 "this differs from option to option; put it inside `sum(...)`", expr.location

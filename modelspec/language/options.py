@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from modelspec.arrays import Floats, indices, repeated_rows
+from modelspec.arrays import Floats, Ints, indices, repeated_rows
 from modelspec.errors import Location, ModelError
 from modelspec.language import syntax
 from modelspec.language.entities import Entities
@@ -22,11 +22,15 @@ from modelspec.tables import Table, column_key
 
 @dataclass(frozen=True)
 class Ground:
-    """A model's final options, with their source and the frame in which expressions read them."""
+    """A model's final options, with their source and the frame in which expressions read them.
+
+    Under `each`, the frame has a row for every option and item, and `owner` has each row's option.
+    """
 
     source: Source
     options: Options
     frame: Frame
+    owner: Ints | None = None
 
     def numbers(self, expr: syntax.Expr) -> Floats:
         """The expression's value for each option."""

@@ -25,6 +25,10 @@ _DESCRIPTIONS = {
     "STRING": 'a "quoted string"',
     "COMPARE": "`<=`, `>=` or `==`",
 }
+# A clause that is followed by one which belongs before it.
+_TRAILING = (
+    r"(?s)\b(at\s+a\s+time\b.*\b(per|where)|else\s+pay\b.*\b(per|where|at)|where\b.*\bper)\b"
+)
 _HINTS = {
     "=": "write `==` to compare",
     "&": "write `and`",
@@ -133,6 +137,12 @@ def _explain(error: UnexpectedInput, chunk: Chunk) -> ModelError:
 
 
 def _advice(found: str, expected: set[str], chunk: Chunk) -> str:
+    if found == "%" and re.search(r"%\s*(?!(per|where|else|if|then|and|or)\b)[\w(]", chunk.code):
+        return "; write a remainder as `mod(A, B)`"
+    if found.casefold() in ("per", "where", "at") and re.search(
+        _TRAILING, chunk.code, re.IGNORECASE
+    ):
+        return "; the order is `RULE per KEY where COND at a time else pay PRICE`"
     if found in _HINTS:
         return f"; {_HINTS[found]}"
     if found == "*" and "**" in chunk.code:
@@ -151,9 +161,8 @@ def _keywords(terminal: str) -> list[str]:
     if terminal == "$END":
         return []
     pattern = _parser().get_terminal(terminal).pattern.value
-    if not pattern.endswith(r"\b"):
-        return []
-    return pattern[:-2].strip("()").replace("[sz]", "z").split("|")
+    words, boundary, _ = pattern.removeprefix("(?i:").partition(r"\b")
+    return words.strip("()").replace("[sz]", "z").split("|") if boundary else []
 
 
 def _describe(expected: set[str]) -> str:

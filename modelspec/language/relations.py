@@ -1,7 +1,7 @@
 """Ground the statements that name tasks: precedences, `together`, `apart` and `combines`."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, fields, replace
 from graphlib import CycleError, TopologicalSorter
 from itertools import pairwise, product
 
@@ -13,7 +13,7 @@ from modelspec.language import syntax
 from modelspec.language.entities import Entities
 from modelspec.language.grouping import crossed, groups_of
 from modelspec.language.options import Ground
-from modelspec.language.rules import upper_limit
+from modelspec.language.rules import Grounded, ground_distinct, upper_limit
 from modelspec.language.source import Source, origin_of
 from modelspec.limits import MAX_ALL_PRECEDENCES, MAX_PRECEDENCES, require_at_most
 from modelspec.model.columns import Groups, groups_by_role
@@ -114,7 +114,7 @@ def listed_tasks(ground: Ground, statement: syntax.TaskSet) -> Ints:
     return tasks
 
 
-def ground_together(ground: Ground, statement: syntax.TaskSet) -> Needs:
+def ground_together(ground: Ground, statement: syntax.TaskSet) -> Iterator[Grounded]:
     """The constraint that an agent takes all the tasks or none: round a ring, each needs the next."""
     options, tasks = ground.options, listed_tasks(ground, statement)
     tasks, count = np.array(sorted(tasks, key=options.entities("task").__getitem__)), len(tasks)
@@ -122,12 +122,37 @@ def ground_together(ground: Ground, statement: syntax.TaskSet) -> Needs:
     groups = crossed(groups_by_role(options, ["agent"], members), options, "task", tasks)
     cells = np.arange(len(groups))
     following = cells - cells % count + (cells + 1) % count
-    return Needs(
-        origin=origin_of(statement), options=options, groups=groups, needer=cells, needed=following
+    yield Grounded(
+        Needs(
+            origin=origin_of(statement),
+            options=options,
+            groups=groups,
+            needer=cells,
+            needed=following,
+        )
     )
 
 
-def ground_apart(ground: Ground, statement: syntax.TaskSet) -> Constraint:
+def ground_apart(ground: Ground, statement: syntax.TaskSet) -> Iterator[Grounded]:
+    """Made soft, this is `at most 1 distinct task per agent` among the named tasks."""
+    if statement.price is None:
+        return iter([Grounded(_hard_apart(ground, statement))])
+    role, at = _task_role(ground), statement.location
+    names = (ground.options.entities(role)[task] for task in listed_tasks(ground, statement))
+    task, agent = (syntax.Expr("word", at, text=name) for name in (role, "agent"))
+    listed = syntax.Expr("list", at, tuple(syntax.Expr("string", at, text=name) for name in names))
+    rule = syntax.Rule(
+        **{field.name: getattr(statement, field.name) for field in fields(syntax.Statement)},
+        args=(task,),
+        comparison="<=",
+        limit=syntax.Expr("number", at, text="1"),
+        keys=(agent,) * ("agent" in ground.options.columns),
+        where=syntax.Expr("in", at, (task, listed)),
+    )
+    return ground_distinct(ground, rule)
+
+
+def _hard_apart(ground: Ground, statement: syntax.TaskSet) -> Constraint:
     """The constraint that each agent takes at most one of the tasks."""
     options, role, tasks = ground.options, _task_role(ground), listed_tasks(ground, statement)
     members = options.columns[role].rows_with(tasks)
@@ -141,7 +166,7 @@ def ground_apart(ground: Ground, statement: syntax.TaskSet) -> Constraint:
     return _listed(ground, statement, agents, families, "has two tasks that must be apart")
 
 
-def ground_combines(ground: Ground, statement: syntax.Combines) -> Constraint:
+def ground_combines(ground: Ground, statement: syntax.Combines) -> Iterator[Grounded]:
     """The constraint that each of the agents takes only tasks that share a listed set."""
     entities, options = ground.source.scope.entities, ground.options
     named = entities["agent"].find_all(statement.agents)
@@ -157,7 +182,7 @@ def ground_combines(ground: Ground, statement: syntax.Combines) -> Constraint:
             family.append(agents.members[positions[inside[positions]]])
     problems.raise_errors()
     flaw = "lies in none of the listed sets"
-    return _listed(ground, statement, agents, families, flaw, statement.at_a_time)
+    yield Grounded(_listed(ground, statement, agents, families, flaw, statement.at_a_time))
 
 
 def _item_members(

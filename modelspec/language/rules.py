@@ -1,24 +1,31 @@
-"""Ground the rules: counts, sums, `independent` and `acyclic`."""
+"""Ground the rules: counts, sums, `distinct`, `independent` and `acyclic`."""
 
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import combinations
 from typing import Any
 
 import numpy as np
 
-from modelspec.arrays import Floats, first_seen_codes
+from modelspec.arrays import Floats, first_seen_codes, split_by_group
 from modelspec.errors import ModelError, map_all
 from modelspec.language.evaluate import evaluate, numbers
-from modelspec.language.grouping import Grouping, group_options
+from modelspec.language.grouping import Grouping, expanded, grouped_by
 from modelspec.language.nodes import Frame, Node
 from modelspec.language.options import Ground
 from modelspec.language.source import origin_of
 from modelspec.language.syntax import Rule
-from modelspec.language.values import Piecewise, Text, merged_names
+from modelspec.language.values import Piecewise, Text, distinct_names, merged_names
+from modelspec.limits import require_at_most
 from modelspec.model.columns import Groups, Names, Options
-from modelspec.model.constraints import Independence, Limit
+from modelspec.model.constraints import Constraint, Distinct, Independence, Limit, UsedLimit
 from modelspec.model.digest import rows_digest
-from modelspec.model.matroids import Graphic, Linear
+from modelspec.model.matroids import Graphic, Linear, ListedSets
 from modelspec.model.origin import Origin
 from modelspec.tables import fold
+
+_MOST_SETS = 2_000
 
 
 def upper_limit(
@@ -35,71 +42,127 @@ def upper_limit(
     )
 
 
-def _grouped(ground: Ground, rule: Rule) -> tuple[Grouping, dict[str, Any]]:
-    """The first step for any rule: its groups, and the fields that every constraint has."""
+@dataclass(frozen=True)
+class Grounded:
+    """A constraint, with the grouping in which its price can be read."""
+
+    constraint: Constraint
+    grouping: Grouping | None = None
+
+
+def rule_groups(
+    ground: Ground, rule: Rule, disjoint: bool = False, keep_empty: bool = False
+) -> Iterator[tuple[Grouping, dict[str, Any]]]:
+    """The first step for any rule: its groups, and the fields that every constraint has.
+
+    Groups that overlap come in several parts, if they must be `disjoint` or hold `at a time`.
+    """
     if rule.at_a_time and rule.comparison in (">=", "=="):
         raise ModelError("`at a time` applies only to an upper limit", rule.location)
+    ground, keys, used = expanded(ground, rule.keys)
     # Unknown names in all parts of the rule are reported together.
-    parts = filter(None, (*rule.args, rule.limit, *rule.keys, rule.where))
+    parts = filter(None, (*rule.args, rule.limit, *keys, rule.where))
     nodes = map_all(ground.source.scope.resolve, parts)[len(rule.args) :]
     limit, where = nodes.pop(0) if rule.limit else None, nodes.pop() if rule.where else None
     empty_groups_matter = limit is not None and (
         rule.comparison != "<=" or bool(limit.reads) or numbers(limit, Frame(1))[0] < 0
     )
-    grouping = group_options(ground, nodes, where, empty_groups_matter)
+    keep_empty = (keep_empty or empty_groups_matter) and not used
+    grouping = replace(grouped_by(ground, nodes, where, keep_empty), used=used)
     if not len(grouping.groups.members) and len(ground.options):
         ground.source.problems.warn("this constraint covers no option", rule.location)
-    return grouping, {
-        "origin": origin_of(rule),
-        "options": ground.options,
-        "groups": grouping.groups,
-        "at_a_time": rule.at_a_time,
+    common = {"origin": origin_of(rule), "options": ground.options, "at_a_time": rule.at_a_time}
+    for part in grouping.layers() if disjoint or rule.at_a_time else [grouping]:
+        yield part, common | {"groups": part.groups}
+
+
+def rule_limits(grouping: Grouping, rule: Rule) -> dict[str, Any]:
+    """The fields `lower` and `upper`."""
+    assert rule.limit is not None
+    limit = grouping.group_numbers(rule.limit)
+    return {
+        "lower": limit if rule.comparison != "<=" else np.full(len(limit), -np.inf),
+        "upper": limit if rule.comparison != ">=" else np.full(len(limit), np.inf),
     }
 
 
-def ground_limit(ground: Ground, rule: Rule) -> Limit:
+def ground_limit(ground: Ground, rule: Rule) -> Iterator[Grounded]:
     """A count or a sum, with its limit in each group."""
-    assert rule.limit is not None
-    grouping, common = _grouped(ground, rule)
-    amounts = np.ones(len(grouping.groups.members))
-    for summed in rule.args:
-        amounts = grouping.member_numbers(summed)
-        if rule.at_a_time:
-            grouping.require(amounts >= 0, amounts, "a use `at a time` cannot be negative", summed)
-    limit = grouping.group_numbers(rule.limit)
-    lower = limit if rule.comparison != "<=" else np.full(len(limit), -np.inf)
-    upper = limit if rule.comparison != ">=" else np.full(len(limit), np.inf)
-    return Limit(**common, amounts=amounts, lower=lower, upper=upper)
+    for grouping, common in rule_groups(ground, rule):
+        amounts = np.ones(len(grouping.groups.members))
+        for summed in rule.args:
+            amounts = grouping.member_numbers(summed)
+            if rule.at_a_time:
+                grouping.require(
+                    amounts >= 0, amounts, "a use `at a time` cannot be negative", summed
+                )
+        limits = rule_limits(grouping, rule)
+        binds_idle = np.any(limits["lower"] > 0) or np.any(limits["upper"] < 0)
+        form = UsedLimit if grouping.used and binds_idle else Limit
+        yield Grounded(form(**common | limits, amounts=amounts), grouping)
 
 
-def ground_independent(ground: Ground, rule: Rule) -> Independence:
+def ground_distinct(ground: Ground, rule: Rule) -> Iterator[Grounded]:
+    """A limit on the number of different values in each group."""
+    for grouping, common in rule_groups(ground, rule):
+        groups, node = grouping.groups, grouping.ground.source.scope.resolve(rule.args[0])
+        names = distinct_names(evaluate(node, grouping.member_frame))
+        part, first = first_seen_codes(groups.group * len(names.labels) + names.codes)
+        whole_of = groups.group[first]
+        columns = groups.extended(whole_of, {"value": names.take(first)}).columns
+        parts = Groups(len(first), columns, groups.members, part)
+        limits = rule_limits(grouping, rule)
+        counted = Distinct(**common | limits, parts=parts, whole_of=whole_of, used=grouping.used)
+        yield Grounded(_as_listed_sets(counted, rule) if rule.at_a_time else counted, grouping)
+
+
+def _as_listed_sets(rule: Distinct, statement: Rule) -> Independence:
+    """At most N values: the running options all lie within some N of the parts."""
+    if np.any(rule.ceiling < 0):
+        raise ModelError("a limit `at a time` cannot be negative", statement.location)
+    groups, families = rule.groups, []
+    parts = [rule.parts.members[own].tolist() for own in rule.parts.positions]
+    for own, most in zip(split_by_group(rule.whole_of, len(groups)), rule.ceiling, strict=True):
+        size = int(min(most, len(own)))
+        require_at_most(math.comb(len(own), size), _MOST_SETS, "sets of values", statement.location)
+        families.append([[o for p in some for o in parts[p]] for some in combinations(own, size)])
+    return Independence(
+        origin=rule.origin,
+        options=rule.options,
+        groups=groups,
+        at_a_time=True,
+        family=ListedSets(len(rule.options), groups.members, groups.group, families),
+        data=rule.digest,
+        flaw="has too many different values",
+    )
+
+
+def ground_independent(ground: Ground, rule: Rule) -> Iterator[Grounded]:
     """A linear matroid in each group."""
-    grouping, common = _grouped(ground, rule)
-    options, members = ground.options, grouping.groups.members
-    entries = [grouping.member_numbers(entry) for entry in rule.args]
-    return Independence(
-        **common,
-        family=Linear(len(options), members, np.column_stack(entries), grouping.groups.group),
-        data=f"linear {rows_digest(options.ids[members], *entries)}",
-        flaw="is linearly dependent",
-    )
+    for grouping, common in rule_groups(ground, rule, disjoint=True):
+        options, members = ground.options, grouping.groups.members
+        entries = [grouping.member_numbers(entry) for entry in rule.args]
+        family = Linear(len(options), members, np.column_stack(entries), grouping.groups.group)
+        data = f"linear {rows_digest(options.ids[members], *entries)}"
+        yield Grounded(
+            Independence(**common, family=family, data=data, flaw="is linearly dependent")
+        )
 
 
-def ground_acyclic(ground: Ground, rule: Rule) -> Independence:
+def ground_acyclic(ground: Ground, rule: Rule) -> Iterator[Grounded]:
     """A graphic matroid in each group."""
-    grouping, common = _grouped(ground, rule)
-    options, groups = ground.options, grouping.groups
-    scope, count = ground.source.scope, len(groups.members)
-    names = _node_names(ground, [scope.resolve(end) for end in rule.args], grouping.member_frame)
-    # Each group is a graph of its own.
-    nodes = first_seen_codes(np.tile(groups.group, 2) * len(names.labels) + names.codes)[0]
-    ids = names.ids()
-    return Independence(
-        **common,
-        family=Graphic(len(options), groups.members, nodes[:count], nodes[count:]),
-        data=f"graphic {rows_digest(options.ids[groups.members], ids[:count] + ids[count:])}",
-        flaw="forms a cycle",
-    )
+    for grouping, common in rule_groups(ground, rule, disjoint=True):
+        options, groups = ground.options, grouping.groups
+        scope, count = grouping.ground.source.scope, len(groups.members)
+        names = _node_names(
+            ground, [scope.resolve(end) for end in rule.args], grouping.member_frame
+        )
+        # Each group is a graph of its own.
+        nodes = first_seen_codes(np.tile(groups.group, 2) * len(names.labels) + names.codes)[0]
+        ids = names.ids()
+        family = Graphic(len(options), groups.members, nodes[:count], nodes[count:])
+        data = f"graphic {rows_digest(options.ids[groups.members], ids[:count] + ids[count:])}"
+        yield Grounded(Independence(**common, family=family, data=data, flaw="forms a cycle"))
 
 
 def _node_names(ground: Ground, ends: list[Node], members: Frame) -> Names:

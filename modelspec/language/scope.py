@@ -13,21 +13,23 @@ from modelspec.arrays import Floats
 from modelspec.errors import Location, ModelError, Problems, map_all, quoted, suggestion
 from modelspec.language.entities import ROLES, Entities
 from modelspec.language.functions import AGGREGATES, ARITIES, is_aggregate
+from modelspec.language.keyed_tables import KeyedTable
 from modelspec.language.matrices import TwoWayTable
-from modelspec.language.nodes import OPTION, Frame, Node
+from modelspec.language.nodes import OPTION, OTHER, Frame, Node
 from modelspec.language.syntax import Expr, expressions_in
 from modelspec.language.values import (
     Numbers,
-    Piecewise,
     Spelling,
-    TableCells,
     Text,
     Value,
     is_identifier,
+    some_cells,
 )
 from modelspec.limits import MAX_EXPRESSION_SIZE, MAX_NESTING, require_at_most
 from modelspec.model.base import ParamValue
 from modelspec.model.columns import Names
+from modelspec.model.numbers import counted
+from modelspec.model.schedule.clock import DAY, Clock
 from modelspec.tables import Column, Table, canonical_name, column_key
 
 Computed = tuple[frozenset[str], Callable[[Frame], Floats]]
@@ -45,14 +47,22 @@ class Scope:
         self.params: dict[str, ParamValue] = {}
         self.lets: dict[str, Expr] = {}
         self.matrices: dict[str, TwoWayTable] = {}
+        self.lookups: dict[str, KeyedTable] = {}
         self.option_table: Table | None = None
-        self.spelled: Spelling | None = None
+        self.clock: Clock | None = None
+        # Names that a statement gives to its own items or columns, and whether it reads `other`.
+        self._bound: dict[str, tuple[Hashable, frozenset[str], Callable[[Frame], Value]]] = {}
+        self._is_paired = False
         self._computed: dict[str, Computed] = {}
         self._problems = problems
         self._identities: dict[Hashable, int] = {}
         self._resolved_lets: dict[str, Node | ModelError] = {}
         self._open_lets: list[str] = []
         self._nesting = 0
+
+    @property
+    def spelled(self) -> Spelling | None:
+        return self.clock.read if self.clock else None
 
     def define(self, name: str, reads: Iterable[str], compute: Callable[[Frame], Floats]) -> None:
         """Give the options an attribute that is computed from these roles."""
@@ -64,6 +74,26 @@ class Scope:
         scope.roles, scope._resolved_lets = {**self.roles, role: entities}, {}
         return scope
 
+    def binding(
+        self, name: str, subject: Hashable, role: str, read: Callable[[Frame], Value]
+    ) -> Scope:
+        """A scope in which this name, which depends on the role, hides any other."""
+        scope = copy.copy(self)
+        scope._bound = {**self._bound, column_key(name): (subject, frozenset([role]), read)}
+        scope._resolved_lets = {}
+        return scope
+
+    def paired(self) -> Scope:
+        """A scope in which `other.X` can be read."""
+        scope = copy.copy(self)
+        scope._is_paired, scope._resolved_lets = True, {}
+        return scope
+
+    def defines(self, name: str) -> bool:
+        """Whether the bare name means anything: `has` it, or an entity's column."""
+        columns = (entities.column(name) for entities in self.roles.values())
+        return self.has(name) or any(column is not None for column in columns)
+
     def has(self, name: str) -> bool:
         """Whether a param, let, matrix or option attribute has this name."""
         key = column_key(name)
@@ -73,7 +103,7 @@ class Scope:
     def check(self, expr: Expr) -> None:
         """Report unknown names in an expression that nothing uses, whatever it was meant for."""
         if not any(part.is_call(*AGGREGATES) or part.keys for part in expressions_in(expr)):
-            self.with_role("previous", self.entities["task"]).resolve(expr)
+            self.with_role("previous", self.entities["task"]).paired().resolve(expr)
 
     def resolve(self, expr: Expr | Node) -> Node:
         """The expression with each name bound to what it stands for."""
@@ -97,6 +127,14 @@ class Scope:
             return self._attribute(expr)
         if expr.op == "lookup":
             return self._lookup(expr)
+        if expr.op == OTHER:
+            return self._other(expr)
+        if expr.op in ("each", "used"):
+            raise ModelError(
+                f"`{expr.op}` can stand only among the keys after `per`", expr.location
+            )
+        if expr.is_call("weekday"):
+            return self._weekday(expr)
         if expr.op == "call":
             return self._operation(_function_name(expr), expr, expr.args)
         if expr.op == "list":
@@ -105,6 +143,32 @@ class Scope:
             items = [self._list_item(item) for item in expr.args[1].args]
             return self._operation("among", expr, (expr.args[0], *items))
         return self._operation(expr.op, expr, expr.args)
+
+    def _other(self, expr: Expr) -> Node:
+        if not self._is_paired:
+            why = "`other` can be read only after `apart where`, or in a sum `per pair in` some key"
+            raise ModelError(why, expr.location)
+        node = self._operation(OTHER, expr, expr.args)
+        if OTHER in node.reads:
+            raise ModelError("this reads `other` within `other`", expr.location)
+        node.reads = frozenset([OTHER])
+        return node
+
+    def _weekday(self, call: Expr) -> Node:
+        """1 for Monday, as `mod(floor(days since a Monday), 7) + 1`."""
+        _function_name(call)
+        if self.clock is None or self.clock.day is None:
+            why = '`weekday` needs a clock with a date, such as `clock "2027-03-01" in days`'
+            raise ModelError(why, call.location)
+
+        def apply(op: str, value: Expr, number: float) -> Expr:
+            return Expr(
+                op, call.location, (value, Expr("number", call.location, text=repr(number)))
+            )
+
+        seconds = apply("+", apply("*", call.args[0], self.clock.unit), float(self.clock.second))
+        days = Expr("floor", call.location, (apply("/", seconds, DAY),))
+        return self.resolve(apply("+", apply("mod", apply("+", days, self.clock.day - 1), 7), 1))
 
     def _identity(self, *key: Hashable) -> int:
         return self._identities.setdefault(key, len(self._identities))
@@ -166,6 +230,11 @@ class Scope:
 
     def _word(self, expr: Expr) -> Node:
         key, at = column_key(expr.text), expr.location
+        if key in self._bound:
+            subject, reads, read = self._bound[key]
+            node = self._leaf("column", expr.text, at, subject, reads, read)
+            node.role = next((role for role in reads if self.roles.get(role) is subject), None)
+            return node
         if key in self.roles:
             return self._entity_name(key, at)
         if key in self.params:
@@ -215,6 +284,8 @@ class Scope:
             return f"`{name}` is defined in terms of itself: {' -> '.join(cycle)}"
         if key in self.matrices:
             return f"matrix `{name}` needs two labels here, as in `{name}[a, b]`"
+        if key in self.lookups:
+            return f"lookup `{name}` needs its keys here, as in `{name}[...]`"
         if key in ROLES:
             return f"the options of this model have no {key}"
         for role, entities in self.roles.items():
@@ -264,21 +335,33 @@ class Scope:
 
     def _lookup(self, expr: Expr) -> Node:
         matrix = self.matrices.get(column_key(expr.text))
+        if (table := self.lookups.get(column_key(expr.text))) is not None:
+            return self._keyed(expr, table)
         if matrix is None:
-            hint = suggestion(expr.text, self.matrices)
+            hint = suggestion(expr.text, [*self.matrices, *self.lookups])
             raise ModelError(f"no matrix `{expr.text}`{hint}", expr.location)
         if len(expr.args) != 2:
             raise ModelError(f"a matrix takes two labels, as in `{expr.text}[a, b]`", expr.location)
         return self._operation("lookup", expr, expr.args, matrix)
 
+    def _keyed(self, expr: Expr, table: KeyedTable) -> Node:
+        if len(expr.args) != len(table.keys):
+            form = f"{expr.text}[{', '.join(key.key for key in table.keys)}]"
+            raise ModelError(
+                f"this lookup takes {counted(len(table.keys), 'key')}: `{form}`", expr.location
+            )
+        node = self._operation("keyed", expr, expr.args, table)
+        for position, arg in enumerate(node.args):
+            if (role := (arg.args[0] if arg.op == OTHER else arg).role) in ROLES:
+                table.warn_of_strangers(position, self.roles[role], self._problems)
+        return node
+
     def _option_cells(self, frame: Frame, column: Column) -> Value:
         assert frame.option_rows is not None
-        return TableCells(column, frame.option_rows, self.spelled)
+        return some_cells(column, frame.option_rows, self.spelled)
 
     def _entity_cells(self, frame: Frame, role: str, column: Column) -> Value:
-        codes = frame.codes(role)
-        cells = TableCells(column, codes[codes >= 0], self.spelled)
-        return cells if np.all(codes >= 0) else Piecewise(np.where(codes >= 0, 0, -1), [cells])
+        return some_cells(column, frame.codes(role), self.spelled)
 
 
 def _function_name(call: Expr) -> str:

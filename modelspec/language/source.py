@@ -1,20 +1,23 @@
 """A parsed model with its tables read and its names declared: what each kind is built from."""
 
+import copy
 import math
 from collections.abc import Mapping, Sequence
 from functools import partial
 from numbers import Real
 from os.path import exists
 from pathlib import Path
-from typing import TypeVar
+from typing import Self, TypeVar
 
 import numpy as np
 
 from modelspec.arrays import Floats
 from modelspec.errors import Location, ModelError, Problems, suggestion
 from modelspec.language import syntax
+from modelspec.language.clock import read_clock
 from modelspec.language.entities import ROLES, entities_from_list, entities_from_table
 from modelspec.language.evaluate import evaluate, numbers, require
+from modelspec.language.keyed_tables import KeyedTable
 from modelspec.language.matrices import TwoWayTable
 from modelspec.language.nodes import Frame
 from modelspec.language.scope import Scope
@@ -23,6 +26,7 @@ from modelspec.language.values import is_identifier
 from modelspec.model.base import Heading, ParamValue
 from modelspec.model.numbers import show
 from modelspec.model.origin import Origin
+from modelspec.model.penalties import SoftRule
 from modelspec.tables import Table, column_key, read_table, table_from_lines, table_from_python
 from modelspec.tables.files import similar_file
 
@@ -54,6 +58,9 @@ class Source:
         self.incomplete = bool(problems.errors)
         self.scope = Scope(problems)
         self.inputs = [Path(file)]
+        # The soft rules that have been grounded, and the lines of those that the objective reads.
+        self.soft_rules: list[SoftRule] = []
+        self.paid_lines: set[int | None] = set()
         self._tables: dict[int, Table] = {}
         self._params: dict[str, ParamValue] = {}
 
@@ -71,6 +78,12 @@ class Source:
             line = found[0].location.line
             self.problems.error(f"line {line} already gives {what}", repeat.location)
         return found[0] if found else None
+
+    def within(self, scope: Scope) -> Self:
+        """The same source, with expressions read in another scope."""
+        twin = copy.copy(self)
+        twin.scope = scope
+        return twin
 
     def table(self, statement: TableStatement) -> Table:
         return self._tables[id(statement)]
@@ -111,6 +124,10 @@ class Source:
         """The title, params, warnings and inputs. Call it last: it raises the errors found so far."""
         title = self.one(syntax.Title)
         self._check_unused_lets()
+        for rule in self.statements if not self.problems.errors else ():
+            if rule.price is not None and rule.location.line not in self.paid_lines:
+                why = "nothing pays this price; add `penalty` to what is minimized"
+                self.problems.error(why, rule.price.location)
         self.problems.raise_errors()
         warnings = tuple(dict.fromkeys(self.problems.warnings))
         text = title.title if title else None
@@ -132,11 +149,23 @@ class Source:
                         self.scope.matrices[column_key(name)] = TwoWayTable(
                             name, table, matrix.location
                         )
+        if (clock := self.one(syntax.ClockStatement)) is not None:
+            self.scope.clock = read_clock(clock, self.text(clock.origin))
+        with self.problems.fatal():
+            for lookup in self.all(syntax.LookupStatement):
+                with self.problems.collecting():
+                    name, table = lookup.name.text, self.table(lookup)
+                    self.scope.lookups[column_key(name)] = KeyedTable(
+                        name, table, lookup.location, self.scope.spelled
+                    )
 
     def _declare_names(self) -> None:
         lines: dict[str, int | None] = {}
         for statement in self.statements:
-            if isinstance(statement, syntax.Param | syntax.Let | syntax.MatrixStatement):
+            if isinstance(
+                statement,
+                syntax.Param | syntax.Let | syntax.MatrixStatement | syntax.LookupStatement,
+            ):
                 name, key = statement.name, column_key(statement.name.text)
                 refuse = partial(self.problems.error, location=name.location)
                 if key in lines:

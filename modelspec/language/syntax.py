@@ -23,7 +23,8 @@ class Expr:
 
     `op` is an operator (`neg` for unary minus, `if` with arguments yes, condition, no) or one of:
     number, string, word (`text`); attribute (`owner`.`text`); list (`args`);
-    lookup (`text`[`args`]); call (`text`(`args` per `keys` where `where`)).
+    lookup (`text`[`args`]); call (`text`(`args` per `keys` where `where`)); other (`other.args`).
+    Among keys there are also: used; each (`each text in args`, a list or the ends of a range).
     """
 
     op: str
@@ -53,12 +54,16 @@ class TableSource:
 
 @dataclass(frozen=True, kw_only=True)
 class Statement:
-    """One statement of a model. `keyword` says what it is, and is a key of `KEYWORDS`."""
+    """One statement of a model. `keyword` says what it is, and is a key of `KEYWORDS`.
+
+    A rule with a `price` is soft.
+    """
 
     keyword: str
     location: Location
     text: str
     label: str | None = None
+    price: Expr | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -96,6 +101,18 @@ class TableStatement(Statement):
 @dataclass(frozen=True, kw_only=True)
 class MatrixStatement(TableStatement):
     name: Word
+
+
+@dataclass(frozen=True, kw_only=True)
+class LookupStatement(TableStatement):
+    name: Word
+
+
+@dataclass(frozen=True, kw_only=True)
+class Keep(TableStatement):
+    """`keep`: a plan, the condition on which of its rows to keep, and the price of not doing so."""
+
+    where: Expr | None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -145,6 +162,7 @@ class Rule(Statement):
     keys: tuple[Expr, ...] = ()
     where: Expr | None = None
     at_a_time: bool = False
+    free: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)

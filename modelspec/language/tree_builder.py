@@ -124,6 +124,10 @@ class TreeBuilder:
         table = self._table(source)
         return syntax.MatrixStatement(**self._head("matrix"), name=self._word(name), source=table)
 
+    def lookup_table(self, name: Token, source: TableSource | None) -> Statement:
+        table = self._table(source)
+        return syntax.LookupStatement(**self._head("lookup"), name=self._word(name), source=table)
+
     def links(self, source: TableSource | None) -> Statement:
         return self.table("communicate", source)
 
@@ -170,6 +174,18 @@ class TreeBuilder:
     def exactly(self, limit: Expr) -> Rule:
         return Rule(**self._head("count"), comparison="==", limit=limit)
 
+    def rule(self, count: Rule) -> Rule:
+        return count
+
+    def distinct(self, count: Rule, value: Expr) -> Rule:
+        return replace(count, keyword="distinct", args=(value,))
+
+    def consecutive(self, count: Rule, word: Token, free: Token | None, number: Expr) -> Rule:
+        if count.comparison == "==":
+            why = "a run cannot be `exactly` so long; write both `at most` and `at least`"
+            raise ModelError(why, self._at(word))
+        return replace(count, keyword="consecutive", args=(number,), free=bool(free))
+
     def sum_rule(self, summed: Expr, sign: Token, limit: Expr) -> Rule:
         comparison = _PLAIN_SIGNS.get(sign, str(sign))
         if comparison not in ("<=", ">=", "=="):
@@ -184,18 +200,37 @@ class TreeBuilder:
     def at_a_time(self) -> bool:
         return True
 
+    def keys(self, used: Token | None, *keys: Expr) -> Exprs:
+        return (Expr("used", self._at(used)), *keys) if used else keys
+
+    def each(self, name: Token, _: Token, first: Expr, last: Expr | None) -> Expr:
+        return replace(self.word(name), op="each", args=(first, last) if last else (first,))
+
     def constraint(
-        self, rule: Rule, keys: Exprs | None, where: Expr | None, timed: bool | None
+        self,
+        rule: Rule,
+        keys: Exprs | None,
+        where: Expr | None,
+        timed: bool | None,
+        price: Expr | None,
     ) -> Rule:
-        return replace(rule, keys=keys or (), where=where, at_a_time=bool(timed))
+        return replace(rule, keys=keys or (), where=where, at_a_time=bool(timed), price=price)
+
+    def apart_pairs(self, keys: Exprs | None, where: Expr, price: Expr | None) -> Rule:
+        return Rule(**self._head("apart where"), args=(where,), keys=keys or (), price=price)
+
+    def keep(self, source: TableSource | None, where: Expr | None, price: Expr | None) -> Statement:
+        table, likely = self._table(source), KEYWORDS["keep"].columns
+        head = self._head("keep")
+        return syntax.Keep(**head, source=table, likely_columns=likely, where=where, price=price)
 
     def names(self, *tokens: Token) -> tuple[Word, ...]:
         return tuple(map(self._word, tokens))
 
-    def task_set(self, keyword: Token, names: tuple[Word, ...]) -> Statement:
+    def task_set(self, keyword: Token, names: tuple[Word, ...], price: Expr | None) -> Statement:
         if len(names) < 2:
             raise ModelError(f"`{keyword}` needs at least two tasks", self._at(keyword))
-        return syntax.TaskSet(**self._head(keyword), names=names)
+        return syntax.TaskSet(**self._head(keyword), names=names, price=price)
 
     def chain(self, *stages: tuple[Word, ...]) -> Statement:
         return syntax.PrecedenceChain(**self._head("before"), stages=stages)
@@ -254,13 +289,25 @@ class TreeBuilder:
         return Expr("word", self._at(token), text=self._word(token).text)
 
     def attribute(self, owner: Token, name: Token) -> Expr:
+        if owner.casefold() == "other":
+            return Expr("other", self._at(owner), (self.word(name),))
         text = self._word(name).text
         return Expr("attribute", self._at(owner), text=text, owner=owner.casefold())
+
+    def nested_attribute(self, other: Token, owner: Token, name: Token) -> Expr:
+        if other.casefold() != "other":
+            raise ModelError(
+                "only `other` is followed by two names, as in `other.agent.rate`", self._at(name)
+            )
+        return Expr("other", self._at(other), (self.attribute(owner, name),))
 
     def lookup(self, name: Token, args: Exprs) -> Expr:
         return replace(self.word(name), op="lookup", args=args)
 
     def call(self, name: Token, args: Exprs, keys: Exprs | None, where: Expr | None) -> Expr:
+        if name.casefold() == "penalty":
+            # These are labels, whatever else has their names.
+            args = tuple(replace(arg, op="string") if arg.op == "word" else arg for arg in args)
         return replace(self.word(name), op="call", args=args, keys=keys or (), where=where)
 
     def list_of(self, bracket: Token, items: Exprs | None) -> Expr:

@@ -114,7 +114,11 @@ class TableCells(Value):
     def comparable(self) -> Floats:
         names = self.names().compact()
         named = np.array([*map(is_identifier, names.labels), False])
-        return np.where(named[names.codes], np.nan, self.column.parsed()[0][self.rows])
+        values = self.column.parsed()[0][self.rows]
+        if self.spelled is not None and np.isnan(values).any():
+            times = np.array([*map(self.spelled, names.labels), None], dtype=np.float64)
+            values = np.where(np.isnan(values), times[names.codes], values)
+        return np.where(named[names.codes], np.nan, values)
 
     def missing(self) -> Mask:
         return self.column.empty[self.rows]
@@ -163,6 +167,21 @@ class Piecewise(Value):
             place = np.cumsum(self.source == number) - 1
             parts.append(part.take(place[rows[self.source[rows] == number]]))
         return Piecewise(self.source[rows], parts)
+
+
+def some_cells(column: Column, rows: Ints, spelled: Spelling | None) -> Value:
+    """The cells in these rows. Row -1 is missing."""
+    cells = TableCells(column, rows[rows >= 0], spelled)
+    return cells if np.all(rows >= 0) else Piecewise(np.where(rows >= 0, 0, -1), [cells])
+
+
+def matching_names(value: Value) -> Names:
+    """The value as names that are the same if the entries are equal as numbers, times or text."""
+    names, number = value.names().compact(), value.comparable()
+    spelled = Text(Names(names.codes, tuple(map(fold, names.labels))))
+    is_text = np.isnan(number)
+    parts = [Numbers(number[~is_text]), spelled.take(np.flatnonzero(is_text))]
+    return Piecewise(is_text.astype(np.int64), parts).names()
 
 
 def cell_numbers(column: Column, rows: Ints, spelled: Spelling | None) -> Floats:

@@ -9,7 +9,17 @@ from itertools import count
 
 import numpy as np
 
-from modelspec.arrays import Floats, Ints, Mask, by_group, distinct, joined, split_by_group, totals
+from modelspec.arrays import (
+    Floats,
+    Ints,
+    Mask,
+    by_group,
+    distinct,
+    indices,
+    joined,
+    split_by_group,
+    totals,
+)
 from modelspec.model.digest import Ids, name_ids, row_ids
 from modelspec.tables import fold
 
@@ -79,6 +89,11 @@ class Names(Frozen):
         code = self.codes[row]
         return self.labels[code] if code >= 0 else None
 
+    @classmethod
+    def of_numbers(cls, numbers: Ints) -> Names:
+        labels, codes = np.unique(numbers, return_inverse=True)
+        return cls(codes, tuple(map(str, labels.tolist())))
+
     def take(self, rows: Ints) -> Names:
         return Names(self.codes[rows], self.labels)
 
@@ -131,6 +146,14 @@ class NamedRows(Frozen):
     def ids(self) -> Ids:
         start = np.zeros(self.size, dtype=np.uint64)
         return row_ids(start, *(column.ids() for column in self.columns.values()))
+
+    def extended(self, rows: Ints, more: Mapping[str, Names] | None = None) -> NamedRows:
+        """These rows, which may repeat, with more columns to tell them apart."""
+        own = {key: names.take(rows) for key, names in self.columns.items()}
+        return NamedRows(
+            len(rows),
+            own | {f"{key}'" if key in own else key: n for key, n in (more or {}).items()},
+        )
 
     def names_of(self, row: int) -> dict[str, str | None]:
         return {key: column[row] for key, column in self.columns.items()}
@@ -195,6 +218,16 @@ class Options(NamedRows):
             for names in self.name_lists(options)
         ]
 
+    def titled(self, title: str, options: Ints) -> dict[str, Names]:
+        """Columns that name these options, or nothing for -1, under headings that start with `title`."""
+        return {
+            f"{title} {role}": Names(
+                np.where(options < 0, -1, names.codes[options]) if self.size else options,
+                names.labels,
+            )
+            for role, names in self.columns.items()
+        }
+
     def find_rows(self, rows: Iterable[Mapping[str, str | None]]) -> Ints:
         """The inverse of `rows`."""
         return self.find([[row[role] for role in self.columns] for row in rows])
@@ -210,13 +243,27 @@ class Options(NamedRows):
 
 @dataclass(frozen=True, eq=False)
 class Groups(NamedRows):
-    """Disjoint sets of options, a column a key. Option `members[i]` is in `group[i]`.
+    """Sets of options, a column a key. Option `members[i]` is in `group[i]`.
 
-    `members` ascends. A group may be empty.
+    `members` never descends. A group may be empty.
     """
 
     members: Ints
     group: Ints
+
+    @cached_property
+    def are_disjoint(self) -> bool:
+        return bool((self.members[1:] > self.members[:-1]).all())
+
+    def in_use(self, chosen: Mask) -> Mask:
+        """Which groups hold a chosen option."""
+        return self.sums(chosen[self.members]) > 0
+
+    def only(self, kept: Mask) -> Groups:
+        """These groups, numbered afresh."""
+        inside, names = kept[self.group], self.extended(indices(kept))
+        number = np.cumsum(kept) - 1
+        return Groups(len(names), names.columns, self.members[inside], number[self.group[inside]])
 
     def sums(self, values: Floats | Mask) -> Floats:
         """The total in each group of a value for each member."""

@@ -4,20 +4,26 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
-from modelspec.arrays import Floats, Ints, Mask, indices, precise_totals
+from modelspec.arrays import Floats, Ints, Mask, indices, maxima, minima, precise_totals, totals
 from modelspec.model.columns import Frozen, Groups, Options
-from modelspec.model.digest import digest, rows_digest
+from modelspec.model.digest import digest, row_ids, rows_digest
 from modelspec.model.matroids import IndependenceSystem
 from modelspec.model.numbers import show, slack
 from modelspec.model.origin import Origin, Violation
+
+_MOST_PAIRS_NAMED = 100
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Constraint(Frozen, ABC):
     """A construct that a plan meets or breaks. Its meaning is `violations`."""
+
+    # What `check` calls it, unless its primitives say that better.
+    sort: ClassVar[str | None] = None
 
     origin: Origin
     options: Options
@@ -26,6 +32,10 @@ class Constraint(Frozen, ABC):
 
     @abstractmethod
     def violations(self, chosen: Mask) -> Iterator[Violation]: ...
+
+    def excess(self, chosen: Mask) -> Floats:
+        """The amount by which each group breaks the rule, if it is of a sort that can be soft."""
+        raise NotImplementedError
 
     @abstractmethod
     def _meaning(self) -> tuple[object, ...]:
@@ -82,15 +92,23 @@ class Bounded(Constraint):
         highest = self.upper + slack(self.upper)
         return np.floor(highest) if self.whole else highest
 
+    def excess(self, chosen: Mask) -> Floats:
+        totals = self.totals(chosen)
+        is_broken = (totals > self.ceiling) | (totals < self.floor)
+        return np.where(is_broken, np.maximum(totals - self.upper, self.lower - totals), 0.0)
+
+    def _found(self, total: float) -> str:
+        return f"{show(total)} chosen" if self.counts else f"the sum is {show(total)}"
+
+    def _where_used(self, totals: Floats, chosen: Mask) -> Floats:
+        """The totals, with one that passes for each group that is not in use."""
+        return np.where(self.groups.in_use(chosen), totals, np.clip(0.0, self.lower, self.upper))
+
     def violations(self, chosen: Mask) -> Iterator[Violation]:
         totals = self.totals(chosen)
         over = totals > self.ceiling
         for group in indices(over | (totals < self.floor)).tolist():
-            found = (
-                f"{show(totals[group])} chosen"
-                if self.counts
-                else f"the sum is {show(totals[group])}"
-            )
+            found = self._found(totals[group])
             side, limit = ("most", self.upper) if over[group] else ("least", self.lower)
             side = "exactly" if self.lower[group] == self.upper[group] else f"at {side}"
             yield self._violation(f"{found}, but it must be {side} {show(limit[group])}", group)
@@ -114,6 +132,120 @@ class Limit(Bounded):
         matters = (self.groups.sizes > 0) | (self.floor > 0) | (self.ceiling < 0)
         limits = rows_digest(self.groups.ids[matters], self.lower[matters], self.upper[matters])
         return "limit", limits, rows_digest(self.options.ids[self.groups.members], self.amounts)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class UsedLimit(Limit):
+    """A count or a sum that binds only the groups in use."""
+
+    sort = "limit on the groups in use"
+
+    def totals(self, chosen: Mask) -> Floats:
+        return self._where_used(super().totals(chosen), chosen)
+
+    def _meaning(self) -> tuple[object, ...]:
+        return "used", *super()._meaning()
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Distinct(Bounded):
+    """Limits on how many of each group's `parts` hold a chosen option. Part p is in `whole_of[p]`.
+
+    With `used`, they bind only the groups in use.
+    """
+
+    sort = "limit on different values"
+
+    parts: Groups
+    whole_of: Ints
+    used: bool = False
+
+    def totals(self, chosen: Mask) -> Floats:
+        counts = totals(self.whole_of, self.parts.in_use(chosen), len(self.groups))
+        return self._where_used(counts, chosen) if self.used else counts
+
+    def _found(self, total: float) -> str:
+        return f"there are {show(total)} different ones"
+
+    def _meaning(self) -> tuple[object, ...]:
+        parts = rows_digest(self.options.ids[self.parts.members], self.parts.ids[self.parts.group])
+        return "distinct", self.used, rows_digest(self.groups.ids, self.lower, self.upper), parts
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Runs(Bounded):
+    """Limits on the runs of numbers that each group takes or, if `free`, leaves free.
+
+    Member i has the number `first + place[i]`, and there are `length` numbers. If `at_most`, a
+    group's quantity is its longest run. Otherwise it is its shortest that touches neither end.
+    """
+
+    sort = "limit on runs"
+
+    place: Ints
+    first: int
+    length: int
+    at_most: bool
+    free: bool
+    used: bool
+
+    def _runs(self, chosen: Mask) -> tuple[Ints, Ints]:
+        """The group and the length of each run that the rule speaks of."""
+        taken, on = chosen[self.groups.members], np.zeros((len(self.groups), self.length), np.int8)
+        on[self.groups.group[taken], self.place[taken]] = 1
+        if self.free:
+            on = (on == 0) * (on.any(axis=1, keepdims=True) | (not self.used)).astype(np.int8)
+        group, edge = np.nonzero(np.diff(on, axis=1, prepend=0, append=0))
+        start, stop = edge[::2], edge[1::2]
+        counts = ((start > 0) & (stop < self.length)) | self.at_most
+        return group[::2][counts], (stop - start)[counts]
+
+    def totals(self, chosen: Mask) -> Floats:
+        if self.at_most:
+            return maxima(*self._runs(chosen), len(self.groups), 0.0)
+        shortest = minima(*self._runs(chosen), len(self.groups))
+        return np.where(np.isinf(shortest), self.lower.clip(min=0), shortest)
+
+    def excess(self, chosen: Mask) -> Floats:
+        group, length = self._runs(chosen)
+        off = np.maximum(length - self.upper[group], self.lower[group] - length)
+        return totals(group, off.clip(min=0), len(self.groups))
+
+    def _found(self, total: float) -> str:
+        return f"a {'free ' * self.free}run is {show(total)} long"
+
+    def _meaning(self) -> tuple[object, ...]:
+        places = rows_digest(self.options.ids[self.groups.members], self.place)
+        limits = rows_digest(self.groups.ids, self.lower, self.upper)
+        return "runs", self.free, self.used, self.length, limits, places
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Apart(Constraint):
+    """Pairs that cannot both be chosen: members `first[i]` and `second[i]`, by their positions."""
+
+    sort = "rule on pairs"
+
+    first: Ints
+    second: Ints
+
+    def _met(self, chosen: Mask) -> Ints:
+        taken = chosen[self.groups.members]
+        return indices(taken[self.first] & taken[self.second])
+
+    def excess(self, chosen: Mask) -> Floats:
+        group = self.groups.group[self.first[self._met(chosen)]]
+        return totals(group, np.ones(len(group)), len(self.groups))
+
+    def violations(self, chosen: Mask) -> Iterator[Violation]:
+        for pair in self._met(chosen)[:_MOST_PAIRS_NAMED].tolist():
+            both = [self.first[pair], self.second[pair]]
+            names = self.options.describe_all(self.groups.members[both].tolist())
+            yield self._violation(f"{names} must be apart", self.groups.group[both[0]])
+
+    def _meaning(self) -> tuple[object, ...]:
+        ids = row_ids(self.options.ids[self.groups.members], self.groups.ids[self.groups.group])
+        return "apart", rows_digest(ids[self.first] + ids[self.second])
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -152,7 +284,7 @@ class Needs(Constraint):
     needed: Ints
 
     def violations(self, chosen: Mask) -> Iterator[Violation]:
-        used = self.groups.sums(chosen[self.groups.members]) > 0
+        used = self.groups.in_use(chosen)
         for arc in indices(used[self.needer] & ~used[self.needed]).tolist():
             missing = self.groups.describe(self.needed[arc])
             yield self._violation(f"chosen without {missing}", self.needer[arc])

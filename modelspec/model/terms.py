@@ -89,3 +89,63 @@ class WorstGroup(Term):
 
     def gain(self, chosen: Mask) -> float:
         return float(self.groups.sums(self.worths * chosen[self.groups.members]).min())
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class WorstOfAny(Term):
+    """Like `WorstGroup`, where the groups overlap or, with `used`, only those in use count."""
+
+    heaviest: bool
+    used: bool
+
+    @property
+    def name(self) -> str:
+        return "heaviest load" if self.heaviest else "worst-off group"
+
+    @cached_property
+    def worths(self) -> Floats:
+        return self.values * self.weights[self.groups.group] * (-1.0 if self.heaviest else 1.0)
+
+    def gain(self, chosen: Mask) -> float:
+        sums = self.groups.sums(self.worths * chosen[self.groups.members])
+        return min(sums[self.groups.in_use(chosen) | (not self.used)].tolist(), default=0.0)
+
+    def _meaning(self) -> tuple[object, ...]:
+        return "any", self.used
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class InUse(Term):
+    """Σ of the weights of the groups in use: fixed charges, if they are negative."""
+
+    @property
+    def name(self) -> str:
+        return "groups in use"
+
+    def gain(self, chosen: Mask) -> float:
+        return math.fsum(self.weights[self.groups.in_use(chosen)].tolist())
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class PairSum(Term):
+    """Σ of the weights of the groups, of two options each, that are chosen whole."""
+
+    @property
+    def name(self) -> str:
+        return "pairs"
+
+    def gain(self, chosen: Mask) -> float:
+        return math.fsum(self.weights[self.groups.sums(chosen[self.groups.members]) == 2].tolist())
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Squares(Term):
+    """Minus Σ over groups of weight × the square of the chosen members' total."""
+
+    @property
+    def name(self) -> str:
+        return "squared sums"
+
+    def gain(self, chosen: Mask) -> float:
+        loads = self.groups.sums(self.values * chosen[self.groups.members])
+        return -math.fsum((self.weights * loads * loads).tolist())

@@ -133,6 +133,13 @@ class Matrix:
         floor, ceiling = self.floor * factors, self.ceiling * factors
         return replace(self, amount=self.amount * factors[self.row], floor=floor, ceiling=ceiling)
 
+    def merged(self) -> Matrix:
+        """The same rows with no position twice, and no amount of 0."""
+        positions, entry = np.unique(self.row * self.width + self.column, return_inverse=True)
+        amount = totals(entry, self.amount, len(positions))
+        row, column = np.divmod(positions[amount != 0], max(1, self.width))
+        return Matrix(row, column, amount[amount != 0], self.floor, self.ceiling, self.width)
+
     def renumbered(self, number: Ints, width: int) -> Matrix:
         """The rows over other columns: column c becomes `number[c]`, or is left out if that is -1."""
         own = indices(number[self.column] >= 0)

@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from modelspec.arrays import Floats, Ints
+from modelspec.arrays import Floats, Ints, maxima
 from modelspec.model.columns import Groups, NamedRows
 from modelspec.model.matroids import IndependenceSystem, Partition, Uniform
 from modelspec.model.origin import Origin
@@ -122,6 +122,8 @@ class Auxiliary(Rows):
     """Auxiliary quantities, with the rows that tie their `columns` to the earlier ones.
 
     Each is the amount by which a row of `argument` passes its ceiling, held between 0 and `upper`.
+    If `squared`, it is the square of that difference. With an `owner` for each row of `argument`, it
+    is the largest over the rows that it owns. The rows themselves are only for LPs and MILPs.
     """
 
     columns: Ints
@@ -129,6 +131,8 @@ class Auxiliary(Rows):
     argument: Matrix
     upper: Floats
     integer: bool
+    squared: bool = False
+    owner: Ints | None = None
 
     @property
     def sort(self) -> str:
@@ -136,7 +140,18 @@ class Auxiliary(Rows):
 
     def values(self, point: Floats) -> Floats:
         over = self.argument.activity(point, precise=True) - self.argument.ceiling
-        return np.clip(over, 0.0, self.upper)
+        if self.owner is not None:
+            over = maxima(self.owner, over, len(self.columns))
+        return np.clip(over * over if self.squared else over, 0.0, self.upper)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Cuts(Rows):
+    """Valid inequalities: rows that every plan meets anyway, and that tighten a relaxation."""
+
+    @property
+    def sort(self) -> str:
+        return "valid inequality"
 
 
 @dataclass(frozen=True, eq=False)

@@ -83,7 +83,13 @@ class Problem(Generic[M]):
             gains += sum(totals(columns, own, self.width) for columns, own in parts.gains)
         whole, terms = not gains[~self.integer].any(), (tuple(parts.terms), tuple(parts.timed))
         return Objective(
-            level.sense, level.origin, level.constant, gains, gains[:size], whole, *terms
+            level.sense,
+            level.origin,
+            level.constant + parts.constant,
+            gains,
+            gains[:size],
+            whole,
+            *terms,
         )
 
     @property

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from operator import attrgetter
 
 import numpy as np
 
@@ -66,6 +67,8 @@ class ScheduleProblem(Problem[ScheduleModel], Intervals):
     The precedences, absences and trips are primitive as the model has them. The dispatcher, which
     hears of `events` as they happen, starts from `stated_release`.
     """
+
+    chosen = attrgetter("options")
 
     def __init__(self, model: ScheduleModel) -> None:
         super().__init__(model)

@@ -6,10 +6,10 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from modelspec.certify.checker import Json
-from modelspec.certify.plan_rows import guarded
 from modelspec.files import replacing, write_text
 from modelspec.report.plan_table import Flat
 from modelspec.report.summary import cell_text, int_if_whole
+from modelspec.tables.names import guarded
 
 _WIDEST_COLUMN = 60
 

@@ -64,6 +64,10 @@ def _binding_text(entry: dict[str, Json]) -> str:
     return text if worth is None else f"{text} (a unit is worth at most {rounded_up(worth)})"
 
 
+def breach_text(entry: dict[str, Json]) -> str:
+    return f"{entry['group'] or ''} by {show(entry['amount'])}, for {show(entry['cost'])}".lstrip()
+
+
 def _change_text(entry: dict[str, Json]) -> str:
     return f"{entry['change']} for {entry['group']}" if entry["group"] else str(entry["change"])
 
@@ -81,6 +85,7 @@ def explanations(result: ResultDocument) -> dict[str, list[str]]:
         ]
 
     return {
+        "Soft rules that are broken": lines(result.breaches, breach_text),
         "Limits that bind": lines(result.binding, _binding_text),
         "These constraints cannot all hold": lines(result.conflict, lambda entry: entry["group"]),
         "Any one of these changes gives a plan": [

@@ -13,7 +13,14 @@ from modelspec.certify.checker import Json
 from modelspec.certify.result import ResultDocument
 from modelspec.certify.verification import Verification
 from modelspec.model.numbers import counted, show
-from modelspec.report.summary import Facts, cell_text, entry_text, explanations, result_facts
+from modelspec.report.summary import (
+    Facts,
+    breach_text,
+    cell_text,
+    entry_text,
+    explanations,
+    result_facts,
+)
 from modelspec.report.views import view_of
 
 MOST_ROWS = 50
@@ -114,5 +121,7 @@ def show_verification(console: Console, found: Verification, strict: bool) -> No
     show_facts(console, facts)
     violations = [entry_text(entry) for entry in found.violations]
     show_lines(console, "\nBroken:", violations, "bold red", 4 * MOST_ROWS)
+    breaches = [entry_text(entry | {"group": breach_text(entry)}) for entry in found.breaches or ()]
+    show_lines(console, "\nSoft rules that are broken:", breaches, most=MOST_ROWS)
     show_lines(console, "\nContradicted:", found.contradictions, "bold red")
     show_lines(console, "\nUnverified:", found.unverified, "bold yellow")

@@ -10,6 +10,7 @@ from modelspec.certify.result import ResultDocument
 from modelspec.model.base import Model
 from modelspec.model.matroids import ListedSets
 from modelspec.model.numbers import counted
+from modelspec.model.penalties import soft_rules
 from modelspec.reductions.problem import problem_of
 from modelspec.report.pictures import Figure
 
@@ -48,7 +49,10 @@ def constraint_lines(model: Model) -> list[str]:
     lines = []
     for constraint, primitives in problem_of(model).primitives.items():
         # Auxiliary quantities come before the rows that read them.
-        what, system = primitives[-1].sort, primitives[-1].system
+        what, system = (
+            (primitives[-1].sort, primitives[-1].system) if primitives else ("no limit", None)
+        )
+        what = constraint.sort or what
         if len(constraint.groups) > 1:
             what += f", {counted(len(constraint.groups), 'group')}"
         if isinstance(system, ListedSets):
@@ -61,4 +65,7 @@ def constraint_lines(model: Model) -> list[str]:
                 what += ", not a matroid: the exchange axiom fails, "
                 what += f"as nothing in {large} extends {small}"
         lines.append(f"{constraint.origin}: {what}")
+    for soft in soft_rules(model.levels):
+        sort, groups = soft.rule.sort or "limit", counted(len(soft.rule.groups), "group")
+        lines.append(f"{soft.rule.origin}: soft {sort}, {groups}")
     return lines

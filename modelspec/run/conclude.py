@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import asdict
 from typing import Any
 
+from modelspec.certify.breaches import breaches
 from modelspec.certify.checker import Json, Records
 from modelspec.certify.explanations import Statements
 from modelspec.certify.result import CERTIFICATE_VERSION, OUTWARD_ROUNDING, tidied
@@ -52,7 +53,8 @@ def conclude(ledger: Ledger, solver: str, stopped: str, bounder: Bounder) -> Res
     }
     witness = next(iter(certificate["bounds"]), None)
     binding = None if plan is None else checker.binding(model, plan, witness)
-    certificate["layout"] = Statements(model).layout if binding or infeasible else None
+    broken = None if plan is None else breaches(model, plan)
+    certificate["layout"] = Statements(model).layout if binding or broken or infeasible else None
     unproved = "unknown" if plan is None else "feasible"
     return Result(
         model={
@@ -75,6 +77,7 @@ def conclude(ledger: Ledger, solver: str, stopped: str, bounder: Bounder) -> Res
         guarantee=asdict(guarantee) if guarantee else None,
         plan=tables.pop("plan"),
         analysis=(None if plan is None else checker.analyse(model, plan)) or None,
+        breaches=broken,
         binding=binding,
         conflict=findings.conflict,
         remedies=findings.remedies,

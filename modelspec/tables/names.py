@@ -67,3 +67,12 @@ def _clock(span: datetime.timedelta) -> str:
     sign = "-" if span < datetime.timedelta() else ""
     fraction = f".{rest.microseconds:06}" if rest.microseconds else ""
     return f"{sign}{minutes // 60:02}:{minutes % 60:02}:{rest.seconds:02}{fraction}"
+
+
+def guarded(name: str) -> str:
+    """The name as a cell of our files: with an apostrophe first, if a spreadsheet would run it."""
+    return f"'{name}" if name.lstrip("'").startswith(("=", "+", "-", "@")) else name
+
+
+def unguarded(cell: str) -> str:
+    return cell[1:] if guarded(cell[1:]) == cell else cell

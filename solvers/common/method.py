@@ -7,6 +7,7 @@ from typing import Any, ClassVar, Generic, TypeVar
 from modelspec.model.base import Model
 from modelspec.reductions.primitives import (
     Auxiliary,
+    Cuts,
     Dependencies,
     Family,
     GroupRows,
@@ -20,7 +21,7 @@ from modelspec.run.solver import Solver
 P = TypeVar("P", bound=Problem[Any])
 STRUCTURED: tuple[type, ...] = (GroupRows, Implications, Dependencies, Family)
 ANY_ROWS = (*STRUCTURED, Rows)
-EVERY_PRIMITIVE = (*ANY_ROWS, Auxiliary)
+EVERY_PRIMITIVE = (*ANY_ROWS, Auxiliary, Cuts)
 
 
 class Method(Solver, Generic[P]):

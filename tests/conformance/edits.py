@@ -4,6 +4,7 @@ import re
 
 _RULE = re.compile(
     r"(?P<head>at most|at least|exactly|sum\(.*\) [<>=]=) (?P<limit>.+?)"
+    r"(?P<what> (?:distinct|consecutive) .+?)?"
     r"(?P<keys> per .+?)?(?: where (?P<where>.+?))?(?P<tail> at a time)?"
 )
 _OTHER = re.compile(
@@ -67,6 +68,8 @@ class Text:
         for number, line in list(self.lines.items()):
             own = [e["group"] for e in conflict if (e["line"], e["text"]) == (number, line)]
             is_timed = re.match(r"frost before|half before dusk", line)
+            if " else pay " in line:
+                continue
             if (_RULE.fullmatch(line) or _OTHER.match(line)) and (
                 not own or (is_timed and not has_events)
             ):
@@ -86,7 +89,7 @@ class Text:
             return f"{keyword} ({value}) if {chosen} else {_NO_LIMIT[keyword]}"
         rule = _RULE.fullmatch(line).groupdict("")
         where = f"({chosen})" + (f" and {rule['where']}" if rule["where"] else "")
-        return f"{rule['head']} {rule['limit']}{rule['keys']} where {where}{rule['tail']}"
+        return f"{rule['head']} {rule['limit']}{rule['what']}{rule['keys']} where {where}{rule['tail']}"
 
     def apply(self, remedy):
         """Make each change by its words alone."""

@@ -5,6 +5,7 @@ import math
 from collections import Counter
 
 from tests.conformance.cases import Case
+from tests.conformance.twists import Twists, Vocabulary
 from tests.support import pipe_table
 
 KIND = "bidding"
@@ -273,4 +274,30 @@ def cents_beside_millions(draw):
     return case_of(f, rules, [draw.choice(linear_objectives(f))]).in_floats(error=1e-4)
 
 
-FAMILIES = [plain_bids, limited_visits, unlike_slots, several_aims, cents_beside_millions]
+def twisted_visits(draw):
+    f = Farm(draw)
+    agents, clients = range(len(f.agents)), range(len(f.bids))
+    words = Vocabulary(
+        keys=[("agent", lambda v: [v[1]], agents), ("client", lambda v: [v[2]], clients)],
+        amounts=[("client.far", lambda v: f.far[v[2]])],
+        values=[("client", lambda v: v[2]), ("agent", lambda v: v[1])],
+        filters=[("slot + client.far > 2", lambda v: v[0] + f.far[v[2]] > 2)],
+        line=("slot", lambda v: v[0], range(1, f.slots + 1)),
+        clashes=[("other.slot == slot + 1", lambda a, b: b[0] == a[0] + 1)],
+        likings=[("other.client.far - 1", lambda a, b: f.far[b[2]] - 1)],
+    )
+    twists = Twists(draw, words)
+    rule, (text, cost) = twists.rule(), twists.cost(1)
+    return case_of(
+        f, [rule], [("maximize", f"profit - ({text})", lambda v, b: f.profit(v, b) - cost(v))]
+    )
+
+
+FAMILIES = [
+    plain_bids,
+    limited_visits,
+    unlike_slots,
+    several_aims,
+    cents_beside_millions,
+    twisted_visits,
+]

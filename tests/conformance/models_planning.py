@@ -4,6 +4,7 @@ from functools import cache
 from itertools import combinations, product
 
 from tests.conformance.cases import Case
+from tests.conformance.twists import Twists, Vocabulary
 from tests.support import pipe_table
 
 KIND = "planning"
@@ -378,4 +379,24 @@ def large_rewards(rng):
     return problem.case().in_floats(error=2e-3)
 
 
-FAMILIES = (supplies, dependencies, other_constraints, objectives, large_rewards)
+def twisted_units(rng):
+    problem = Problem(rng, some_kinds(rng), agents=2)
+    weight = problem.weight
+    words = Vocabulary(
+        keys=[("agent", lambda u: [u[0]], problem.agents)],
+        amounts=[("resource.weight", lambda u: weight[u[1]])],
+        values=[("resource", lambda u: u[1])],
+        filters=[("resource.weight > 1", lambda u: weight[u[1]] > 1)],
+        clashes=[("other.resource != resource", lambda a, b: a[1] != b[1])],
+        likings=[("other.resource.weight - 2", lambda a, b: weight[b[1]] - 2)],
+    )
+    twists = Twists(rng, words)
+    (line, holds), (text, cost) = twists.rule(), twists.cost(1)
+    problem.lines.append(line)
+    problem.joint_rules.append(holds)
+    problem.objective = f"maximize reward - ({text})"
+    problem.levels = lambda reward, units: (reward - cost(units),)
+    return problem.case()
+
+
+FAMILIES = (supplies, dependencies, other_constraints, objectives, large_rewards, twisted_units)

@@ -4,6 +4,8 @@ import math
 from itertools import combinations
 
 from tests.conformance.brute_schedule import NOISE, Day, exact
+from tests.conformance.models_roster import people, shifts, vocabulary
+from tests.conformance.twists import Twists
 from tests.support import pipe_table
 
 KIND = "schedule"
@@ -340,4 +342,43 @@ def large_weights(rng):
     return day.case().in_floats(error=2e-5)
 
 
-FAMILIES = (routes, overlaps, optional_tasks, timestamps, large_weights)
+def twisted_days(rng):
+    day, time = new_day(rng, 3, steps=(1, 0.5))
+    for task, more in zip(day.tasks.values(), shifts(rng, 3), strict=True):
+        task |= more
+    for option in day.options:
+        option["value"] = rng.randint(0, 5)
+    add_windows(day, rng, time)
+
+    def seen(chosen):
+        return [option | {"of": day.tasks[option["task"]]} for option in chosen]
+
+    def meetings(running):
+        present = [person for option in seen(running) for person in people(option["of"])]
+        return len(set(present)) == len(present)
+
+    def one_shift(running):
+        return len({option["of"]["shift"] for option in seen(running)}) <= 1
+
+    at_once = {
+        "at most 1 per each p in task.people": meetings,
+        "at most 1 distinct shift": one_shift,
+    }
+    for text in rng.sample(list(at_once), rng.randint(1, 2)):
+        day.lines.append(f"{text} at a time")
+        day.at_once.append(at_once[text])
+    twists = Twists(rng, vocabulary(list(day.tasks.values()), list(day.agents)))
+    text, holds = twists.rule()
+    day.overall.append(lambda chosen: holds(seen(chosen)))
+    name, cost = twists.cost(1)
+    day.lines += [text, f"minimize makespan + {name} - 3 * sum(value)"]
+
+    def value(plan):
+        chosen, makespan = seen(o for o, _ in plan), max((end for _, end in plan), default=0)
+        return makespan + cost(chosen) - 3 * sum(option["value"] for option in chosen)
+
+    day.levels.append((1, value))
+    return day.case()
+
+
+FAMILIES = (routes, overlaps, optional_tasks, timestamps, large_weights, twisted_days)

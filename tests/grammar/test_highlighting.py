@@ -17,8 +17,8 @@ PATTERNS = [terminal.pattern.value for terminal in PARSER.terminals]
 WORDS = {
     spelling
     for pattern in PATTERNS
-    if pattern.endswith(r"\b")
-    for word in pattern[:-2].strip("()").split("|")
+    if r"\b" in pattern
+    for word in pattern.removeprefix("(?i:").partition(r"\b")[0].strip("()").split("|")
     for spelling in (word.replace("[sz]", "s"), word.replace("[sz]", "z"))
 }
 KEYWORDS = sorted(WORDS - {"a", "time"} | {"at a time"})

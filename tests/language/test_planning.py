@@ -62,7 +62,7 @@ def test_held_units_serve_every_step_and_consumed_ones_only_theirs():
             "also in `starts`",
         ),
         ("maximize reward", "minimize reward", 23, "can only be maximized"),
-        ("maximize reward", "maximize min(sum(1) per agent)", 23, "`reward` and `sum(E)`"),
+        ("maximize reward", "maximize min(sum(1) per agent)", 23, "`reward`, `penalty`, and sums"),
         ("horizon 3", "", None, "no `horizon`"),
     ],
 )

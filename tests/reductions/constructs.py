@@ -8,6 +8,7 @@ from modelspec.model.columns import groups_by_role
 from modelspec.model.constraints import Bounded
 from modelspec.model.objective import Term
 from modelspec.reductions.builder import reduces
+from modelspec.reductions.indicators import all_of, any_of
 from modelspec.reductions.primitives import Rows
 
 
@@ -24,7 +25,7 @@ class Rent(Term):
 @reduces(Rent)
 def _rent(term, out):
     groups = term.groups
-    out.add_gains(out.any_of(groups, groups.group, groups.members), term.weights)
+    out.add_gains(any_of(out, groups), term.weights)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -40,7 +41,7 @@ class Bonus(Term):
 @reduces(Bonus)
 def _bonus(term, out):
     groups = term.groups
-    out.add_gains(out.all_of(groups, groups.group, groups.members), term.weights)
+    out.add_gains(all_of(out, groups), term.weights)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -72,10 +73,10 @@ class AgentsUsed(Bounded):
         return "agents used", self.lower.tolist(), self.upper.tolist()
 
 
-@reduces(AgentsUsed)
+@reduces(AgentsUsed, last=True)
 def _agents_used(rule, out):
     agents = groups_by_role(rule.options, ["agent"], rule.groups.members)
-    used = out.any_of(agents, agents.group, agents.members)
+    used = any_of(out, agents)
     count = out.matrix(np.zeros_like(used), used, 1.0, rule.floor, rule.ceiling)
     out.add_rows(Rows, count, rule.groups, stated=(rule.lower, rule.upper))
 

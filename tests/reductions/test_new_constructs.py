@@ -2,7 +2,7 @@
 
 import itertools
 import random
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 import pyomo.environ as pyo
@@ -194,7 +194,7 @@ def test_a_construct_without_a_reduction_stops_everything():
     """A subclass may mean something else, so it does not get its parent's reduction."""
     model = plain_model("allocation", np.ones((3, 3)))
     limit = model.constraints[0]
-    odd = OddLimit(**{name: getattr(limit, name) for name in limit.__dataclass_fields__})
+    odd = OddLimit(**{field.name: getattr(limit, field.name) for field in fields(limit)})
     for unknown in (replace(model, constraints=(odd,)), with_term(model, OddCurve, [1, 1, 1])):
         for use in (modelspec.solve, modelspec.to_pyomo):
             with pytest.raises(NotImplementedError, match=r"Odd\w+ has no reduction"):

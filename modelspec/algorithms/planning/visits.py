@@ -12,7 +12,7 @@ import numpy as np
 
 from modelspec.arrays import Floats, indices, totals
 from modelspec.model.columns import groups_by_role
-from modelspec.reductions.builder import AtMostOne
+from modelspec.reductions.known_limits import AtMostOne
 from modelspec.reductions.planning import PlanningProblem
 
 

@@ -6,12 +6,13 @@ import numpy as np
 
 from modelspec.arrays import Floats, Ints, Mask, indices
 from modelspec.certify.checker import Records
-from modelspec.certify.plan_rows import UNKNOWN, entity_codes, guarded, match_options
+from modelspec.certify.plan_rows import UNKNOWN, entity_codes, match_options
 from modelspec.model.bidding import VISIT_ROLES, BiddingModel, BidPlan
 from modelspec.model.columns import Names
 from modelspec.model.numbers import counted, show, slack
 from modelspec.model.origin import Violation
 from modelspec.tables import Table
+from modelspec.tables.names import guarded
 
 
 def write_plan(model: BiddingModel, plan: BidPlan) -> dict[str, Records]:

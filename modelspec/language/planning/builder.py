@@ -15,6 +15,7 @@ from modelspec.language.planning.processes import MAX_HORIZON, ProcessReader
 from modelspec.language.planning.units import Stock, ground_units, read_stock, supply_limits
 from modelspec.language.planning.unroll import Unroller
 from modelspec.language.relations import listed_tasks, read_precedences, renumbered_arcs
+from modelspec.language.rules import Grounded
 from modelspec.language.source import Source, origin_of
 from modelspec.language.terms import ground_level, is_linear
 from modelspec.model.columns import Groups, Names
@@ -23,6 +24,7 @@ from modelspec.model.objective import Level
 from modelspec.model.planning import PlanningModel
 from modelspec.model.planning.dependencies import Dependency
 from modelspec.model.planning.graph import serving_units
+from modelspec.model.terms import BestOfGroup, Curve, WorstGroup
 
 
 def build(source: Source) -> PlanningModel:
@@ -63,19 +65,18 @@ def build(source: Source) -> PlanningModel:
 
 def _level(ground: Ground, stated: StatedLevel) -> tuple[Level, float]:
     """What the units add to a level, and the weight of the reward in it."""
-    weight, linear = 0.0, []
+    weight, others = 0.0, []
     for coefficient, term in stated.terms:
         with ground.source.problems.collecting():
             if term.is_word("reward"):
                 weight += stated.require_direction(coefficient, term, "maximize", "`reward`")
-            elif is_linear(term):
-                linear.append((coefficient, term))
             else:
-                raise ModelError(
-                    "a planning model's terms are `reward` and `sum(E)` over its units",
-                    term.location,
-                )
-    return ground_level(ground, replace(stated, terms=tuple(linear))), weight
+                others.append((coefficient, term))
+    level = ground_level(ground, replace(stated, terms=tuple(others)))
+    if any(isinstance(term, Curve | BestOfGroup | WorstGroup) for term in level.terms):
+        why = "a planning model's terms are `reward`, `penalty`, and sums over its units, groups or pairs"
+        ground.source.problems.error(why, next(t for _, t in others if not is_linear(t)).location)
+    return level, weight
 
 
 def _precedences(ground: Ground, stock: Stock) -> list[Constraint]:
@@ -95,10 +96,10 @@ def _precedences(ground: Ground, stock: Stock) -> list[Constraint]:
     return found
 
 
-def _together(ground: Ground, statement: syntax.TaskSet) -> Dependency:
+def _together(ground: Ground, statement: syntax.TaskSet) -> list[Grounded]:
     names = ground.options.entities("resource")
     chain = np.array(sorted(listed_tasks(ground, statement), key=names.__getitem__))
-    return _dependency(ground, statement, chain[:-1], chain[1:])
+    return [Grounded(_dependency(ground, statement, chain[:-1], chain[1:]))]
 
 
 def _dependency(

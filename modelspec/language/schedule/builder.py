@@ -11,7 +11,7 @@ from modelspec.language.resources import resource_limits
 from modelspec.language.rules import upper_limit
 from modelspec.language.schedule.objective import ground_timed_level
 from modelspec.language.schedule.ordering import read_ordering
-from modelspec.language.schedule.times import option_times, read_absences, read_clock, suggest_clock
+from modelspec.language.schedule.times import option_times, read_absences
 from modelspec.language.schedule.travel import read_travel
 from modelspec.language.source import Source, origin_of
 from modelspec.model.columns import groups_by_role
@@ -28,7 +28,6 @@ _ONCE = "a schedule does each task at most once"
 
 
 def build(source: Source) -> ScheduleModel:
-    clock = read_clock(source)
     frame = task_options(source)
     _name_the_duration(source)
     grounded = ground(source, frame)
@@ -46,7 +45,6 @@ def build(source: Source) -> ScheduleModel:
     stated = read_objective(source, ("makespan",))
     levels = [ground_timed_level(grounded, level, duration) for level in stated]
     absences, travel = read_absences(source), read_travel(grounded)
-    suggest_clock(source, clock)
     model = ScheduleModel(
         heading=source.heading(),
         options=grounded.options,
@@ -60,7 +58,7 @@ def build(source: Source) -> ScheduleModel:
         travel=travel,
         events=events,
         origins=origins,
-        clock=clock,
+        clock=source.scope.clock,
     )
     _review_agents(source, model)
     warn_of_empty_plan(grounded, model.whole_plan, model.levels)
@@ -73,9 +71,8 @@ def build(source: Source) -> ScheduleModel:
 def _name_the_duration(source: Source) -> None:
     """Let other expressions read `duration`, unless the model gives that name to something else."""
     scope, stated = source.scope, source.all(syntax.Setting, "duration")[0]
-    is_column = any(entities.column("duration") is not None for entities in scope.roles.values())
     reads_itself = any(part.is_word("duration") for part in syntax.expressions_in(stated.value))
-    if not (scope.has("duration") or is_column or reads_itself):
+    if not (scope.defines("duration") or reads_itself):
         scope.lets["duration"] = stated.value
 
 

@@ -54,8 +54,7 @@ class _TimeReader:
     def __init__(self, ground: Ground, stated: StatedLevel, duration: Floats) -> None:
         self._ground, self._stated, self._duration = ground, stated, duration
         scope = ground.source.scope
-        is_column = any(entities.column("start") is not None for entities in scope.roles.values())
-        self._words = ("end",) if is_column or scope.has("start") else ("end", "start")
+        self._words = ("end",) if scope.defines("start") else ("end", "start")
         self.linear = np.zeros(len(duration))
         self.timed: list[Lateness] = []
 

@@ -1,56 +1,20 @@
 """Read the clock, each option's duration and window, and the agents' absences."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from modelspec.arrays import Floats, indices
-from modelspec.errors import Location, ModelError, Problems, row_errors, suggestion
+from modelspec.errors import Location, ModelError, Problems, row_errors
 from modelspec.language import syntax
 from modelspec.language.evaluate import numbers, require
 from modelspec.language.nodes import Node
 from modelspec.language.options import Ground
 from modelspec.language.source import Source
 from modelspec.language.values import cell_numbers
-from modelspec.model.schedule.clock import DAY, UNITS, Clock, read_moment
 from modelspec.model.schedule.timing import Absences
 from modelspec.tables import Column, column_key
 
 # Beyond this a float cannot tell one whole time from the next.
 MAX_TIME = 1e15
-
-_LOOKS_LIKE_A_TIME = "it looks like a date or a time"
-
-
-def read_clock(source: Source) -> Clock | None:
-    """The model's clock. From here on, expressions read clock times and dates as numbers."""
-    statement = source.one(syntax.ClockStatement)
-    if statement is None:
-        return None
-    unit, text = statement.unit, source.text(statement.origin)
-    seconds = UNITS.get(unit.text.casefold().removesuffix("s"))
-    if seconds is None:
-        known = [f"{name}s" for name in UNITS]
-        raise ModelError(f"no unit `{unit.text}`{suggestion(unit.text, known)}", unit.location)
-    moment = read_moment(text)
-    if moment is None or moment[1] >= DAY:
-        raise ModelError(
-            f'a clock starts at a time such as "08:00" or "2027-03-01 08:00", not at `{text}`',
-            statement.origin.location,
-        )
-    clock = Clock(*moment, seconds)
-    source.scope.spelled = clock.read
-    return clock
-
-
-def suggest_clock(source: Source, clock: Clock | None) -> None:
-    """Say how to mend the cells that were refused for being times or dates."""
-    if clock is None or clock.day is None:
-        need = "declare when time 0 is" if clock is None else "to use dates, start the clock on one"
-        hint = f'; {need}, as in `clock "2027-03-01 08:00" in minutes`'
-        for position, error in enumerate(source.problems.errors):
-            if error.message.endswith(_LOOKS_LIKE_A_TIME):
-                source.problems.errors[position] = replace(error, message=error.message + hint)
 
 
 def option_times(ground: Ground) -> tuple[Floats, Floats, Floats]:

@@ -26,7 +26,7 @@ def structure(model: AllocationModel) -> list[str]:
     lines = constraint_lines(model)
     for level in model.levels:
         parts = ["linear"] * bool(level.linear.any() or not level.terms)
-        parts += [term.name for term in level.terms]
+        parts += dict.fromkeys(term.name for term in level.terms)
         lines.append(f"objective: {level.sense} {' + '.join(parts)}")
     problem = AllocationProblem.of(model)
     found = problem.structure

@@ -114,7 +114,8 @@ class ConstraintRows:
         """Add the rank inequalities that a solution, whole or fractional, breaks."""
         point = values[self._chosen]
         added = [
-            self._add_flats(c, violated_flats(c.system, point, has_time)) for c in self.generated
+            self._add_flats(c, violated_flats(c.system, point[: c.system.size], has_time))
+            for c in self.generated
         ]
         return any(added)
 

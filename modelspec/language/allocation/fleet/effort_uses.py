@@ -19,6 +19,7 @@ from modelspec.language.syntax import Expr
 from modelspec.language.terms import is_linear, linear_values
 from modelspec.language.values import Numbers
 from modelspec.model.allocation.fleet.feature import EffortLimit, EffortUses
+from modelspec.model.constraints import Limit
 from modelspec.model.objective import sign_of
 from modelspec.model.origin import Origin
 from modelspec.tables import column_key
@@ -76,7 +77,9 @@ class _Reader:
         if not any(part.op == "word" and self._degree(part) for part in parts):
             return
         if isinstance(statement, syntax.Rule) and self._is_sum_of_effort(statement):
-            none, unit = (ground_limit(at, statement) for at in (self._at_zero, self._at_one))
+            grounds = self._at_zero, self._at_one
+            none, unit = (next(ground_limit(at, statement)).constraint for at in grounds)
+            assert isinstance(none, Limit) and isinstance(unit, Limit)
             rates = unit.amounts - none.amounts
             self.limits[none.origin] = EffortLimit(none.groups, none.amounts, rates)
         else:
@@ -99,6 +102,8 @@ class _Reader:
         others = filter(None, (rule.limit, *rule.keys, rule.where))
         return (
             rule.keyword == "sum"
+            and rule.price is None
+            and not any(key.op in ("each", "used") for key in rule.keys)
             and self._degree(rule.args[0]) == _LINEARLY
             and not any(map(self._degree, others))
         )
