@@ -77,7 +77,9 @@ def by_score(items: Ints, scores: Floats) -> Ints:
 
 def offsets(lengths: Ints) -> Ints:
     """Where each run of these lengths begins, and where the last one ends."""
-    return np.concatenate([np.zeros(1, dtype=np.int64), np.cumsum(lengths, dtype=np.int64)])
+    first = np.zeros(len(lengths) + 1, dtype=np.int64)
+    np.add.accumulate(lengths, dtype=np.int64, out=first[1:])
+    return first
 
 
 def owners(first: Ints) -> Ints:
@@ -87,8 +89,9 @@ def owners(first: Ints) -> Ints:
 
 def members(first: Ints, runs: Ints) -> tuple[Ints, Ints]:
     """The positions in these runs, and the runs' offsets among them."""
-    lengths = first[runs + 1] - first[runs]
-    return ranges(first[runs], lengths), offsets(lengths)
+    lengths = first[1:][runs] - (starts := first[runs])
+    own = offsets(lengths)
+    return (starts - own[:-1]).repeat(lengths) + np.arange(own[-1]), own
 
 
 def repeated_rows(keys: Ints, most: int = 10) -> list[tuple[int, int]]:
@@ -129,10 +132,13 @@ def joined(parts: Iterable[Ints]) -> Ints:
 
 def distinct(values: Ints) -> Ints:
     """`np.unique`, but quick on a few values, and on runs that ascend already."""
-    if (values[1:] > values[:-1]).all():
+    if not np.count_nonzero(values[1:] <= values[:-1]):
         return values
-    values = np.sort(values, kind="stable")
-    return np.append(values[:1], values[1:][values[1:] != values[:-1]])
+    values = values.copy()
+    values.sort(kind="stable")
+    is_new = np.ones(len(values), dtype=np.bool_)
+    np.not_equal(values[1:], values[:-1], out=is_new[1:])
+    return values[is_new]
 
 
 def disjoint_layers(group: Ints, member: Ints, priority: NDArray[Any]) -> Ints:

@@ -18,7 +18,7 @@ from modelspec.language.source import Source, origin_of
 from modelspec.limits import MAX_ALL_PRECEDENCES, MAX_PRECEDENCES, require_at_most
 from modelspec.model.columns import Groups, groups_by_role
 from modelspec.model.constraints import Constraint, Independence, Needs
-from modelspec.model.digest import digest, rows_digest
+from modelspec.model.digest import digest, row_ids
 from modelspec.model.matroids import ListedSets
 from modelspec.model.origin import Origin
 
@@ -211,7 +211,9 @@ def _listed(
     options = ground.options
     lists = [[listed.tolist() for listed in family] for family in families]
     system = ListedSets(len(options), agents.members, agents.group, lists)
-    sets = sorted(rows_digest(options.ids[list(s)]) for family in system.families for s in family)
+    # The `rows_digest` of each set, with every option hashed only once.
+    hash_of = system.by_element(row_ids(options.ids[agents.members]).tolist()).__getitem__
+    sets = sorted(sum(map(hash_of, s)) % 2**64 for family in system.families for s in family)
     return Independence(
         origin=origin_of(statement),
         options=options,

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from modelspec.arrays import Floats, first_seen_codes, split_by_group
+from modelspec.arrays import Floats, distinct, first_seen_codes, joined, split_by_group
 from modelspec.errors import ModelError, map_all
 from modelspec.language.evaluate import evaluate, numbers
 from modelspec.language.grouping import Grouping, expanded, grouped_by
@@ -16,7 +16,7 @@ from modelspec.language.nodes import Frame, Node
 from modelspec.language.options import Ground
 from modelspec.language.source import origin_of
 from modelspec.language.syntax import Rule
-from modelspec.language.values import Piecewise, Text, distinct_names, merged_names
+from modelspec.language.values import Text, distinct_names, merged_names
 from modelspec.limits import require_at_most
 from modelspec.model.columns import Groups, Names, Options
 from modelspec.model.constraints import Constraint, Distinct, Independence, Limit, UsedLimit
@@ -158,7 +158,8 @@ def ground_acyclic(ground: Ground, rule: Rule) -> Iterator[Grounded]:
             ground, [scope.resolve(end) for end in rule.args], grouping.member_frame
         )
         # Each group is a graph of its own.
-        nodes = first_seen_codes(np.tile(groups.group, 2) * len(names.labels) + names.codes)[0]
+        keys = (groups.group * len(names.labels) + names.codes.reshape(2, -1)).ravel()
+        nodes = distinct(keys).searchsorted(keys)
         ids = names.ids()
         family = Graphic(len(options), groups.members, nodes[:count], nodes[count:])
         data = f"graphic {rows_digest(options.ids[groups.members], ids[:count] + ids[count:])}"
@@ -169,15 +170,16 @@ def _node_names(ground: Ground, ends: list[Node], members: Frame) -> Names:
     """The tails and then the heads. A name is spelled as its entity is, or else as it first was."""
     values = [evaluate(end, members) for end in ends]
     sides = [value.names() for value in values]
-    used = [Text(side.compact()) for side in sides]
-    names = Piecewise(np.repeat([0, 1], members.size), used).names()
+    tails, heads = (side.compact() for side in sides)
+    labels = [*tails.labels, *heads.labels]
     if index := next((v.entities for v in values if isinstance(v, Text) and v.entities), None):
-        found = zip(index.find_all(names.labels).tolist(), names.labels, strict=True)
-        labels = tuple(index.names[at] if at >= 0 else label for at, label in found)
+        labels = [index.names[at] if (at := index.find(one)) >= 0 else one for one in labels]
     else:
         first = ground.frame.recall(
             ("ends", *(end.identity for end in ends)),
             lambda: {fold(label): label for side in sides[::-1] for label in side.labels[::-1]},
         )
-        labels = tuple(first.get(fold(label), label) for label in names.labels)
-    return merged_names(Names(names.codes, labels))
+        labels = [first.get(fold(label), label) for label in labels]
+    return merged_names(
+        Names(joined([tails.codes, heads.codes + len(tails.labels)]), tuple(labels))
+    )

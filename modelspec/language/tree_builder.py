@@ -30,7 +30,9 @@ class TreeBuilder:
     def _built(self, node: Tree[Token] | Token | None) -> Any:
         if isinstance(node, Tree):
             return getattr(self, node.data)(*map(self._built, node.children))
-        return node and node.update(value=self._code[node.start_pos : node.end_pos])
+        if node is None or node == (text := self._code[node.start_pos : node.end_pos]):
+            return node
+        return node.update(value=text)
 
     def statements(self, tree: Tree[Token]) -> list[Statement]:
         built = self._built(tree)

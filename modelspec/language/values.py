@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from modelspec.arrays import Floats, Ints, Mask, first_seen_codes
+from modelspec.arrays import Floats, Ints, Mask
 from modelspec.errors import Location, ModelError
 from modelspec.model.columns import NameIndex, Names
 from modelspec.tables import Column, canonical_name, fold
@@ -211,7 +211,8 @@ def merged_names(names: Names, ignore_case: bool = False) -> Names:
     codes = np.array([first.setdefault(key, len(first)) for key in keys], dtype=np.int64)
     if len(first) == len(keys):
         return names
-    labels = tuple(names.labels[at] for at in first_seen_codes(codes)[1].tolist())
+    spelled = dict(zip(reversed(keys), reversed(names.labels), strict=True))
+    labels = tuple(map(spelled.__getitem__, first))
     return Names(names.translated(codes), labels)
 
 

@@ -5,7 +5,7 @@ Stored results hold these values, so what they are computed from must never chan
 
 import hashlib
 from collections.abc import Iterable
-from functools import lru_cache, partial
+from functools import lru_cache, partial, reduce
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -37,10 +37,8 @@ def _name_id(name: str) -> bytes:
 
 def row_ids(*columns: NDArray[Any]) -> Ids:
     """A hash of each row. A uint64 column holds ids; any other holds numbers."""
-    state = np.zeros(len(columns[0]), dtype=np.uint64)
-    for column in columns:
-        state = _mix(state + (column if column.dtype == np.uint64 else _number_bits(column)))
-    return state
+    first, *rest = (one if one.dtype == np.uint64 else _number_bits(one) for one in columns)
+    return reduce(lambda state, column: _mix(state + column), rest, _mix(first))
 
 
 def rows_digest(*columns: NDArray[Any]) -> int:
@@ -52,7 +50,7 @@ def _number_bits(column: NDArray[Any]) -> Ids:
     # exp and log differ in their last bit between platforms, so fractions are rounded first.
     values = np.add(column, 0.0, dtype=np.float64)
     bits: Ids = values.view(np.uint64)
-    if (whole := values == np.rint(values)).all():
+    if np.count_nonzero(whole := values == np.rint(values)) == len(values):
         return bits
     values[np.isnan(values)] = np.nan
     half = np.uint64(1) << (_DROPPED_BITS - np.uint64(1))

@@ -3,6 +3,7 @@
 import datetime
 import re
 import unicodedata
+from functools import lru_cache
 
 import numpy as np
 
@@ -24,6 +25,7 @@ def fold(name: str) -> str:
     return unicodedata.normalize("NFC", unicodedata.normalize("NFC", name).casefold())
 
 
+@lru_cache(1024)
 def column_key(name: str) -> str:
     """The form in which column names are compared."""
     return fold(underscored(name))
