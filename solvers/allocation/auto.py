@@ -68,8 +68,8 @@ def _use_structure(problem: AllocationProblem, run: Run) -> None:
         solve_by_auction(problem, run, may_use_lp=True)
     else:
         run.note(chose="greedy", reason="its plan met the bound")
-        if promised is not None or _lacks_own_start(problem, run):
-            is_long = len(problem.constraints) > _MANY_CONSTRAINTS
+        is_long = len(problem.constraints) > _MANY_CONSTRAINTS
+        if promised is not None or is_long or _lacks_own_start(problem, run):
             solve_greedily(problem, run.within(_GREEDY_SHARE * (1 + 2 * is_long) * run.remaining))
         _continue_exactly(problem, run)
 
