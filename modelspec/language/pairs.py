@@ -107,23 +107,23 @@ def _pairs(grouping: Grouping, condition: Expr | None, at: Location) -> Iterator
     own = passing([test for test in tests if OTHER not in test.reads], frame, every)
     others = passing([test for test in tests if test.reads == {OTHER}], as_other, every)
     tests = [test for test in tests if OTHER in test.reads and test.reads != {OTHER}]
-    key = grouping.groups.group[np.append(own, others)]
+    # Two members can be a pair only if they share a key: their group, and each equality's value.
+    keys = grouping.groups.group[np.append(own, others)]
     for near, far in filter(None, map(_sides, tests)):
         sides = evaluate(near, frame.take(own)), evaluate(far, as_other.take(others))
         source = np.repeat([0, 1], [len(own), len(others)])
         names = Piecewise(source, [Text(matching_names(side)) for side in sides]).names()
-        key = first_seen_codes(key * len(names.labels) + names.codes)[0]
-    order = np.argsort(key[len(own) :], kind="stable")
-    begin, end = (
-        key[len(own) :][order].searchsorted(key[: len(own)], side) for side in ("left", "right")
-    )
+        keys = first_seen_codes(keys * len(names.labels) + names.codes)[0]
+    own_keys, other_keys = np.split(keys, [len(own)])
+    order = np.argsort(other_keys, kind="stable")
+    others, other_keys = others[order], other_keys[order]
+    begin, end = other_keys.searchsorted(own_keys), other_keys.searchsorted(own_keys, "right")
     counts = end - begin
     require_at_most(float(counts.sum()), _MOST_TRIED, "pairs to try", at)
-    for rows in np.split(np.arange(len(own)), indices(np.diff(np.cumsum(counts) // _AT_ONCE)) + 1):
-        first, second = (
-            np.repeat(own[rows], counts[rows]),
-            others[order[ranges(begin[rows], counts[rows])]],
-        )
+    batch = np.cumsum(counts) // _AT_ONCE
+    for rows in np.split(np.arange(len(own)), indices(np.diff(batch)) + 1):
+        first = np.repeat(own[rows], counts[rows])
+        second = others[ranges(begin[rows], counts[rows])]
         kept = passing(tests, _both(frame, first, second), indices(first != second))
         yield first[kept], second[kept]
 

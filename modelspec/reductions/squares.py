@@ -16,7 +16,11 @@ _TANGENTS = 32
 
 @reduces(Squares)
 def _squares(term: Squares, out: Builder) -> None:
-    """The load L counts from the least total, `low`, so that the square is (L + low)²."""
+    """The load L counts from the least total, `low`, so that the square is (L + low)².
+
+    Loads `on_step` count in whole steps, and the chords between those are exact. Others count as a
+    share of their range: tangents then give the relaxation, and products make it exact.
+    """
     matters = (term.weights > 0) & (term.groups.sums(term.values != 0) > 0)
     groups, values = term.groups.only(matters), term.values[matters[term.groups.group]]
     if not len(groups):
@@ -30,11 +34,8 @@ def _squares(term: Squares, out: Builder) -> None:
     unit = np.full(len(groups), step) if on_step else spans
     amounts = values / unit[groups.group]
     amounts = np.rint(amounts) if on_step else amounts
-    low, high, each = (
-        groups.sums(amounts.clip(max=0)),
-        groups.sums(amounts.clip(min=0)),
-        np.arange(len(groups)),
-    )
+    low, high = groups.sums(amounts.clip(max=0)), groups.sums(amounts.clip(min=0))
+    each = np.arange(len(groups))
     load = out.amount_over(
         groups, out.matrix(groups.group, groups.members, amounts, -np.inf, low), exact=True
     )
