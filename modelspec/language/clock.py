@@ -24,6 +24,11 @@ def read_clock(statement: ClockStatement, origin: str) -> Clock:
     return Clock(*moment, seconds)
 
 
+def is_about_a_time(error: Diagnostic) -> bool:
+    """Whether a cell was refused for looking like a date or a time."""
+    return _LOOKS_LIKE_A_TIME in error.message
+
+
 def with_clock_hint(error: Diagnostic, clock: Clock | None) -> Diagnostic:
     """The error with how to mend it, if it is about a cell that was refused for being a time."""
     if not error.message.endswith(_LOOKS_LIKE_A_TIME) or (clock and clock.day is not None):

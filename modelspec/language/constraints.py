@@ -8,7 +8,7 @@ from modelspec.language.keywords import KEYWORDS, Grounder
 from modelspec.language.options import Ground
 from modelspec.language.syntax import ObjectiveStatement
 from modelspec.model.base import EMPTY_PLAN_WARNING
-from modelspec.model.constraints import Bounded, Constraint, UsedLimit
+from modelspec.model.constraints import Bounded, Constraint, Limit
 from modelspec.model.objective import Level, Term
 from modelspec.model.penalties import SoftRule
 from modelspec.model.schedule.timing import TimedLevel
@@ -51,10 +51,10 @@ def warn_of_empty_plan(
 
 def _empty_plan_is_best(constraints: Iterable[Constraint], level: Level | None) -> bool:
     """Whether nothing must be chosen, and choosing only costs."""
-    limits = [constraint for constraint in constraints if isinstance(constraint, Bounded)]
-    limits = [one for one in limits if not isinstance(one, UsedLimit)]
-    if any(np.any(limit.floor > 0) or np.any(limit.ceiling < 0) for limit in limits):
-        return False
+    for rule in (constraint for constraint in constraints if isinstance(constraint, Bounded)):
+        idle = 0.0 if type(rule) is Limit else rule.totals(np.zeros(len(rule.options), np.bool_))
+        if np.any(rule.floor > idle) or np.any(rule.ceiling < idle):
+            return False
     if level is None:
         return True
     only_burdens = all(map(_is_burden, level.terms))

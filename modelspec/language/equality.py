@@ -3,7 +3,7 @@
 import numpy as np
 
 from modelspec.arrays import Floats, Ints, Mask, ranges, totals
-from modelspec.language.values import Numbers, Text, Value, list_items
+from modelspec.language.values import Numbers, Text, Value, list_items, number_name, spelling_of
 from modelspec.model.columns import Names
 from modelspec.tables import fold
 
@@ -25,12 +25,15 @@ class _Numbering:
     def __init__(self, *values: Value) -> None:
         found = (value.entities for value in values if isinstance(value, Text))
         self._entities = next(filter(None, found), None)
+        self._spelled = spelling_of(*values)
         self._numbers: dict[int | str, int] = {}
 
     def of(self, names: list[str] | tuple[str, ...]) -> Ints:
         return np.fromiter(map(self._number, names), dtype=np.int64, count=len(names))
 
     def _number(self, name: str) -> int:
+        if self._spelled and (time := self._spelled(name)) is not None:
+            name = number_name(time)
         entity = self._entities.find(name) if self._entities else -1
         return self._numbers.setdefault(entity if entity >= 0 else fold(name), len(self._numbers))
 

@@ -20,8 +20,11 @@ from modelspec.limits import MAX_MAGNITUDE
 from modelspec.model.columns import NameIndex
 from modelspec.model.numbers import show
 
+# The value of `lenient` within `default`, which alone can tell an empty cell from an empty list.
+_IN_DEFAULT = 2
 
-def evaluate(node: Node, frame: Frame, lenient: bool = False) -> Value:
+
+def evaluate(node: Node, frame: Frame, lenient: int = False) -> Value:
     """The node's value in each row. With `lenient`, an empty cell makes the row's value missing."""
     if node.identity in frame.known:
         return frame.known[node.identity]
@@ -30,7 +33,7 @@ def evaluate(node: Node, frame: Frame, lenient: bool = False) -> Value:
     return _OPERATIONS[node.op](node, frame, lenient)
 
 
-def numbers(node: Node, frame: Frame, lenient: bool = False) -> Floats:
+def numbers(node: Node, frame: Frame, lenient: int = False) -> Floats:
     """The node's value in each row, as a number within the limit on size."""
     values = _as_numbers(node, frame, lenient)
     huge = np.abs(values) > MAX_MAGNITUDE
@@ -52,7 +55,7 @@ def require(holds: Mask, values: Floats, what: str, node: Node, frame: Frame) ->
         )
 
 
-def _leaf(node: Node, frame: Frame, lenient: bool) -> Value:
+def _leaf(node: Node, frame: Frame, lenient: int) -> Value:
     assert node.read is not None
     available = {*frame.roles, *([OPTION] if frame.option_rows is not None else [])}
     if lacking := node.reads - available:
@@ -77,7 +80,7 @@ def _empty_cells(node: Node, frame: Frame, value: Value, rows: Ints) -> ModelErr
     return ModelError(row_errors(cells, why, value.column.where, "empty cells"))
 
 
-def _as_numbers(node: Node, frame: Frame, lenient: bool) -> Floats:
+def _as_numbers(node: Node, frame: Frame, lenient: int) -> Floats:
     try:
         value = evaluate(node, frame, lenient)
     except ModelError as error:
@@ -91,7 +94,7 @@ def _as_numbers(node: Node, frame: Frame, lenient: bool) -> Floats:
     return value.numbers(node.location)
 
 
-def _numeric(node: Node, frame: Frame, lenient: bool) -> Value:
+def _numeric(node: Node, frame: Frame, lenient: int) -> Value:
     # Not `map_all`, whose extra calls would overflow the stack at the limit on nesting.
     problems, operands = Problems(), []
     for arg in node.args:
@@ -116,7 +119,7 @@ def _numeric(node: Node, frame: Frame, lenient: bool) -> Value:
     return Numbers(result)
 
 
-def _conditional(node: Node, frame: Frame, lenient: bool) -> Value:
+def _conditional(node: Node, frame: Frame, lenient: int) -> Value:
     yes, condition, no = node.args
     truth = numbers(condition, frame, lenient)
     source = np.where(np.isnan(truth), -1, truth == 0)
@@ -127,25 +130,29 @@ def _conditional(node: Node, frame: Frame, lenient: bool) -> Value:
     return Piecewise(source, parts)
 
 
-def _logical(node: Node, frame: Frame, lenient: bool) -> Value:
+def _logical(node: Node, frame: Frame, lenient: int) -> Value:
     result = np.abs(np.sign(numbers(node.args[0], frame, lenient)))
     undecided = indices(result == (node.op == "and"))
     result[undecided] = np.abs(np.sign(numbers(node.args[1], frame.take(undecided), lenient)))
     return Numbers(result)
 
 
-def _default(node: Node, frame: Frame, lenient: bool) -> Value:
-    value = evaluate(node.args[0], frame, lenient=True)
+def _default(node: Node, frame: Frame, lenient: int) -> Value:
+    value = evaluate(node.args[0], frame, _IN_DEFAULT)
     missing = value.missing()
     fallback = evaluate(node.args[1], frame.take(indices(missing)), lenient)
     return Piecewise(missing.astype(np.int64), [value.take(indices(~missing)), fallback])
 
 
-def _matching(node: Node, frame: Frame, lenient: bool) -> Value:
-    if node.op == "in" and not lenient:
+def _matching(node: Node, frame: Frame, lenient: int) -> Value:
+    if node.op == "in" and lenient != _IN_DEFAULT:
         # An empty cell is an empty list.
-        items, lists = (evaluate(arg, frame, _is_cell(arg)) for arg in node.args)
-        return Numbers(contained(items, lists).astype(np.float64))
+        sides = [evaluate(arg, frame, lenient or _is_cell(arg)) for arg in node.args]
+        result = contained(*sides).astype(np.float64)
+        for arg, side in zip(node.args, sides, strict=True):
+            if not _is_cell(arg):
+                result[side.missing()] = np.nan
+        return Numbers(result)
     left = evaluate(node.args[0], frame, lenient)
     found, missing = np.zeros(frame.size, dtype=np.bool_), left.missing()
     for arg in node.args[1:]:
@@ -159,12 +166,12 @@ def _is_cell(node: Node) -> bool:
     return _is_cell(node.args[0]) if node.op == OTHER else node.op in ("column", "keyed")
 
 
-def _other(node: Node, frame: Frame, lenient: bool) -> Value:
+def _other(node: Node, frame: Frame, lenient: int) -> Value:
     assert frame.other is not None
     return evaluate(node.args[0], frame.other, lenient)
 
 
-def _keyed(node: Node, frame: Frame, lenient: bool) -> Value:
+def _keyed(node: Node, frame: Frame, lenient: int) -> Value:
     table = node.subject
     assert isinstance(table, KeyedTable)
     keys = [evaluate(arg, frame, lenient) for arg in node.args]
@@ -181,7 +188,7 @@ def _keyed(node: Node, frame: Frame, lenient: bool) -> Value:
     return value
 
 
-def _lookup(node: Node, frame: Frame, lenient: bool) -> Value:
+def _lookup(node: Node, frame: Frame, lenient: int) -> Value:
     matrix = node.subject
     assert isinstance(matrix, TwoWayTable)
     rows = _positions(node.args[0], "row", matrix, matrix.row_labels, frame, lenient)
@@ -198,7 +205,7 @@ def _lookup(node: Node, frame: Frame, lenient: bool) -> Value:
 
 
 def _positions(
-    node: Node, side: str, matrix: TwoWayTable, labels: NameIndex, frame: Frame, lenient: bool
+    node: Node, side: str, matrix: TwoWayTable, labels: NameIndex, frame: Frame, lenient: int
 ) -> Ints:
     names = evaluate(node, frame, lenient).names()
     positions = names.translated(labels.find_all(names.labels))
@@ -215,7 +222,7 @@ def _positions(
     return positions
 
 
-_OPERATIONS: dict[str, Callable[[Node, Frame, bool], Value]] = {
+_OPERATIONS: dict[str, Callable[[Node, Frame, int], Value]] = {
     **dict.fromkeys(NUMERIC, _numeric),
     **dict.fromkeys(("and", "or"), _logical),
     **dict.fromkeys(("==", "!=", "among", "in"), _matching),

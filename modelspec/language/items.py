@@ -11,6 +11,7 @@ from modelspec.language.evaluate import evaluate, require
 from modelspec.language.functions import snapped
 from modelspec.language.nodes import Frame, Node, domain_rows
 from modelspec.language.options import Ground
+from modelspec.language.scope import Scope
 from modelspec.language.syntax import Expr
 from modelspec.language.values import Numbers, Text, Value, list_items, merged_names
 from modelspec.limits import MAX_GROUPS, MAX_MEMBERS, require_at_most
@@ -23,10 +24,7 @@ def with_items(ground: Ground, each: Expr) -> Ground:
     scope, frame, at = ground.source.scope, ground.frame, each.location
     if column_key(each.text) in scope.roles or f"{each.text} =" in frame.roles:
         raise ModelError(f"`{each.text}` already names something here; choose another name", at)
-    given = each.args[0]
-    if given.op == "list" and all(item.op in ("word", "string", "number") for item in given.args):
-        given = Expr("string", given.location, text=";".join(item.text for item in given.args))
-    nodes = [scope.resolve(part) for part in (given, *each.args[1:])]
+    nodes = [scope.resolve(_as_cell(part, scope)) for part in each.args]
     domain, row_of = domain_rows(nodes, frame)
     numbers = None
     if len(nodes) == 2:
@@ -39,19 +37,30 @@ def with_items(ground: Ground, each: Expr) -> Ground:
     codes = items.codes[ranges(offsets(counts)[row_of], counts[row_of])]
     role, entities = f"{each.text} =", Entities(each.text, at, items.labels)
 
+    spelled = scope.spelling_among(entities)
+
     def read(frame: Frame) -> Value:
         own = frame.codes(role)
-        return (
-            Text(entities.named(own))
-            if numbers is None
-            else Numbers(numbers[own].astype(np.float64))
-        )
+        if numbers is None:
+            return Text(entities.named(own), spelled=spelled)
+        return Numbers(numbers[own].astype(np.float64))
 
     scope = scope.with_role(role, entities).binding(each.text, entities, role, read)
     frame = frame.take(rows)
     frame = replace(frame, roles={**frame.roles, role: (entities, codes)})
     owner = rows if ground.owner is None else ground.owner[rows]
     return Ground(ground.source.within(scope), ground.options, frame, owner)
+
+
+def _as_cell(items: Expr, scope: Scope) -> Expr:
+    """A list in brackets as the string `a; b`. Its items are read as they are after `in`."""
+    if items.op != "list":
+        return items
+    texts = [
+        item.text if item.op == "string" else evaluate(scope.resolve(item), Frame(1)).names()[0]
+        for item in map(scope.list_item, items.args)
+    ]
+    return Expr("string", items.location, text=";".join(filter(None, texts)))
 
 
 def _ranges(ends: list[Node], frame: Frame) -> tuple[Ints, Ints]:

@@ -40,7 +40,11 @@ def ground_keep(ground: Ground, statement: Keep) -> Iterator[Grounded]:
     rows = passing(conditions, frame, np.arange(len(table)))
     if statement.price is None:
         _require_keepable(source, table, rows, way)
-    rows = rows[first_seen_codes(NamedRows(len(table), cells).ids[rows])[1]]
+    else:
+        _warn_of_lost_rows(source, table, rows[way[rows] < 0])
+        # Of repeated rows the dearest counts, whichever comes first.
+        rows = rows[np.argsort(-source.numbers(statement.price, frame.take(rows)), kind="stable")]
+    rows = np.sort(rows[first_seen_codes(NamedRows(len(table), cells).ids[rows])[1]])
     order, starts = by_group(ways.group, len(ways) + 1)
     positions, first = members(starts, np.where(way[rows] < 0, len(ways), way[rows]))
     own, group = ways.members[order[positions]], np.repeat(np.arange(len(rows)), np.diff(first))
@@ -104,3 +108,11 @@ def _require_keepable(source: Source, table: Table, rows: Ints, way: Ints) -> No
         errors += row_errors(rows[indices(~starts.empty[rows])], why, starts.where, most=1)
     if errors:
         raise ModelError(errors)
+
+
+def _warn_of_lost_rows(source: Source, table: Table, rows: Ints) -> None:
+    """A misspelt name would otherwise pass for an option that no longer exists."""
+    if len(rows):
+        more = f" (and {len(rows) - 1} more)" * (len(rows) > 1)
+        why = f"this row{more} names no option of the model, so every plan pays for it"
+        source.problems.warn(why, table.where(int(rows[0])))

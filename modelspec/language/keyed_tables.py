@@ -4,8 +4,16 @@ import numpy as np
 
 from modelspec.arrays import Ints, indices, repeated_rows
 from modelspec.errors import Location, ModelError, Problems, row_errors
+from modelspec.language.clock import is_about_a_time
 from modelspec.language.entities import Entities
-from modelspec.language.values import Spelling, TableCells, Text, Value, matching_names, number_name
+from modelspec.language.values import (
+    Spelling,
+    TableCells,
+    Text,
+    Value,
+    cell_numbers,
+    matching_names,
+)
 from modelspec.model.columns import NamedRows, Names
 from modelspec.tables import Table, fold
 
@@ -16,7 +24,9 @@ class KeyedTable:
     def __init__(self, name: str, table: Table, at: Location, spelled: Spelling | None) -> None:
         if len(table.columns) < 2:
             raise ModelError(f"lookup `{name}` needs a column of keys and one of values", at)
-        self.name, self.spelled = name, spelled
+        self.name, self.spelled, self._at = name, spelled, at
+        # Whether any row has been sought, and whether any was found.
+        self._is_sought = self._is_found = False
         *self.keys, self.values = table.columns
         problems, self._every = Problems(), np.arange(len(table))
         for key in self.keys:
@@ -32,16 +42,19 @@ class KeyedTable:
 
     def rows(self, wanted: list[Value]) -> Ints:
         """The row that each entry of these keys names, or -1."""
-        sides = [self._codes(position, value) for position, value in enumerate(wanted)]
-        known = indices(np.all([own >= 0 for own, _ in sides], axis=0))
-        listed = NamedRows(
-            len(known), {str(k): Names(own[known], ()) for k, (own, _) in enumerate(sides)}
-        )
-        first = listed.locate([own[known] for own, _ in sides], len(known))
-        for row in indices(first != np.arange(len(known)))[:1].tolist():
-            places = sorted((self.values.where(int(known[k])) for k in (row, first[row])), key=str)
-            raise ModelError(f"these keys are the same as those in row {places[0].line}", places[1])
-        return np.append(known, -1)[listed.locate([other for _, other in sides], len(sides[0][1]))]
+        own, sought = zip(*map(self._codes, range(len(wanted)), wanted), strict=True)
+        usable = indices(np.all([codes >= 0 for codes in own], axis=0))
+        keys = [codes[usable] for codes in own]
+        listed = NamedRows(len(usable), {str(k): Names(codes, ()) for k, codes in enumerate(keys)})
+        # Keys that differ as text may still name the same entity, number or time.
+        first = usable[listed.locate(keys, len(usable))]
+        for at in indices(first != usable)[:1].tolist():
+            earlier, later = map(self.values.where, sorted((int(first[at]), int(usable[at]))))
+            raise ModelError(f"these keys are the same as those in row {earlier.line}", later)
+        rows: Ints = np.append(usable, -1)[listed.locate(sought, len(sought[0]))]
+        self._is_sought |= bool(len(rows))
+        self._is_found |= bool((rows >= 0).any())
+        return rows
 
     def _codes(self, position: int, value: Value) -> tuple[Ints, Ints]:
         """A number for each row's key and for each wanted one, which is the same where they match."""
@@ -50,11 +63,27 @@ class KeyedTable:
             cells, names = Names(*self.keys[position].names()), value.names()
             found = cells.translated(value.entities.find_all(cells.labels))
             return found, names.translated(value.entities.find_all(names.labels))
-        if isinstance(value, Text) and self.spelled:
-            value = _as_times(value, self.spelled)
+        self._require_readable_times(position, value)
         names, place = matching_names(value), {fold(label): k for k, label in enumerate(own.labels)}
         found = np.array([place.get(fold(label), -1) for label in names.labels], dtype=np.int64)
         return own.codes, names.translated(found)
+
+    def _require_readable_times(self, position: int, wanted: Value) -> None:
+        """A key such as `01/03/2027` would match no number, and `default` would hide that."""
+        key = self.keys[position]
+        is_text = np.isnan(TableCells(key, self._every, self.spelled).comparable())
+        if is_text.any() and len(numbers := wanted.comparable()) and not np.isnan(numbers).any():
+            try:
+                cell_numbers(key, indices(is_text), self.spelled)
+            except ModelError as error:
+                if times := list(filter(is_about_a_time, error.diagnostics)):
+                    raise ModelError(times) from None
+
+    def warn_if_never_found(self, problems: Problems) -> None:
+        if self._is_sought and not self._is_found and len(self._every):
+            keys = ", ".join(key.key for key in self.keys)
+            why = f"no row of `{self.name}` is ever found; check the order and spelling of its keys"
+            problems.warn(f"{why}, `{self.name}[{keys}]`", self._at)
 
     def warn_of_strangers(self, position: int, entities: Entities, problems: Problems) -> None:
         """A misspelt name would otherwise be a row that is never read."""
@@ -62,12 +91,3 @@ class KeyedTable:
         for label in indices(entities.index.find_all(labels) < 0)[:3].tolist():
             why = f"nothing reads this row: {entities.unknown(labels[label])}"
             problems.warn(why, key.where(int(np.argmax(codes == label))))
-
-
-def _as_times(text: Text, spelled: Spelling) -> Value:
-    names = text.names()
-    times = (spelled(label) for label in names.labels)
-    labels = (
-        old if t is None else number_name(t) for old, t in zip(names.labels, times, strict=True)
-    )
-    return Text(Names(names.codes, tuple(labels)))

@@ -68,7 +68,7 @@ KEYWORDS = {
     "distinct": _constraint(_ANY, rules.ground_distinct, (), soft=True),
     "consecutive": _constraint(_ANY, runs.ground_runs, (), soft=True),
     "apart where": _constraint(_ANY, pairs.ground_apart, soft=True),
-    "keep": replace(_constraint(_WITH_OPTIONS, keep.ground_keep, soft=True), columns=("task",)),
+    "keep": replace(_constraint(_ANY, keep.ground_keep, soft=True), columns=("task",)),
     "independent": _constraint(_ANY, rules.ground_independent),
     "acyclic": _constraint(_ANY, rules.ground_acyclic),
     "together": _constraint(_WITH_TASKS, relations.ground_together),

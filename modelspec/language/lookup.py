@@ -97,7 +97,7 @@ def _spans(node: Node, truth: bool, frame: Frame) -> list[_Span] | None:
 
 
 class _TooClose(Exception):
-    """Some value differs from the one that is sought by little more than rounding, if that."""
+    """Some value differs from the one that is sought by little more than rounding or spelling."""
 
 
 class _Sorted:
@@ -151,6 +151,8 @@ class _Index:
         value = self._value
         if isinstance(constant, int | float) and not isinstance(value, Text):
             return self._by_equal_number.at(constant)
+        if isinstance(value, Text) and value.spelled:
+            raise _TooClose
         name = (
             number_name(constant) if isinstance(constant, int | float) else canonical_name(constant)
         )

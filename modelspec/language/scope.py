@@ -53,6 +53,7 @@ class Scope:
         # Names that a statement gives to its own items or columns, and whether it reads `other`.
         self._bound: dict[str, tuple[Hashable, frozenset[str], Callable[[Frame], Value]]] = {}
         self._is_paired = False
+        self._are_times: dict[Entities, bool] = {}
         self._computed: dict[str, Computed] = {}
         self._problems = problems
         self._identities: dict[Hashable, int] = {}
@@ -63,6 +64,13 @@ class Scope:
     @property
     def spelled(self) -> Spelling | None:
         return self.clock.read if self.clock else None
+
+    def spelling_among(self, entities: Entities) -> Spelling | None:
+        """How to read these names as times, if any of them is one."""
+        if self.spelled and entities not in self._are_times:
+            times = map(self.spelled, entities.names)
+            self._are_times[entities] = any(time is not None for time in times)
+        return self.spelled if self._are_times.get(entities) else None
 
     def define(self, name: str, reads: Iterable[str], compute: Callable[[Frame], Floats]) -> None:
         """Give the options an attribute that is computed from these roles."""
@@ -140,7 +148,7 @@ class Scope:
         if expr.op == "list":
             raise ModelError("a list can stand only after `in`", expr.location)
         if expr.op == "in" and expr.args[1].op == "list":
-            items = [self._list_item(item) for item in expr.args[1].args]
+            items = [self.list_item(item) for item in expr.args[1].args]
             return self._operation("among", expr, (expr.args[0], *items))
         return self._operation(expr.op, expr, expr.args)
 
@@ -214,12 +222,13 @@ class Scope:
 
         def read(frame: Frame) -> Value:
             if isinstance(value, str):
-                return Text(Names(np.zeros(frame.size, dtype=np.int64), (canonical_name(value),)))
+                names = Names(np.zeros(frame.size, dtype=np.int64), (canonical_name(value),))
+                return Text(names, spelled=self.spelled)
             return Numbers(np.full(frame.size, float(value)))
 
         return self._leaf("constant", expr.text, expr.location, value, (), read)
 
-    def _list_item(self, item: Expr) -> Expr:
+    def list_item(self, item: Expr) -> Expr:
         """The item as a string if it is a bare word, unless that is a param or role and no entity."""
         if item.op != "word" or item.is_word("true", "false"):
             return item
@@ -298,13 +307,14 @@ class Scope:
 
     def _entity_name(self, role: str, at: Location) -> Node:
         entities = self.roles[role]
+        spelled = self.spelling_among(entities)
 
         def read(frame: Frame) -> Value:
             # An option without a device has the empty name, which equals no device's.
             codes, names = frame.codes(role), entities.names
             if (codes < 0).any():
                 codes, names = np.where(codes < 0, len(names), codes), (*names, "")
-            return Text(Names(codes, names), entities.index)
+            return Text(Names(codes, names), entities.index, spelled)
 
         node = self._leaf("entity", role, at, entities, [role], read)
         node.role = role

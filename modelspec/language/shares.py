@@ -70,7 +70,7 @@ def require_ranked_objective(ground: Ground, levels: list[StatedLevel], at: Loca
 
 def _require_form(ground: Ground, call: Expr, summed: Expr, share: Expr) -> None:
     resolve = ground.source.scope.resolve
-    if [resolve(key).role for key in call.keys] != ["agent"]:
+    if [key.op not in ("used", "each") and resolve(key).role for key in call.keys] != ["agent"]:
         raise ModelError(f"a share is an agent's; write {SHARE_FORMS}", call.location)
     if share.keys or share.where or summed.where:
         raise ModelError(

@@ -124,6 +124,8 @@ class Source:
         """The title, params, warnings and inputs. Call it last: it raises the errors found so far."""
         title = self.one(syntax.Title)
         self._check_unused_lets()
+        for lookup in self.scope.lookups.values():
+            lookup.warn_if_never_found(self.problems)
         for rule in self.statements if not self.problems.errors else ():
             if rule.price is not None and rule.location.line not in self.paid_lines:
                 why = "nothing pays this price; add `penalty` to what is minimized"

@@ -67,15 +67,16 @@ class Numbers(Value):
 
 @dataclass(frozen=True, eq=False)
 class Text(Value):
-    """Strings, or the names of entities if `entities` is given."""
+    """Strings, or the names of entities if `entities` is given. With `spelled`, some may be times."""
 
     column: Names
     entities: NameIndex | None = None
+    spelled: Spelling | None = None
 
     def numbers(self, at: Location) -> Floats:
         used = self.column.compact()
         parsed = [float(label) if _DECIMAL.fullmatch(label) else math.nan for label in used.labels]
-        values: Floats = np.array([*parsed, math.nan])[used.codes]
+        values: Floats = np.fmax(np.array([*parsed, math.nan])[used.codes], self.comparable())
         wrong = np.isnan(values) & ~self.missing()
         if wrong.any():
             raise ModelError(
@@ -87,13 +88,13 @@ class Text(Value):
         return self.column
 
     def comparable(self) -> Floats:
-        return np.full(len(self.column.codes), np.nan)
+        return _times(self.column, self.spelled)
 
     def missing(self) -> Mask:
         return self.column.codes < 0
 
     def take(self, rows: Ints) -> Value:
-        return Text(self.column.take(rows), self.entities)
+        return Text(self.column.take(rows), self.entities, self.spelled)
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,8 +117,7 @@ class TableCells(Value):
         named = np.array([*map(is_identifier, names.labels), False])
         values = self.column.parsed()[0][self.rows]
         if self.spelled is not None and np.isnan(values).any():
-            times = np.array([*map(self.spelled, names.labels), None], dtype=np.float64)
-            values = np.where(np.isnan(values), times[names.codes], values)
+            values = np.where(np.isnan(values), _times(names, self.spelled), values)
         return np.where(named[names.codes], np.nan, values)
 
     def missing(self) -> Mask:
@@ -167,6 +167,25 @@ class Piecewise(Value):
             place = np.cumsum(self.source == number) - 1
             parts.append(part.take(place[rows[self.source[rows] == number]]))
         return Piecewise(self.source[rows], parts)
+
+
+def _times(names: Names, spelled: Spelling | None) -> Floats:
+    """The time that each name spells, or NaN."""
+    if spelled is None:
+        return np.full(len(names.codes), np.nan)
+    used = names.compact()
+    times: Floats = np.array([*map(spelled, used.labels), None], dtype=np.float64)
+    return times[used.codes]
+
+
+def spelling_of(*values: Value) -> Spelling | None:
+    """How times are written in these values, if they can hold any."""
+    for value in values:
+        if isinstance(value, Piecewise) and (found := spelling_of(*value.parts)):
+            return found
+        if isinstance(value, Text | TableCells) and value.spelled:
+            return value.spelled
+    return None
 
 
 def some_cells(column: Column, rows: Ints, spelled: Spelling | None) -> Value:

@@ -48,6 +48,14 @@ class Constraint(Frozen, ABC):
         )
         return digest(members, self.at_a_time, *self._meaning())
 
+    def _by_member(self, values: Floats | Ints) -> int:
+        """A digest of a value for each member. It takes in the groups if one option has several."""
+        members, group = self.groups.members, self.groups.group
+        columns = [self.options.ids[members], values]
+        if not self.groups.are_disjoint and np.diff(values)[np.diff(members) == 0].any():
+            columns.append(self.groups.ids[group])
+        return rows_digest(*columns)
+
     def _violation(self, message: str, group: int) -> Violation:
         return Violation(message, self.origin, self.groups.describe(group) or None)
 
@@ -131,7 +139,7 @@ class Limit(Bounded):
     def _meaning(self) -> tuple[object, ...]:
         matters = (self.groups.sizes > 0) | (self.floor > 0) | (self.ceiling < 0)
         limits = rows_digest(self.groups.ids[matters], self.lower[matters], self.upper[matters])
-        return "limit", limits, rows_digest(self.options.ids[self.groups.members], self.amounts)
+        return "limit", limits, self._by_member(self.amounts)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -215,7 +223,7 @@ class Runs(Bounded):
         return f"a {'free ' * self.free}run is {show(total)} long"
 
     def _meaning(self) -> tuple[object, ...]:
-        places = rows_digest(self.options.ids[self.groups.members], self.place)
+        places = self._by_member(self.place)
         limits = rows_digest(self.groups.ids, self.lower, self.upper)
         return "runs", self.free, self.used, self.length, limits, places
 

@@ -11,9 +11,11 @@ import numpy as np
 
 from modelspec.arrays import Floats, Ints, Mask, indices, maxima
 from modelspec.model.allocation import AllocationModel
+from modelspec.model.constraints import Limit
 from modelspec.model.matroids import ListedSets
 from modelspec.model.numbers import EPSILON, common_step
 from modelspec.model.objective import Level
+from modelspec.model.origin import Origin
 from modelspec.model.schedule.feasibility import violations
 from modelspec.model.schedule.intervals import Intervals, Timetable
 from modelspec.model.schedule.model import ScheduleModel
@@ -123,6 +125,12 @@ class ScheduleProblem(Problem[ScheduleModel], Intervals):
         limits = (rows for rows in self.limits if np.any(rows.floor > 0))
         found = {limit: self._compulsory(limit) for limit in limits}
         return {limit: tasks for limit, tasks in found.items() if len(tasks)}
+
+    @property
+    def kept(self) -> list[Origin]:
+        """The hard `keep` statements: lower limits that name options, and so state no number."""
+        limits = (one for one in self.model.constraints if isinstance(one, Limit))
+        return [one.origin for one in limits if not one.has_number and np.any(one.lower > 0)]
 
     def _compulsory(self, limit: GroupRows) -> Ints:
         """The tasks without which some group cannot reach its floor."""

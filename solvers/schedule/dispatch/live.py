@@ -33,6 +33,8 @@ class Dispatcher:
         problem, self._clock = ScheduleProblem.of(model), model.clock
         if (why := problem.beyond(STRUCTURED)) is not None:
             raise ModelError(f"the dispatcher does not apply: {why}")
+        if problem.kept:
+            raise ModelError(f"the dispatcher does not apply: it cannot honour {problem.kept[0]}")
         self._problem, self._engine = problem, Engine(problem)
         self._inputs = NameIndex(problem.events.names[e] for e in self._engine.net.input_events)
         self._fired: set[int] = set()
