@@ -225,7 +225,9 @@ class Runs(Bounded):
     def _meaning(self) -> tuple[object, ...]:
         places = self._by_member(self.place)
         limits = rows_digest(self.groups.ids, self.lower, self.upper)
-        return "runs", self.free, self.used, self.length, limits, places
+        # Witnesses name rows by their numbers, so where those begin is part of the meaning.
+        numbers = (self.first, self.length) if self.first else self.length
+        return "runs", self.free, self.used, numbers, limits, places
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -68,6 +68,11 @@ def test_the_fingerprint_tells_which_item_has_which_value(rule):
     assert model_of(text.format("d")).fingerprint != model_of(text.format("1 - d")).fingerprint
 
 
+def test_runs_that_begin_elsewhere_have_another_fingerprint():
+    text = ONCE + "at most 1 consecutive day + {} per agent\nminimize 0"
+    assert model_of(text.format(0)).fingerprint != model_of(text.format(7)).fingerprint
+
+
 def test_the_empty_plan_is_called_best_only_if_it_is_allowed():
     assert not warnings_of(f"{WEEK}at most 1 consecutive free day per agent\nminimize sum(1)")
     assert warnings_of(f"{WEEK}at least 2 distinct day per used agent\nminimize sum(1)")
