@@ -43,7 +43,7 @@ def export(
 
 def import_(
     file: Annotated[Path, Argument(help="A benchmark instance.", show_default=False)],
-    file_format: Annotated[str, Option("--format", metavar="F", help="gap, fjsp or psplib.")],
+    file_format: Annotated[str, Option("--format", metavar="F", help="gap, fjsp, psplib or nrp.")],
     output: Folder,
     maximize: Annotated[bool, Option("--maximize", help="For gap: the costs are profits.")] = False,
     problem: Annotated[

@@ -1,4 +1,4 @@
-"""Lines of whitespace-separated numbers, read with errors that point at the word."""
+"""Lines of words and numbers, read with errors that point at the word."""
 
 import re
 from pathlib import Path
@@ -12,9 +12,9 @@ _NUMBER = re.compile(r"[0-9]{1,15}(\.[0-9]*)?")
 class WordLine:
     """A line of a file, whose words are taken from left to right."""
 
-    def __init__(self, file: str, number: int, text: str) -> None:
+    def __init__(self, file: str, number: int, text: str, word: str = r"\S+") -> None:
         self._file, self._number, self.text = file, number, text
-        self._words = list(re.finditer(r"\S+", text))
+        self._words = list(re.finditer(word, text))
         self._taken = 0
 
     def __len__(self) -> int:
@@ -40,7 +40,7 @@ class WordLine:
 
     def whole(self, what: str, least: int, most: int | None = None) -> int:
         word = self.word(what)
-        value = float(word) if _NUMBER.fullmatch(word) else -1.0
+        value = float(word) if _NUMBER.fullmatch(word) or word == "-0" else -1.0
         if not value.is_integer() or value < least or (most is not None and value > most):
             span = f"from {least}" if most is None else f"from {least} to {most}"
             wanted = str(least) if least == most else f"a whole number {span}"
@@ -53,11 +53,13 @@ class WordLine:
             raise self.error(f"the line should end before this, after {what}")
 
 
-def read_lines(path: Path) -> list[WordLine]:
-    """The lines that are neither blank nor `#` comments."""
+def read_lines(path: Path, word: str = r"\S+") -> list[WordLine]:
+    """The lines that are neither blank nor `#` comments. `word` is the pattern of a word."""
     numbered = enumerate(read_text(path).split("\n"), 1)
     lines = [
-        WordLine(str(path), n, text) for n, text in numbered if text.strip()[:1] not in ("", "#")
+        WordLine(str(path), n, text, word)
+        for n, text in numbered
+        if text.strip()[:1] not in ("", "#")
     ]
     if not lines:
         raise ModelError("the file is empty", Location(str(path)))
