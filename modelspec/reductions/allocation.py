@@ -15,6 +15,7 @@ from modelspec.model.columns import groups_by_role
 from modelspec.model.objective import Level
 from modelspec.model.origin import Origin
 from modelspec.model.terms import WorstGroup
+from modelspec.reductions.lines import days_of
 from modelspec.reductions.primitives import GroupRows, Rows
 from modelspec.reductions.problem import Problem
 
@@ -50,6 +51,11 @@ class AllocationProblem(Problem[AllocationModel]):
         slot[alone] = len(rows) + np.arange(len(alone))
         may_be_empty = (rows.floor <= 0) | (rows.groups.sizes == 0)
         return slot, np.append(may_be_empty, np.ones(len(alone), dtype=np.bool_))
+
+    @cached_property
+    def days(self) -> Ints | None:
+        """Each option's place along the line that the rules on runs speak of, if there is one."""
+        return days_of(self.lines, self.options) if self.lines else None
 
     @cached_property
     def division(self) -> Division | None:

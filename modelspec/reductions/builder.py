@@ -16,6 +16,7 @@ from modelspec.model.constraints import Bounded
 from modelspec.model.origin import Origin
 from modelspec.model.schedule.timing import Lateness
 from modelspec.reductions.known_limits import AtMostOne, Capacities
+from modelspec.reductions.lines import Line
 from modelspec.reductions.matrix import Matrix
 from modelspec.reductions.objective import GroupTerm
 from modelspec.reductions.primitives import Auxiliary, Primitive, Rows
@@ -52,6 +53,7 @@ class Builder:
         self.upper: Floats = np.ones(len(options))
         self.integer: Mask = np.ones(len(options), dtype=np.bool_)
         self.auxiliaries: list[Auxiliary] = []
+        self.lines: list[Line] = []
         # The constraints on the whole plan that have been reduced.
         self.known: list[Primitive] = []
         self.prices: Floats | None = None

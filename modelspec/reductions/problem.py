@@ -54,6 +54,7 @@ class Problem(Generic[M]):
         self.primitives = reduce_constraints(out, model.constraints)
         levels = [self._reduce_level(out, level) for level in model.levels]
         self.auxiliaries, self.upper, self.integer = tuple(out.auxiliaries), out.upper, out.integer
+        self.lines = tuple(out.lines)
         whole_plan = (own for one, own in self.primitives.items() if not one.at_a_time)
         lists = [*whole_plan, *(parts.constraints for parts in levels)]
         self.constraints: tuple[Primitive, ...] = tuple(one for own in lists for one in own)

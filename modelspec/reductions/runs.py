@@ -9,6 +9,7 @@ from modelspec.model.columns import Groups, Names
 from modelspec.model.constraints import Runs
 from modelspec.reductions.builder import Builder, reduces
 from modelspec.reductions.indicators import any_of
+from modelspec.reductions.lines import Line
 from modelspec.reductions.matrix import Matrix, stack
 
 # A row that slides along the numbers: offsets, their amounts, its ceiling, and its share of the price.
@@ -18,6 +19,7 @@ _Pattern = tuple[Ints, Floats, float, float]
 @reduces(Runs, last=True)
 def _runs(rule: Runs, out: Builder) -> None:
     groups, limits = rule.groups, rule.upper if rule.at_most else rule.lower
+    before = len(out.parts.constraints)
     taken, used = taken_columns(rule, out), any_of(out, groups) if rule.used else None
     blocks, places, factors = [], [], [np.zeros(0)]
     for limit in np.unique(limits[np.isfinite(limits)]).astype(np.int64).tolist():
@@ -39,6 +41,8 @@ def _runs(rule: Runs, out: Builder) -> None:
     out.limit(
         stack(blocks, len(out.upper)), groups.extended(group, span), group, np.concatenate(factors)
     )
+    own = out.parts.constraints[before:]
+    out.lines.append(Line(rule.digest, groups.members, rule.first + rule.place, own))
 
 
 def taken_columns(rule: Runs, out: Builder) -> Ints:

@@ -16,6 +16,7 @@ from .search.readiness import is_large, is_small, needs_greedy_start
 _GREEDY_SHARE = 0.25
 _BOUND_SHARE = 0.3
 _COLUMNS_SHARE = 0.8
+_ROSTERS_SHARE = 0.95
 
 _SMALL_MODEL_SECONDS = 3.0
 # With more, the other methods are slow to start, so the first plan has to come from greedy.
@@ -27,7 +28,8 @@ def solve_automatically(problem: AllocationProblem, run: Run) -> None:
         run.note(chose="ordinal", reason="only ranks are known")
         solve_ordinally(problem, run)
         return
-    _use_structure(problem, run)
+    if not _plan_rosters(problem, run):
+        _use_structure(problem, run)
     if run.done:
         return
     find_checked_bound(run.within(_BOUND_SHARE * run.remaining))
@@ -53,6 +55,17 @@ def _solve_generally(problem: AllocationProblem, run: Run) -> None:
         run.note(chose="search and highs", reason=reason)
         if not search_and_prove(problem, run):
             run.note(chose="highs")
+
+
+def _plan_rosters(problem: AllocationProblem, run: Run) -> bool:
+    """Returns whether the agents' rules lie along a line of days, and that gave a plan."""
+    if not problem.lines or is_small(problem):
+        return False
+    from .rostering.solve import solve_rosters
+
+    run.note(chose="rostering", reason="each agent's rules lie along a line of days")
+    applies = solve_rosters(problem, run.within(_ROSTERS_SHARE * run.remaining), must_wait=False)
+    return applies and run.plan is not None
 
 
 def _use_structure(problem: AllocationProblem, run: Run) -> None:

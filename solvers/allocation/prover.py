@@ -16,6 +16,7 @@ from .fair.shares import find_shares
 from .formulation import BOUNDED, AllocationFormulation
 from .max_min.weights import bound_by_weights
 from .refusals import columns_refusal, oracle_refusal
+from .search.readiness import is_small
 from .subgradient_prices import Prices, shared_prices
 
 # The objectives at the earlier levels for which a level's bound is as good as it will get.
@@ -55,7 +56,7 @@ def _bound_level(problem: AllocationProblem, run: Run, level: int) -> bool:
     """Returns whether it got to the end. The first level's program, with its cuts, is kept."""
     first_columns, has_terms = None, bool(problem.levels[0].terms)
     if level == 0:
-        shortcuts = [_refute_by_one_limit, _bound_by_one_system]
+        shortcuts = [_refute_by_one_limit, _bound_by_one_system, _bound_by_rosters]
         shortcuts += [_bound_by_columns, bound_by_weights] if has_terms else []
         if any(shortcut(problem, run) for shortcut in shortcuts):
             return True
@@ -91,6 +92,15 @@ def _bound_by_columns(problem: AllocationProblem, run: Run) -> bool:
     from .coalition.solve import prove_by_prices
 
     return prove_by_prices(problem, run)
+
+
+def _bound_by_rosters(problem: AllocationProblem, run: Run) -> bool:
+    """Bound each agent by its best roster. Returns whether no LP need be tried after it."""
+    if not problem.lines or is_small(problem):
+        return False
+    from .rostering.solve import bound_by_rosters
+
+    return bound_by_rosters(problem, run) and run.plan is not None
 
 
 def _bound_by_one_system(problem: AllocationProblem, run: Run) -> bool:

@@ -22,6 +22,7 @@ from .refusals import (
     oracle_refusal,
     shares_refusal,
 )
+from .rostering.decomposition import rostering_refusal
 
 
 class AllocationAuto(Method[AllocationProblem]):
@@ -84,6 +85,13 @@ class ColumnGeneration(Method[AllocationProblem]):
         solve_by_columns(problem, run)
         if not run.done:
             AllocationHighs().work(problem, run)
+
+
+class Rostering(Method[AllocationProblem]):
+    name, quick, takes = "rostering", True, EVERY_PRIMITIVE
+    summary = "column generation over each agent's rosters, and dives; its prices are the bound"
+    refusals = (rostering_refusal,)
+    function = "rostering.solve:solve_rosters"
 
 
 class Gcaa(Method[AllocationProblem]):
@@ -174,6 +182,7 @@ SOLVERS = (
     LocalSearch,
     Gcaa,
     ColumnGeneration,
+    Rostering,
     RoundRobin,
     Ordinal,
     Hffd,

@@ -8,6 +8,7 @@ import numpy as np
 from modelspec.arrays import Ints, mask_of
 from modelspec.certify.allocation import chores, fairness, shares
 from modelspec.certify.allocation.greedy import greedy_guarantee
+from modelspec.certify.allocation.rosters import RostersEntry, add_rosters
 from modelspec.certify.binding import Sensitivity, binding_limits, limit_prices
 from modelspec.certify.checker import Checker, Guarantee, Json, Records, Score, option_positions
 from modelspec.certify.lagrangian import Lagrangian, farkas_conflict, rounded_down
@@ -19,7 +20,7 @@ from modelspec.model.origin import Violation
 from modelspec.reductions.allocation import AllocationProblem
 from modelspec.tables import Table
 
-_BOUND = Schema[ChoiceEntry](ChoiceEntry)
+_BOUND = Schema[ChoiceEntry | RostersEntry](ChoiceEntry | RostersEntry)
 
 
 class AllocationChecker(Checker[AllocationModel, Ints]):
@@ -60,7 +61,12 @@ class AllocationChecker(Checker[AllocationModel, Ints]):
         pricing, entries = None, _BOUND.read(witness)
         if model.levels and witness is not None:
             headroom = _unrounded_bound(problem, entries, ()) - model.levels[0].gain(chosen)
-            pricing = Sensitivity(max(0.0, headroom), limit_prices(problem, entries))
+            prices = limit_prices(problem, (one for one in entries if one["type"] != "rosters"))
+            # Loosening a limit that the best rosters meet can gain more than its price.
+            met = {key for one in entries if one["type"] == "rosters" for key in one["constraints"]}
+            met |= {other.key for one in problem.rows if one.key in met for other in one.relies_on}
+            prices = {rows: own for rows, own in prices.items() if rows.key not in met}
+            pricing = Sensitivity(max(0.0, headroom), prices)
         return binding_limits(problem, chosen, pricing)
 
     def bound(
@@ -85,10 +91,15 @@ class AllocationChecker(Checker[AllocationModel, Ints]):
 
 
 def _unrounded_bound(
-    problem: AllocationProblem, entries: list[ChoiceEntry], earlier: Sequence[float]
+    problem: AllocationProblem, entries: list[ChoiceEntry | RostersEntry], earlier: Sequence[float]
 ) -> float:
     total = Lagrangian(problem, problem.levels[len(earlier)].optimistic, earlier)
-    total.add_witness(entries)
+    total.add_witness(entry for entry in entries if entry["type"] != "rosters")
+    rosters = [entry for entry in entries if entry["type"] == "rosters"]
+    if len(rosters) > 1:
+        raise BadWitness("a witness can have only one `rosters` entry")
+    for entry in rosters:
+        add_rosters(total, problem, entry)
     return total.total()
 
 
