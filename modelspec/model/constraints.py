@@ -64,12 +64,14 @@ class Constraint(Frozen, ABC):
 class Bounded(Constraint):
     """A constraint with a quantity for each group, from `lower` to `upper`. No limit is ±inf.
 
-    Unless it `has_number`, its statement gives no limit that a remedy could change.
+    Unless it `has_number`, its statement gives no limit that a remedy could change. With `used`,
+    it binds only the groups in use.
     """
 
     lower: Floats
     upper: Floats
     has_number: bool = True
+    used: bool = False
 
     @abstractmethod
     def totals(self, chosen: Mask) -> Floats:
@@ -100,22 +102,28 @@ class Bounded(Constraint):
         highest = self.upper + slack(self.upper)
         return np.floor(highest) if self.whole else highest
 
-    def excess(self, chosen: Mask) -> Floats:
+    def _breaks(self, chosen: Mask) -> tuple[Floats, Mask]:
+        """Each group's quantity, and whether that breaks the rule."""
         totals = self.totals(chosen)
-        is_broken = (totals > self.ceiling) | (totals < self.floor)
+        is_outside = (totals > self.ceiling) | (totals < self.floor)
+        return totals, (is_outside & self.groups.in_use(chosen) if self.used else is_outside)
+
+    def excess(self, chosen: Mask) -> Floats:
+        totals, is_broken = self._breaks(chosen)
         return np.where(is_broken, np.maximum(totals - self.upper, self.lower - totals), 0.0)
+
+    def reached(self, chosen: Mask) -> Floats:
+        """The quantities that the limits would have to admit, for this plan to pass."""
+        idle = ~self.groups.in_use(chosen) & self.used
+        return np.where(idle, np.clip(0.0, self.lower, self.upper), self.totals(chosen))
 
     def _found(self, total: float) -> str:
         return f"{show(total)} chosen" if self.counts else f"the sum is {show(total)}"
 
-    def _where_used(self, totals: Floats, chosen: Mask) -> Floats:
-        """The totals, with one that passes for each group that is not in use."""
-        return np.where(self.groups.in_use(chosen), totals, np.clip(0.0, self.lower, self.upper))
-
     def violations(self, chosen: Mask) -> Iterator[Violation]:
-        totals = self.totals(chosen)
+        totals, is_broken = self._breaks(chosen)
         over = totals > self.ceiling
-        for group in indices(over | (totals < self.floor)).tolist():
+        for group in indices(is_broken).tolist():
             found = self._found(totals[group])
             side, limit = ("most", self.upper) if over[group] else ("least", self.lower)
             side = "exactly" if self.lower[group] == self.upper[group] else f"at {side}"
@@ -148,8 +156,7 @@ class UsedLimit(Limit):
 
     sort = "limit on the groups in use"
 
-    def totals(self, chosen: Mask) -> Floats:
-        return self._where_used(super().totals(chosen), chosen)
+    used: bool = True
 
     def _meaning(self) -> tuple[object, ...]:
         return "used", *super()._meaning()
@@ -157,20 +164,15 @@ class UsedLimit(Limit):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Distinct(Bounded):
-    """Limits on how many of each group's `parts` hold a chosen option. Part p is in `whole_of[p]`.
-
-    With `used`, they bind only the groups in use.
-    """
+    """Limits on how many of each group's `parts` hold a chosen option. Part p is in `whole_of[p]`."""
 
     sort = "limit on different values"
 
     parts: Groups
     whole_of: Ints
-    used: bool = False
 
     def totals(self, chosen: Mask) -> Floats:
-        counts = totals(self.whole_of, self.parts.in_use(chosen), len(self.groups))
-        return self._where_used(counts, chosen) if self.used else counts
+        return totals(self.whole_of, self.parts.in_use(chosen), len(self.groups))
 
     def _found(self, total: float) -> str:
         return f"there are {show(total)} different ones"
@@ -195,7 +197,6 @@ class Runs(Bounded):
     length: int
     at_most: bool
     free: bool
-    used: bool
 
     def _runs(self, chosen: Mask) -> tuple[Ints, Ints]:
         """The group and the length of each run that the rule speaks of."""

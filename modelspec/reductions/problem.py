@@ -146,7 +146,7 @@ class Problem(Generic[M]):
         """The parts of the model that can be dropped or loosened. With none, there is a plan."""
 
         def reached(limit: Bounded, plan: Any) -> Floats:
-            return limit.totals(mask_of(self.chosen(plan), len(self.options)))
+            return limit.reached(mask_of(self.chosen(plan), len(self.options)))
 
         return constraint_clauses(self.model.constraints, reached)
 

@@ -128,7 +128,7 @@ def _some(arcs: Arcs, own: Mask, nodes: int) -> Arcs:
 def _totals(model: ScheduleModel, limit: Bounded, plan: Timetable) -> Floats:
     if isinstance(limit, Limit) and limit.at_a_time:
         return model.peaks(plan, limit.groups, limit.amounts)
-    return limit.totals(mask_of(plan.options, len(model.options)))
+    return limit.reached(mask_of(plan.options, len(model.options)))
 
 
 def _times(lengths: Floats, plan: Timetable) -> Floats:

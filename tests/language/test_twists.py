@@ -35,6 +35,8 @@ def score(text, *pairs):
     [
         ("at least 2 per agent else pay 3", ["ann:mon"], 9),
         ("at least 2 per used agent else pay 3", ["ann:mon"], 3),
+        ("sum(hours) == 7.5 per used agent else pay 2", ["ann:mon"], 1),
+        ("sum(hours) >= 7.5 per used agent else pay 2", ["ann:mon"], 0),
         ("sum(hours) == 7 per agent else pay agent.rent", ["ann:mon", "bob:tue"], 13),
         ("at most 1 per each p in task.people else pay 1", ["ann:mon", "ann:tue", "bob:tue"], 2),
         ("at least 1 per each d in day - 1 .. day where d >= 0 else pay d", ["ann:mon"], 6),
@@ -260,3 +262,8 @@ def test_the_shared_rules_reach_their_optima(solver):
         result = solved(modelspec.load(SHARED / "rules" / name), solver, threads=1)
         wanted = (best, None) if best == "infeasible" else ("optimal", pytest.approx(float(best)))
         assert (result.status, result.objective) == wanted, name
+
+
+def test_a_group_not_in_use_is_free_of_a_limit_that_no_whole_total_meets():
+    assert score("sum(hours) >= 7.5 per used agent\nminimize 0", "ann:mon") == 0
+    assert score("sum(hours) == 7.5 per used agent\nminimize 0") == 0
