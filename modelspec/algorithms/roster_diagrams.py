@@ -49,6 +49,10 @@ class Diagrams:
     owner: Ints
     followed: dict[Rows, Mask]
 
+    @property
+    def arcs(self) -> int:
+        return sum(len(layer.tail) for layers in self.layers for layer, _ in layers)
+
     def best_gains(self, gains: Floats) -> list[float]:
         """Each agent's longest path, by dynamic programming; -inf if it has none."""
         found = []

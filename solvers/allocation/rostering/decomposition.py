@@ -15,6 +15,8 @@ from modelspec.reductions.primitives import Auxiliary, Cuts, Rows
 # The days that a row may span and still be followed, from the first choice to the last.
 _SPANS = (8, 2)
 _MOST_NODES = 600
+# Longer rows are followed too while the diagrams have no more arcs than this.
+_SPARE_ARCS = 40_000
 # An agent's totals, times the nodes of all.
 _MOST_TOTALS = 40_000_000
 
@@ -45,7 +47,7 @@ class Decomposition:
         return [*price_entries(self.blocks, stacked), rosters_entry(self.followed)]
 
 
-def decompose(problem: AllocationProblem) -> Decomposition:
+def decompose(problem: AllocationProblem, spare_arcs: int = _SPARE_ARCS) -> Decomposition:
     """Every row is followed or priced, and every quantity followed or a penalty; or this raises."""
     if problem.days is None:
         raise Unsuitable("it needs a `consecutive` rule that gives every option a day")
@@ -60,7 +62,7 @@ def decompose(problem: AllocationProblem) -> Decomposition:
             is_read[one.argument.column] = True
             quantities.insert(0, one)
     soft = [one for one in quantities if _is_penalty(one, gains, is_read)]
-    followed, diagrams = _follow(problem, problem.days, [*quantities, *hard], soft)
+    followed, diagrams = _follow(problem, problem.days, [*quantities, *hard], soft, spare_arcs)
     if any(own[-1][0].nodes == 0 for own in diagrams.layers):
         raise Unsuitable("an agent has no roster that meets its own rules")
     for one in quantities:
@@ -94,7 +96,7 @@ def decompose(problem: AllocationProblem) -> Decomposition:
 
 def rostering_refusal(problem: AllocationProblem) -> str | None:
     try:
-        decompose(problem)
+        decompose(problem, spare_arcs=0)
     except Unsuitable as reason:
         return str(reason)
     return None
@@ -107,7 +109,11 @@ def _is_penalty(one: Auxiliary, gains: Floats, is_read: Mask) -> bool:
 
 
 def _follow(
-    problem: AllocationProblem, days: Ints, blocks: list[Rows], soft: list[Auxiliary]
+    problem: AllocationProblem,
+    days: Ints,
+    blocks: list[Rows],
+    soft: list[Auxiliary],
+    spare_arcs: int,
 ) -> tuple[list[Rows], Diagrams]:
     """The runs, the indicators, and the other rules of one agent that span few enough days."""
     spare = problem.width - len(days)
@@ -128,8 +134,28 @@ def _follow(
             spans[one] = 0 if is_needed else (last - first + 1)[own >= 0].max()
     for most in _SPANS:
         followed = [one for one in spans if spans[one] <= most]
-        try:
-            return followed, diagrams_of(problem, followed, _MOST_NODES)
-        except TooLarge:
-            continue
-    raise Unsuitable("an agent's rules have too many states from one day to the next")
+        if (diagrams := _diagrams(problem, followed)) is not None:
+            break
+    else:
+        raise Unsuitable("an agent's rules have too many states from one day to the next")
+    # A total that is followed gives a tighter bound than one that is priced.
+    for one in sorted((one for one in spans if one not in followed), key=_steps):
+        if 2 * diagrams.arcs <= spare_arcs:
+            larger = _diagrams(problem, [*followed, one])
+            if larger is not None and larger.arcs <= spare_arcs:
+                followed, diagrams = [*followed, one], larger
+    return followed, diagrams
+
+
+def _diagrams(problem: AllocationProblem, followed: list[Rows]) -> Diagrams | None:
+    try:
+        return diagrams_of(problem, followed, _MOST_NODES)
+    except TooLarge:
+        return None
+
+
+def _steps(one: Rows) -> float:
+    """About how many values a total passes on the way to its limit."""
+    rows = one.argument if isinstance(one, Auxiliary) else one
+    limits = np.where(np.isfinite(rows.ceiling), rows.ceiling, rows.floor)
+    return float(np.abs(limits / rows.typical).mean())

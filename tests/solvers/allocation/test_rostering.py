@@ -18,8 +18,13 @@ from modelspec.problems.generators.roster import roster
 from modelspec.reductions.allocation import AllocationProblem
 from modelspec.reductions.matrix import stack
 from modelspec.reductions.primitives import Auxiliary
-from modelspec.solvers.allocation.rostering.decomposition import rostering_refusal
-from modelspec.solvers.allocation.rostering.master import KERNELS
+from modelspec.run.context import Run
+from modelspec.run.ledger import Ledger
+from modelspec.solvers.allocation.rostering.decomposition import decompose, rostering_refusal
+from modelspec.solvers.allocation.rostering.encoding import Encoding
+from modelspec.solvers.allocation.rostering.kernels import best_path, fill_reach
+from modelspec.solvers.allocation.rostering.master import KERNELS, Master
+from modelspec.solvers.allocation.rostering.solve import solve_rosters
 from tests.conformance.cases import case_and_model
 from tests.conformance.models_roster import groups_and_pairs, rosters
 from tests.conformance.models_wards import wards
@@ -92,8 +97,25 @@ def generated(folder, **settings):
 
 def test_a_first_run_gets_a_plan_before_the_code_is_compiled(tmp_path, monkeypatch):
     monkeypatch.setattr(KERNELS, "ready", lambda *arguments, **settings: False)
-    result = modelspec.solve(generated(tmp_path, agents=5, weeks=2), "rostering", threads=1)
-    assert result.objective is not None
+    model = generated(tmp_path, agents=8, weeks=4)
+    run = Run(Ledger(model), np.inf)
+    assert solve_rosters(AllocationProblem.of(model), run)
+    assert run.plan is not None
+
+
+def test_a_wide_labelling_finds_the_roster_that_a_diagram_of_all_the_rules_does():
+    totals = 0
+    for _, problem in (one for one in lined(wards, 2) if one[0].optimum):
+        best = decompose(problem, 10**9).diagrams.best_gains(problem.levels[0].gains)
+        code = Encoding(problem, decompose(problem, 0))
+        graph, resources, mix = code.graph, code.resources, Master(code, (0,)).mix
+        for agent, gain in enumerate(best):
+            fill_reach(graph, resources, agent)
+            cost, path = graph.cost[graph.first_label[agent] :], np.zeros(graph.depth[agent], int)
+            paid = best_path(graph, resources, mix, agent, cost, 200, path)
+            assert code.unit * (paid + cost[path].sum()) == pytest.approx(-gain, abs=1e-4)
+            totals += resources.number[agent]
+    assert totals > 10
 
 
 @pytest.fixture(scope="module")
