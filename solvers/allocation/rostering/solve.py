@@ -22,6 +22,8 @@ _BOUND_SHARE = 0.3
 _BOUND_ROUNDS, _MOST_BOUND_ROUNDS = 50, 4000
 # The search ends after this many dives an agent that bring nothing, and twice as many as came before them.
 _PATIENCE = 4
+# With no plan after this many there may be none, which only other methods can show.
+_DIVES_FOR_A_PLAN = 8
 # With less time than this, the other methods use it better than waiting for the compiler does.
 _WORTH_WAITING = 20.0
 
@@ -63,11 +65,11 @@ class _Search:
             for beam in np.geomspace(_BEAM, _WIDEST_BEAM, 13).astype(int).tolist():
                 if run.remaining <= 0:
                     return False
-                cost = master.reroster(paths, paid, np.array([agent]), beam, KERNELS.ready())
+                is_compiled = KERNELS.ready()
+                width = beam if is_compiled else min(beam, 4 * _BEAM)
+                self.cost = master.reroster(paths, paid, np.array([agent]), width, is_compiled)
                 if paid[agent] == 0 or (paid[agent] <= 1 and beam > _BEAM):
                     break
-            if agent == code.agents - 1:
-                self.offer(paths, paid, cost, run)
         return True
 
     def bound(self, run: Run) -> None:
@@ -95,6 +97,8 @@ class _Search:
         while (
             not is_settled(run) and self.dives < _PATIENCE * self.code.agents + 3 * self.last_gain
         ):
+            if run.plan is None and self.dives >= _DIVES_FOR_A_PLAN:
+                break
             agents, rounds = self.agents, int(draw.integers(100, 300))
             stiffness = 0.03 * 4 ** draw.random()
             if not is_first and draw.random() < 0.7:
@@ -150,6 +154,7 @@ def solve_rosters(problem: AllocationProblem, run: Run, must_wait: bool = True) 
     must_wait = must_wait or run.remaining > _WORTH_WAITING
     if not search.construct(run):
         return True
+    search.offer(*search.best, search.cost, run)
     if not KERNELS.ready(run.remaining if must_wait else 0.0) and not KERNELS.failure:
         return True
     if search.prices is None:
