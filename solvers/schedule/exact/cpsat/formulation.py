@@ -1,32 +1,37 @@
 """A schedule as a CP-SAT model. It is a relaxation, and exact if the model's numbers have a step."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 from ortools.sat.python import cp_model
 
 from modelspec.algorithms.propagation.windows import Windows
 from modelspec.arrays import Ints, indices, mask_of, split_by_group
+from modelspec.certify.schedule.steps import CostStep
 from modelspec.certify.schedule.timed_cost import TimedCost
 from modelspec.model.numbers import common_step, slack
 from modelspec.model.schedule.intervals import Timetable
 from modelspec.model.schedule.timing import Lateness
-from modelspec.reductions.objective import GroupMax
 from modelspec.reductions.schedule import ScheduleProblem
 
+from ....common.cpsat.linear import (
+    HUGE,
+    Number,
+    Scaled,
+    Translation,
+    add_at_most,
+    whole_multiples,
+)
+from ....common.cpsat.solve import with_whole_credits
 from ....common.milp.choice import Choice
 from ....common.milp.precision import without_settled
 from ....common.milp.program import Program
 from ...left_shift import left_shifted
 from ..horizon import lateness_classes, windows_for
 from .grid import EARLIEST_DUE
-from .linear import Number, Scaled, Translation, add_at_most, scaled_sum, whole_multiples
 from .overlaps import CpResources
 from .routes import CpCircuits
 from .tasks import CpTasks
-
-_HUGE = 2**31
 
 
 class CpFormulation:
@@ -48,10 +53,8 @@ class CpFormulation:
         self.cp = cp_model.CpModel()
         plan = None if plan is None else left_shifted(problem, plan)
         levels = [one.optimistic for one in problem.levels[: level + 1]]
-        self._choice = Choice(Program(), problem, levels)
-        for rows in (rows for terms in self._choice.terms for rows in terms):
-            # Whole credits lose nothing, and the search would creep through fractions of them.
-            self._choice.program.integer[rows.gain.columns] |= isinstance(rows.term, GroupMax)
+        self._choice = with_whole_credits(Choice(Program(), problem, levels))
+        self._step = CostStep(problem, problem.levels[level])
         size = len(problem.options)
         hint = None if plan is None else self._choice.encode(mask_of(plan.options, size))
         windows = windows_for(problem, objectives[: level + 1])
@@ -76,7 +79,7 @@ class CpFormulation:
 
     @property
     def has_huge_numbers(self) -> bool:
-        return max(self._reach, self._translation.reach, self.cost.reach) > _HUGE
+        return max(self._reach, self._translation.reach, self.cost.reach) > HUGE
 
     def _drop_settled(self, windows: Windows, objective: float, bound: float | None) -> None:
         """Take out the huge gains that no better plan has, which would round the others to 0."""
@@ -98,19 +101,14 @@ class CpFormulation:
                 follows.only_enforce_if(tasks.done[after])
 
     def _cost(self, level: int) -> Scaled:
-        gain, translation = self._choice.gains[level], self._translation
-        used = indices(gain.amounts * (self._choice.program.upper[gain.columns] != 0))
-        numbers = [translation.numbers[column] for column in gain.columns[used].tolist()]
-        factors = (-gain.amounts * translation.units[gain.columns])[used].tolist()
-        # A real column may be rounded either way, so the cost could pass the true one by this.
-        rounding = float(np.abs(factors) @ ~self._choice.program.integer[gain.columns[used]]) / 2
         timed = TimedCost(self._tasks.windows, self._problem.levels[level].timed)
+        parts = []
         for term in timed.terms:
-            parts = [self._largest(term, timed)] if term.worst else self._summed(term)
-            numbers += [number for number, _ in parts]
-            factors += [factor for _, factor in parts]
-        cost = scaled_sum(numbers, np.array(factors, dtype=np.float64))
-        return replace(cost, offset=cost.offset - rounding)
+            parts += [self._largest(term, timed)] if term.worst else self._summed(term)
+        return self._translation.cost(self._choice.gains[level], parts)
+
+    def rounded_up(self, cost: float) -> float:
+        return self._step.rounded_up(cost)
 
     def _classes(self, term: Lateness) -> list[tuple[Ints, int]]:
         """Options of one task with the same weight, and their due tick."""

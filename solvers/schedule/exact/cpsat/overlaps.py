@@ -13,8 +13,8 @@ from modelspec.model.schedule.intervals import Timetable
 from modelspec.reductions.primitives import Family
 from modelspec.reductions.schedule import Cumulative, rank_limits
 
+from ....common.cpsat.linear import whole_multiples
 from ....common.milp.rank_cuts import all_flats, spanned_flats
-from .linear import whole_multiples
 from .tasks import CpTasks
 
 _LARGEST_DEMAND = 2.0**20

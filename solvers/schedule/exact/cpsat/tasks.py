@@ -10,8 +10,8 @@ from modelspec.algorithms.propagation.windows import Windows
 from modelspec.arrays import Floats, Ints, indices
 from modelspec.model.schedule.intervals import Timetable
 
+from ....common.cpsat.linear import Number
 from .grid import Grid
-from .linear import Number
 
 
 class CpTasks:

@@ -2,17 +2,19 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from ortools.sat.python import cp_model
 
-from modelspec.arrays import Floats, Ints
+from modelspec.arrays import Floats, Ints, Mask, indices
 from modelspec.model.numbers import common_step, slack
 
-from ....common.milp.program import Program
+from ..milp.program import Gain, Program, RowBlock
 
+# Beside larger numbers, presolve and probing cannot be trusted.
+HUGE = 2**31
 _LARGEST_SUM = 2.0**60
 _FIXED_POINT = 2.0**-28
 
@@ -105,9 +107,8 @@ class Translation:
         for block in self._program.row_blocks[self._loaded :]:
             factors = block.amount * self.units[block.column]
             starts = np.searchsorted(block.row, np.arange(len(block) + 1)).tolist()
-            for row, (lower, upper) in enumerate(
-                zip(block.floor.tolist(), block.ceiling.tolist(), strict=True)
-            ):
+            for row in indices(~self._load_whole(block, starts)).tolist():
+                lower, upper = float(block.floor[row]), float(block.ceiling[row])
                 span = slice(starts[row], starts[row + 1])
                 numbers = [self.numbers[column] for column in block.column[span].tolist()]
                 rounding = float(np.abs(factors[span]) @ is_real[block.column[span]]) / 2
@@ -118,6 +119,48 @@ class Translation:
                         )
                         self.reach = max(self.reach, total.reach)
         self._loaded = len(self._program.row_blocks)
+
+    def _load_whole(self, block: RowBlock, starts: list[int]) -> Mask:
+        """Add the rows of modest whole numbers, which need no scaling. Returns which those are."""
+        program, column, amount = self._program, block.column, block.amount
+        low, high = program.lower[column], program.upper[column]
+        reach = block.sums(np.abs(amount) * np.maximum(np.maximum(-low, high), 1.0))
+        is_whole = (block.sums(~program.integer[column] | (amount % 1 != 0)) == 0) & (reach < HUGE)
+        self.reach = max(self.reach, int(reach[is_whole].max(initial=0)))
+        floor = np.ceil(np.clip(block.floor, -reach - 1, reach + 1) - 1e-9)
+        ceiling = np.floor(np.clip(block.ceiling, -reach - 1, reach + 1) + 1e-9)
+        is_whole &= floor <= ceiling
+        # With −x as the literal ¬x less 1, such a row counts the literals that are true.
+        is_count = block.sums((np.abs(amount) != 1) | (low < 0) | (high > 1)) == 0
+        negated, sizes = block.sums(amount < 0), np.diff(starts)
+        literals = np.where(amount > 0, column, -column - 1).tolist()
+        columns, amounts = column.tolist(), amount.clip(-HUGE, HUGE).astype(np.int64).tolist()
+        constraints = self._cp.proto.constraints
+        for row in indices(is_whole).tolist():
+            span, new = slice(starts[row], starts[row + 1]), constraints.add()
+            least, most = floor[row] + negated[row], ceiling[row] + negated[row]
+            if is_count[row] and most == 1 and sizes[row]:
+                (new.exactly_one if least == 1 else new.at_most_one).literals.extend(literals[span])
+            elif is_count[row] and least == 1 and most >= sizes[row] > 0:
+                new.bool_or.literals.extend(literals[span])
+            elif is_count[row] and least <= 0 < most == sizes[row] - 1:
+                new.bool_or.literals.extend([-literal - 1 for literal in literals[span]])
+            else:
+                new.linear.vars.extend(columns[span])
+                new.linear.coeffs.extend(amounts[span])
+                new.linear.domain.extend([int(floor[row]), int(ceiling[row])])
+        return np.asarray(is_whole)
+
+    def cost(self, gain: Gain, others: Sequence[tuple[Number, float]] = ()) -> Scaled:
+        """The gain negated and without its constant, plus some `others` with their factors."""
+        used = indices(gain.amounts * (self._program.upper[gain.columns] != 0))
+        numbers = [self.numbers[column] for column in gain.columns[used].tolist()]
+        factors = (-gain.amounts * self.units[gain.columns])[used]
+        # A real column may be rounded either way, so the cost could pass the true one by this.
+        rounding = float(np.abs(factors) @ ~self._program.integer[gain.columns[used]]) / 2
+        numbers += [number for number, _ in others]
+        cost = scaled_sum(numbers, np.append(factors, [factor for _, factor in others]))
+        return replace(cost, offset=cost.offset - rounding)
 
     def values(self, solution: Ints) -> Floats:
         """The columns come first among the model's variables."""
