@@ -10,7 +10,7 @@ from .fair.ordinal import solve_ordinally
 from .greedy.construction import solve_greedily
 from .matroid_intersection import solve_intersection
 from .refusals import columns_refusal, intersection_refusal, oracle_refusal
-from .search.readiness import is_large, is_small, needs_greedy_start
+from .search.readiness import is_intricate, is_large, is_small, needs_greedy_start
 
 # Shares of the time that is left.
 _GREEDY_SHARE = 0.25
@@ -32,6 +32,9 @@ def solve_automatically(problem: AllocationProblem, run: Run) -> None:
         _use_structure(problem, run)
     if run.done:
         return
+    if is_intricate(problem):
+        _take_turns(problem, run)
+        return
     find_checked_bound(run.within(_BOUND_SHARE * run.remaining))
     if run.is_infeasible:
         run.note(chose="bound", reason="no plan exists")
@@ -39,6 +42,18 @@ def solve_automatically(problem: AllocationProblem, run: Run) -> None:
         run.note(chose="greedy", reason="no exact method takes an oracle in this model")
     elif not run.done:
         _solve_generally(problem, run)
+
+
+def _take_turns(problem: AllocationProblem, run: Run) -> None:
+    from .search.turns import Turns
+
+    run.note(chose="search", reason="the rows have no special structure, so the methods took turns")
+    turns = Turns(problem, run, prove=True)
+    turns.take()
+    if turns.used:
+        run.note(chose=" and ".join(turns.used))
+    elif run.is_infeasible:
+        run.note(chose="bound", reason="no plan exists")
 
 
 def _solve_generally(problem: AllocationProblem, run: Run) -> None:

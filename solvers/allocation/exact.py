@@ -14,6 +14,7 @@ from .coalition.reduced_cost_fixing import solve_narrowed
 from .formulation import BOUNDED, AllocationFormulation
 from .greedy.construction import solve_greedily
 from .refusals import columns_refusal
+from .symmetry import find_orbitope
 
 
 def solve_milp(problem: AllocationProblem, backend: str, run: Run) -> None:
@@ -27,7 +28,9 @@ def solve_milp(problem: AllocationProblem, backend: str, run: Run) -> None:
         solve_exactly(AllocationFormulation(problem, barred=barred), backend, run)
         return
     # The rows that the bound generated make a strong start; the exact search then adds its own.
-    solve_exactly(run.cache.pop(BOUNDED) or AllocationFormulation(problem), backend, run)
+    formulation = run.cache.pop(BOUNDED) or AllocationFormulation(problem)
+    formulation.break_symmetry(find_orbitope(problem))
+    solve_exactly(formulation, backend, run)
 
 
 def _crushing_loads(problem: AllocationProblem, run: Run) -> Ints | None:

@@ -10,6 +10,8 @@ from modelspec.reductions.primitives import Auxiliary, Family, GroupRows
 
 from ..common.method import ANY_ROWS
 
+_MOST_CPSAT_COLUMNS, _LARGEST_CPSAT_RANGE = 500_000, 2.0**53
+
 
 def oracle_refusal(problem: AllocationProblem) -> str | None:
     for constraint in problem.constraints:
@@ -25,6 +27,23 @@ def objective_refusal(problem: AllocationProblem) -> str | None:
     if problem.ranks_only is None:
         return None
     return f"{problem.ranks_only} leaves no costs to optimize; `ordinal` needs none"
+
+
+def cpsat_refusal(problem: AllocationProblem) -> str | None:
+    """Why CP-SAT, which takes whole numbers only, is no method for the problem."""
+    if problem.width > _MOST_CPSAT_COLUMNS:
+        return f"it takes at most {_MOST_CPSAT_COLUMNS:,} variables; use `search` or `highs`"
+    for one in problem.auxiliaries:
+        if one.integer and one.upper.sum() > _LARGEST_CPSAT_RANGE:
+            return f"{one.origin} has numbers too large for it; use `highs`"
+    return None
+
+
+def descent_refusal(problem: AllocationProblem) -> str | None:
+    """Greedy follows independence systems or auxiliary quantities, but not both."""
+    if problem.auxiliaries and problem.families:
+        return f"it takes {problem.auxiliaries[0].origin} or {problem.families[0].origin}, but not both"
+    return None
 
 
 def linear_refusal(problem: AllocationProblem) -> str | None:

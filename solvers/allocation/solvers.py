@@ -15,6 +15,8 @@ from .refusals import (
     chores_refusal,
     columns_refusal,
     constraint_refusal,
+    cpsat_refusal,
+    descent_refusal,
     division_refusal,
     intersection_refusal,
     linear_refusal,
@@ -46,10 +48,26 @@ class AllocationScip(AllocationHighs):
     name, summary = "scip", "the MILP on SCIP"
 
 
+class AllocationCpSat(Method[AllocationProblem]):
+    name, exact, takes = "cpsat", True, EVERY_PRIMITIVE
+    summary = "the same rows on CP-SAT, as clauses where they are such"
+    refusals = (oracle_refusal, objective_refusal, cpsat_refusal)
+
+    def work(self, problem: AllocationProblem, run: Run) -> None:
+        from .cpsat import solve_with_cpsat
+
+        solve_with_cpsat(problem, run)
+        if not run.done:
+            run.note(chose="cpsat and highs", reason="rounding to whole numbers left a gap")
+            from .exact import solve_milp
+
+            solve_milp(problem, "highs", run)
+
+
 class AllocationGreedy(Method[AllocationProblem]):
-    name, quick, takes = "greedy", True, ANY_ROWS
+    name, quick, takes = "greedy", True, EVERY_PRIMITIVE
     summary = "lazy matroid greedy, with regret ordering and repair for lower limits"
-    refusals = (objective_refusal,)
+    refusals = (objective_refusal, descent_refusal)
     function = "greedy.construction:solve_greedily"
 
 
@@ -176,6 +194,7 @@ SOLVERS = (
     AllocationAuto,
     AllocationHighs,
     AllocationScip,
+    AllocationCpSat,
     AllocationGreedy,
     Intersection,
     Auction,

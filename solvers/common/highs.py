@@ -49,6 +49,9 @@ class HighsModel:
         self._highs.changeColsCost(len(gains), np.arange(len(gains), dtype=np.int32), costs)
         self._highs.changeObjectiveOffset(-constant)
 
+    def set_bounds(self, columns: Ints, lower: Floats, upper: Floats) -> None:
+        self._highs.changeColsBounds(len(columns), columns.astype(np.int32), lower, upper)
+
     def set_integer(self, integer: Mask) -> None:
         columns, self._is_integer = np.arange(len(integer), dtype=np.int32), bool(integer.any())
         self._highs.changeColsIntegrality(len(integer), columns, integer.astype(np.uint8))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING
 
+from modelspec.reductions.fixed_times import FixedTimes, fixed_times
 from modelspec.reductions.schedule import ScheduleProblem
 from modelspec.run.context import Run
 from modelspec.run.prover import find_checked_bound
@@ -30,6 +31,9 @@ def solve_automatically(problem: ScheduleProblem, run: Run) -> None:
     run.note(chose="greedy", reason="it is the quickest")
     dispatch(problem, run.within(_DISPATCH_SHARE * run.remaining))
     find_checked_bound(run.within(_BOUND_SHARE * run.remaining))
+    if not run.done and problem.task_count > SMALL_TASKS and (fixed := fixed_times(problem)):
+        _allocate(fixed, run)
+        return
     if run.is_infeasible:
         run.note(chose="bound", reason="no plan exists")
     elif run.is_decided:
@@ -48,6 +52,23 @@ def solve_automatically(problem: ScheduleProblem, run: Run) -> None:
             _solve_exactly(problem, run, "it needed no help from search", seconds)
         if not run.done:
             _take_turns(problem, run)
+
+
+def _allocate(fixed: FixedTimes, run: Run) -> None:
+    from ..allocation.auto import solve_automatically as allocate
+
+    run.note(chose="allocation", reason="all the times are fixed")
+    trial = run.trial(fixed.allocation, fixed.timetable)
+    if run.plan is not None:
+        trial.propose(run.plan.options)
+    for level in range(len(fixed.allocation.levels)):
+        if (bound := run.bound(level)) is not None:
+            trial.claim_bound(bound, level, run.objectives[:level])
+    allocate(fixed.allocation, trial)
+    # The allocation's witnesses are of rows that the schedule does not have.
+    for level in range(len(fixed.allocation.levels)):
+        if (bound := trial.bound(level)) is not None:
+            run.claim_bound(bound, level, trial.objectives[:level])
 
 
 def _searcher(problem: ScheduleProblem, run: Run, chose: str, reason: str) -> Searcher:

@@ -43,7 +43,7 @@ class CpSat(Method[ScheduleProblem]):
 
 
 class ScheduleGreedy(Method[ScheduleProblem]):
-    name, kind, quick = "greedy", "schedule", True
+    name, kind, quick, takes = "greedy", "schedule", True, EVERY_PRIMITIVE
     summary = "the Petri-net dispatcher: matroid greedy at each event, shortest task first"
     function = "dispatch.simulation:dispatch"
 

@@ -251,7 +251,7 @@ def test_an_equality_spares_the_square_of_a_group():
 
 
 @needs_shared
-@pytest.mark.parametrize("solver", ["auto", "scip"])
+@pytest.mark.parametrize("solver", ["auto", "scip", "cpsat"])
 def test_the_shared_rules_reach_their_optima(solver):
     rows = [line.split(",") for line in (SHARED / "rules" / "expected.csv").read_text().split()]
     cases = [

@@ -176,8 +176,10 @@ def test_a_new_limit_is_described_and_reported_as_binding():
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_method_that_does_not_know_a_primitive_says_so(kind):
     model = with_term(plain_model(kind, np.ones((3, 3))), Rent, [1, 1, 1])
-    with pytest.raises(modelspec.ModelError, match=r"maximize .* takes any auxiliary quantity"):
-        modelspec.solve(model, "greedy")
+    with pytest.raises(modelspec.ModelError, match=r"maximize .*auxiliary quantity"):
+        modelspec.solve(
+            model, {"allocation": "intersection", "schedule": "search"}.get(kind, "greedy")
+        )
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

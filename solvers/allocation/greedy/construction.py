@@ -22,8 +22,13 @@ _MOST_REPLACEMENTS_TRIED = 30
 
 
 def solve_greedily(problem: AllocationProblem, run: Run) -> None:
-    """Propose greedy plans; none where there are auxiliary quantities, which no move follows."""
+    """Propose greedy plans. Only the moves of the local search follow auxiliary quantities."""
     if problem.auxiliaries:
+        run.propose([])
+        if len(problem.options):
+            from ..cbls.annealing import Annealer
+
+            Annealer(problem, run).descend(run)
         return
     structure = problem.structure
     if not structure.demands and not structure.others:

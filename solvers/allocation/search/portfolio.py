@@ -6,7 +6,7 @@ from modelspec.reductions.allocation import AllocationProblem
 from modelspec.run.context import Run
 
 from ..greedy.construction import solve_greedily
-from .readiness import is_large, is_small, needs_greedy_start
+from .readiness import is_intricate, is_large, is_small, needs_greedy_start
 from .workers import ParallelSearch
 
 _GREEDY_SHARE = 0.25
@@ -23,7 +23,11 @@ def search_alone(problem: AllocationProblem, run: Run) -> None:
     """Run the search. Once a sub-MIP has held the whole model, the exact solver gives the proof."""
     if run.plan is None and needs_greedy_start(problem, run):
         solve_greedily(problem, run.within(_GREEDY_SHARE * run.remaining))
-    if len(problem.options):
+    if is_intricate(problem):
+        from .turns import Turns
+
+        Turns(problem, run, prove=False).take()
+    elif len(problem.options):
         ParallelSearch(problem, run).improve_until(run)
     _solve_exactly(problem, run)
 

@@ -1,8 +1,10 @@
 """The sizes and forms that decide which moves a model gets. A small one imports nothing heavy."""
 
 from modelspec.reductions.allocation import AllocationProblem
+from modelspec.reductions.primitives import Rows
 from modelspec.run.context import Run
 
+from ..cbls.graph import is_tiny
 from ..refusals import balance_refusal
 from .choices import is_linear
 
@@ -13,6 +15,16 @@ _MOST_OPTIONS_EXACT_FIRST = 5_000
 
 def is_small(problem: AllocationProblem) -> bool:
     return len(problem.options) <= _MOST_OPTIONS_UNCOMPILED
+
+
+def is_intricate(problem: AllocationProblem) -> bool:
+    """Whether it has rows that the moves for packing and balancing do not follow, and is not tiny."""
+    if problem.families or is_tiny(problem) or not len(problem.options):
+        return False
+    others = problem.other_rows
+    return bool(problem.auxiliaries) or any(
+        type(rows) is Rows or (rows.floor > 0).any() for rows in others
+    )
 
 
 def is_large(problem: AllocationProblem) -> bool:
@@ -30,6 +42,10 @@ def chains_are_ready(problem: AllocationProblem, run: Run) -> bool:
 
 def needs_greedy_start(problem: AllocationProblem, run: Run) -> bool:
     """On a large model, compiled moves find a first plan of their own, and sooner."""
+    if is_intricate(problem):
+        from ..cbls.annealing import KERNELS
+
+        return not KERNELS.ready(announce=run.announce) and not problem.auxiliaries
     if not is_large(problem):
         return True
     return balance_refusal(problem) is not None and not chains_are_ready(problem, run)

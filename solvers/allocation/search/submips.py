@@ -17,6 +17,9 @@ from ..formulation import AllocationFormulation
 
 # A neighbourhood has no slant, or one towards some tasks, or towards some agents.
 _KINDS = ("cheapest", "task", "agent")
+# Where rows tie options closely: all those of a few agents, or of a few tasks, or those on which
+# the plan and the LP differ.
+_RELATED_KINDS = ("differing", "whole agent", "whole task")
 _FIRST_SIZE, _LEAST_SIZE = 150.0, 8.0
 _LEAST_SECONDS = 0.25
 # A sub-MIP is small and comes with a plan, so its time goes to branching.
@@ -36,13 +39,23 @@ _OPTIONS: dict[str, bool | float] = {
 class SubMips:
     """Large neighbourhood search (LNS), with each kind of neighbourhood sized so that HiGHS finishes.
 
-    `solved_whole` becomes true once it has finished one that left no option fixed.
+    `solved_whole` becomes true once it has finished one that left no option fixed. It can also
+    free `related` options together, and be guided by the LP's solution, `relaxed`.
     """
 
-    def __init__(self, problem: AllocationProblem, net: Floats, seed: int, worker: int) -> None:
-        self._problem, self._net = problem, net
+    def __init__(
+        self,
+        problem: AllocationProblem,
+        net: Floats,
+        seed: int,
+        worker: int,
+        related: bool = False,
+        relaxed: Floats | None = None,
+    ) -> None:
+        self._problem, self._net, self._relaxed = problem, net, relaxed
         self._rng = np.random.default_rng([seed, worker])
-        self._sizes = dict.fromkeys(_KINDS, _FIRST_SIZE)
+        self._kinds = (_RELATED_KINDS[relaxed is None :] if related else ()) + _KINDS
+        self._sizes = dict.fromkeys(self._kinds, _FIRST_SIZE)
         self._turn, self._began = worker, time.monotonic()
         self._rows: Matrix | None = None
         self._proposed: Ints = np.zeros(0, dtype=np.int64)
@@ -56,7 +69,7 @@ class SubMips:
     def advance(self, run: Run) -> bool:
         """Solve one neighbourhood. Returns whether that gave the run a better plan."""
         options, plan = self._problem.options, run.plan
-        kind = _KINDS[self._turn % len(_KINDS)] if plan is not None else _KINDS[0]
+        kind = self._kinds[self._turn % len(self._kinds)] if plan is not None else _KINDS[0]
         self._turn += 1
         chosen = np.zeros(len(options), dtype=np.bool_)
         size, elapsed = int(self._sizes[kind]), time.monotonic() - self._began
@@ -65,12 +78,33 @@ class SubMips:
             size += 2 * len(options.entities("task"))
         else:
             chosen[plan] = True
-        free = _neighbourhood(options, self._net, chosen, kind, size, self._rng)
+        if kind in _KINDS:
+            free = _neighbourhood(options, self._net, chosen, kind, size, self._rng)
+        else:
+            free = self._related(chosen, kind, size)
         is_finished = self._solve(free, self._level(run), run.within(seconds))
         self.solved_whole |= is_finished and len(free) == len(options)
         growth = (1.3 if is_finished else 0.7) if plan is not None else (3 if is_finished else 1)
         self._sizes[kind] = min(max(self._sizes[kind] * growth, _LEAST_SIZE), len(options))
         return run.plan is not plan and np.array_equal(run.plan, self._proposed)
+
+    def _related(self, chosen: Mask, kind: str, size: int) -> Ints:
+        """The options of some agents or tasks that the plan or the LP holds, and their cheapest others."""
+        options, rng = self._problem.options, self._rng
+        relaxed = chosen * 1.0 if self._relaxed is None else self._relaxed
+        cost = np.abs(self._net) + 1e-3 * (np.median(np.abs(self._net)) or 1.0)
+        cost = cost * rng.lognormal(0.0, 0.3, len(cost))
+        if kind == "differing":
+            # Relaxation induced neighbourhood search (RINS).
+            return np.union1d(indices(chosen | (relaxed > 1e-6)), least(cost, size))
+        code = options.codes(kind.removeprefix("whole ")) + 1
+        place = rng.permutation(int(code.max()) + 1)[code]
+        is_held = chosen | (relaxed > 1e-6)
+        inside = place <= np.searchsorted(np.cumsum(np.bincount(place, is_held)), size / 3)
+        # They trade what they hold among themselves.
+        tasks = options.codes("task" if kind == "whole agent" else "agent")
+        wanted = indices(inside & np.isin(tasks, tasks[inside & is_held]))
+        return np.union1d(indices(inside & is_held), wanted[least(cost[wanted], size)])
 
     def _level(self, run: Run) -> int:
         """Mostly the first that is still open."""

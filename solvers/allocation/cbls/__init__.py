@@ -1,0 +1,1 @@
+"""Constraint-based local search (CBLS): annealing over any rows, with adaptive weights."""

@@ -1,0 +1,94 @@
+"""The local search over any rows, and the turns that it takes with the exact solvers."""
+
+import math
+
+import numpy as np
+import pytest
+
+from modelspec.arrays import indices
+from modelspec.reductions.problem import problem_of
+from modelspec.run.context import Run
+from modelspec.run.ledger import Ledger
+from modelspec.solvers.allocation.cbls import state as kernels
+from modelspec.solvers.allocation.cbls.annealing import Annealer
+from modelspec.solvers.allocation.cbls.graph import graph_of
+from modelspec.solvers.allocation.search.turns import Turns
+from tests.conformance import models_allocation as plain
+from tests.conformance import models_roster as twisted
+from tests.conformance.cases import case_and_model
+from tests.support import model_of, solved
+
+FAMILIES = [*twisted.FAMILIES, plain.diminishing_returns, plain.worst_group, plain.relations]
+
+
+def cases(family, count):
+    for seed in range(count):
+        case, model = case_and_model(family, seed)
+        if len(model.options) and not problem_of(model).families:
+            yield case, model, problem_of(model)
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_flips_follow_the_models_own_meaning(family):
+    rng, compared = np.random.default_rng(0), 0
+    for _, model, problem in cases(family, 25):
+        graph, offsets = graph_of(problem), []
+        state = kernels.empty_state(graph)
+        kernels.restart(graph, state, np.zeros(0, np.int64))
+        for _ in range(30):
+            kernels.begin(state)
+            for option in rng.integers(graph.size, size=2):
+                done = state.counts[kernels.FLIPS]
+                kernels.flip(state, option)
+                kernels.propagate(graph, state, done)
+            if rng.random() < 0.5:
+                kernels.undo(state)
+            else:
+                kernels.keep(graph, state)
+            chosen = state.value[: graph.size] > 0
+            assert sorted(state.chosen[: state.counts[kernels.CHOSEN]]) == indices(chosen).tolist()
+            is_broken = any(any(True for _ in c.violations(chosen)) for c in model.constraints)
+            assert is_broken == (state.broken_at[graph.targets :] >= 0).any()
+            if not is_broken:
+                offsets.append(state.costs[kernels.COST] + model.levels[0].gain(chosen))
+        # A target's cost is in its rows.
+        if not graph.targets:
+            assert offsets == pytest.approx(offsets[:1] * len(offsets), abs=1e-6)
+            compared += len(offsets)
+    assert compared > 20
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_a_descent_mostly_finds_the_optimum(family):
+    found = []
+    for case, model, problem in cases(family, 12):
+        run = Run(Ledger(model), math.inf)
+        Annealer(problem, run).descend(run)
+        assert (run.plan is None) == (case.optimum is None)
+        found += [run.objectives[0] == case.near(case.optimum[0])] if case.optimum else []
+    assert sum(found) >= 0.6 * len(found) > 0
+
+
+@pytest.mark.parametrize(
+    ("family", "threads"), [(twisted.rosters, 1), (twisted.groups_and_pairs, 2)]
+)
+def test_turns_end_with_a_proof(family, threads):
+    for case, model, problem in cases(family, 6):
+        run = Run(Ledger(model), math.inf, threads=threads)
+        Turns(problem, run, prove=True).take()
+        assert run.is_decided
+        assert (
+            run.is_infeasible if case.optimum is None else run.objectives == case.near(case.optimum)
+        )
+
+
+@pytest.mark.parametrize("solver", ["auto", "search"])
+def test_a_larger_model_is_packed_into_the_fewest_bins(solver):
+    sizes = [3, 7, 4, 6, 5, 5, 2, 8] * 3
+    rows = "".join(f"| t{k} | {size} |\n" for k, size in enumerate(sizes))
+    model = model_of(
+        f"agents a01..a16\ntasks\n| name | kg |\n{rows}exactly 1 per task\n"
+        "sum(kg) <= 10 per agent\nminimize sum(1 per used agent)"
+    )
+    result = solved(model, solver, time_limit=120, threads=2)
+    assert (result.status, result.objective) == ("optimal", 12)
