@@ -28,12 +28,12 @@ def solve_automatically(problem: AllocationProblem, run: Run) -> None:
         run.note(chose="ordinal", reason="only ranks are known")
         solve_ordinally(problem, run)
         return
-    if not _plan_rosters(problem, run):
+    if not (has_rosters := _plan_rosters(problem, run)):
         _use_structure(problem, run)
     if run.done:
         return
     if is_intricate(problem):
-        _take_turns(problem, run)
+        _take_turns(problem, run, ["rostering"] * has_rosters)
         return
     find_checked_bound(run.within(_BOUND_SHARE * run.remaining))
     if run.is_infeasible:
@@ -44,14 +44,15 @@ def solve_automatically(problem: AllocationProblem, run: Run) -> None:
         _solve_generally(problem, run)
 
 
-def _take_turns(problem: AllocationProblem, run: Run) -> None:
+def _take_turns(problem: AllocationProblem, run: Run, earlier: list[str]) -> None:
     from .search.turns import Turns
 
-    run.note(chose="search", reason="the rows have no special structure, so the methods took turns")
+    if not earlier:
+        run.note(chose="search", reason="no one method suits these rows, so several took turns")
     turns = Turns(problem, run, prove=True)
     turns.take()
     if turns.used:
-        run.note(chose=" and ".join(turns.used))
+        run.note(chose=" and ".join([*earlier, *turns.used]))
     elif run.is_infeasible:
         run.note(chose="bound", reason="no plan exists")
 

@@ -63,6 +63,7 @@ class Turns:
 
     def take(self) -> None:
         """Work until the run is done, or until a search that is not to prove has seen everything."""
+        self._run.propose([])
         with ThreadPoolExecutor(self._run.threads) as pool:
             others = [pool.submit(self._lane, number) for number in range(1, self._run.threads)]
             self._lane(0)
@@ -76,7 +77,8 @@ class Turns:
             if search.annealer.is_fast(run) and run.plan is None:
                 search.annealer.descend(run.within(run.remaining / 4))
             if number == 0:
-                find_checked_bound(run.within(_BOUND_SHARE * run.remaining))
+                share = _BOUND_SHARE if run.plan is not None else _BOUND_SHARE / 3
+                find_checked_bound(run.within(share * run.remaining))
                 self._bounded.set()
             methods = self._methods(search, number)
             while not run.done and (self._prove or not search.is_exhausted):
