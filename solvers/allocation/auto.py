@@ -15,7 +15,7 @@ from .search.readiness import is_intricate, is_large, is_small, needs_greedy_sta
 # Shares of the time that is left.
 _GREEDY_SHARE = 0.25
 _BOUND_SHARE = 0.3
-_COLUMNS_SHARE = 0.8
+_COLUMNS_SHARE, _INTRICATE_COLUMNS_SHARE = 0.8, 0.25
 _ROSTERS_SHARE = 0.95
 
 _SMALL_MODEL_SECONDS = 3.0
@@ -113,6 +113,13 @@ def _continue_exactly(problem: AllocationProblem, run: Run) -> None:
 
         run.note(chose="columns", reason="diminishing returns in groups, under linear limits")
         share = 1.0 if is_large(problem) else _COLUMNS_SHARE
+        if is_intricate(problem):
+            from .cbls.annealing import Annealer
+
+            # Columns may find no plan under such rows, so they get one, and little of the time.
+            share = _INTRICATE_COLUMNS_SHARE
+            if run.plan is None and (annealer := Annealer(problem, run)).is_fast(run):
+                annealer.descend(run.within(_GREEDY_SHARE * run.remaining))
         solve_by_columns(problem, run.within(share * run.remaining))
 
 

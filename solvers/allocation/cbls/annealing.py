@@ -19,7 +19,9 @@ _ENCODED = Key[tuple[Graph, Roles]]()
 # Entries visited in a second, roughly. A compiled slice is long, as it may then wait for the GIL.
 _COMPILED_RATE, _PYTHON_RATE, _SLICES_AT_ONCE = 1e8, 5e5, 3
 # Of the usual and of a small change of cost.
-_HOT, _COLD = 0.25, 0.12
+_HOT, _COLD = 0.2, 0.12
+# Of the usual change. Lighter weights let a cool plan fall apart, and heavier ones freeze it.
+_LEAST_WEIGHTS = 0.3, 0.6
 _DESCENT_WORK_EACH, _LEAST_DESCENT_WORK, _MOST_DESCENTS = 150, 6_000, 12
 
 
@@ -87,12 +89,13 @@ class Annealer:
             hot = 2 * cold
         elif self._rounds > 1 and (self._rounds + self._number) % 2:
             hot = cold * (hot / cold) ** budget.generator.uniform(0.3, 0.8)
+        weight = self._usual * budget.generator.uniform(*_LEAST_WEIGHTS)
         if not self._graph.cost.any():
             # The weights alone then shape the landscape.
-            hot, cold = 0.2, 0.1
+            hot, cold, weight = 0.2, 0.1, 1.0
         for heat, _ in cooling(budget, hot, cold):
             work = budget.take_slice(1.0) * (_SLICES_AT_ONCE if self._is_compiled else 1)
-            self._advance(budget, heat, max(heat, self._small), work)
+            self._advance(budget, heat, weight, work)
         best = np.sort(state.best[: max(0, state.counts[BEST])])
         return run.plan is not before and np.array_equal(run.plan, best)
 

@@ -36,7 +36,8 @@ class Dives:
         self._lp.add_rows(rows.floor, rows.ceiling)
         which, row, amount = rows.entries(columns)
         self._lp.add_columns(self._lower, self._upper, (row, which, amount))
-        self._gains = gains * gain.scale
+        self._sign, self._constant, self._scale = problem.levels[0].sign, gain.constant, gain.scale
+        self._gains = gains * self._scale
         self._lp.set_gains(self._gains)
         is_binary = program.integer[columns] & (self._lower == 0) & (self._upper == 1)
         # A column that many options hang on, such as a group's use, is decided before they are.
@@ -44,7 +45,10 @@ class Dives:
         self._stages = indices(is_hub), np.arange(len(self._core))
 
     def dive(self, run: Run) -> Ints | None:
-        """The options that it ends with, rounded. They may need repair."""
+        """The options that it ends with, rounded. They may need repair.
+
+        A dive is given up once its LP is no better than the run's plan.
+        """
         lp, each = self._lp, np.arange(len(self._lower))
         lp.set_bounds(each, self._lower, self._upper)
         values = self._solved(run)
@@ -52,6 +56,8 @@ class Dives:
             if (found := self._branch(up, self._gain(values), run)) is None:
                 break
             values = found
+            if run.objectives and self._gain(values) <= self._scaled(run.objectives[0]):
+                return None
         return None if values is None else self._core[values[: len(self._core)] > 0.5]
 
     def _branch(self, up: Ints, before: float, run: Run) -> Floats | None:
@@ -69,6 +75,9 @@ class Dives:
             return lowered
         lp.set_bounds(first, ones, ones)
         return raised
+
+    def _scaled(self, objective: float) -> float:
+        return (self._sign * objective - self._constant) * self._scale
 
     def _gain(self, values: Floats | None) -> float:
         return -np.inf if values is None else dot(self._gains, values)

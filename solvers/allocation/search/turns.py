@@ -27,6 +27,7 @@ from .submips import SubMips
 _BOUND_SHARE = 0.3
 # The first turn, and how much of the time so far a later one lasts.
 _FIRST_SECONDS, _GROWTH = 0.5, 0.3
+_MENDING_SECONDS = 0.2
 _LEAST_WEIGHT, _MOST_WEIGHT = 1 / 8, 4.0
 _LONGER, _LOADING_SECONDS_PER_ENTRY = 2.0, 1e-5
 # Within this gap the LP is a good guide.
@@ -97,15 +98,17 @@ class Turns:
         def can_load() -> bool:
             return self._bounded.is_set() and (run.remaining > self._loading or run.plan is None)
 
+        def can_dive() -> bool:
+            return can_load() and _guiding_lp(run) is not None
+
         methods = [_Method("search", search.anneal, can_anneal)]
         if number == 0 and self._prove:
             names = ["highs"] + ["cpsat"] * (cpsat_refusal(problem) is None)
             methods += [_Method(name, self._exactly(name), can_load, True) for name in names]
         if number * len(problem.options) <= _MOST_OPTIONS_COPIED:
+            # A dive's outcome varies widely, so a poor first turn says little.
             methods += [
-                _Method(
-                    "dives", search.dive, lambda: can_load() and _guiding_lp(run) is not None, True
-                ),
+                _Method("dives", search.dive, can_dive, starts_afresh=True, weight=_MOST_WEIGHT),
                 _Method("sub-MIPs", search.solve_neighbourhoods, self._bounded.is_set),
             ]
         return methods
@@ -175,19 +178,18 @@ class _Heuristics:
         return self.annealer.anneal(run, start)
 
     def dive(self, run: Run) -> bool:
-        """One dive, and a cool round of annealing that mends and improves what it ends with."""
+        """Dives, each with a cool round of annealing that mends and improves what it ends with."""
         if self._dives is None and (lp := _guiding_lp(run)) is not None:
             self._dives = Dives(self._problem, lp, run.seed, self._number)
-        before = run.plan
-        if (
-            self._dives is None
-            or (plan := self._dives.dive(run.within(0.8 * run.remaining))) is None
-        ):
-            return False
-        run.propose(plan)
-        has_helped = run.plan is not before and np.array_equal(run.plan, plan)
-        if self.annealer.is_worthwhile(run):
-            has_helped |= self.anneal(run.within(min(run.remaining / 2, _FIRST_SECONDS)), plan)
+        diving, has_helped = run.within(0.85 * run.remaining), False
+        while self._dives is not None and not diving.done:
+            if (plan := self._dives.dive(diving)) is None:
+                continue
+            before = run.plan
+            run.propose(plan)
+            has_helped |= run.plan is not before and np.array_equal(run.plan, plan)
+            if self.annealer.is_worthwhile(run):
+                has_helped |= self.anneal(run.within(_MENDING_SECONDS), plan)
         return has_helped
 
     def solve_neighbourhoods(self, run: Run) -> bool:

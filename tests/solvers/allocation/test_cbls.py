@@ -9,10 +9,13 @@ from modelspec.arrays import indices
 from modelspec.reductions.problem import problem_of
 from modelspec.run.context import Run
 from modelspec.run.ledger import Ledger
+from modelspec.run.prover import find_checked_bound
 from modelspec.solvers.allocation.cbls import state as kernels
 from modelspec.solvers.allocation.cbls.annealing import Annealer
 from modelspec.solvers.allocation.cbls.graph import graph_of
+from modelspec.solvers.allocation.search.diving import Dives
 from modelspec.solvers.allocation.search.turns import Turns
+from modelspec.solvers.common.milp.cutting_planes import FIRST_LP
 from tests.conformance import models_allocation as plain
 from tests.conformance import models_roster as twisted
 from tests.conformance.cases import case_and_model
@@ -92,3 +95,14 @@ def test_a_larger_model_is_packed_into_the_fewest_bins(solver):
     )
     result = solved(model, solver, time_limit=120, threads=2)
     assert (result.status, result.objective) == ("optimal", 12)
+
+
+def test_a_dive_often_ends_at_the_optimum():
+    dived = 0
+    for case, model, problem in cases(twisted.groups_and_pairs, 20):
+        run = Run(Ledger(model), math.inf)
+        find_checked_bound(run)
+        lp = run.cache.get(FIRST_LP)
+        if lp is not None and (plan := Dives(problem, lp, 0, 0).dive(run)) is not None:
+            dived += run.propose(plan) and run.objectives[0] == case.near(case.optimum[0])
+    assert dived >= 8
