@@ -29,7 +29,9 @@ from .rostering.decomposition import rostering_refusal
 
 class AllocationAuto(Method[AllocationProblem]):
     name, exact, quick, takes = "auto", True, True, EVERY_PRIMITIVE
-    summary = "picks by structure: a quick exact method if there is one, else search beside HiGHS"
+    summary = (
+        "picks by structure: a quick exact method if there is one, else search beside exact ones"
+    )
     function = "auto:solve_automatically"
 
 

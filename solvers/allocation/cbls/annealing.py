@@ -13,7 +13,7 @@ from ...common.annealing import SearchBudget, cooling
 from ...common.compiled import Kernels, random_state
 from .graph import Graph, Roles, graph_of, is_tiny, roles_of
 from .moves import KINDS, anneal
-from .state import BEST, BEST_COST, SAMPLED, empty_state, restart
+from .state import BEST, BEST_COST, BROKEN, SAMPLED, empty_state, restart
 
 _ENCODED = Key[tuple[Graph, Roles]]()
 # Entries visited in a second, roughly. A compiled slice is long, as it may then wait for the GIL.
@@ -22,7 +22,7 @@ _COMPILED_RATE, _PYTHON_RATE, _SLICES_AT_ONCE = 1e8, 5e5, 3
 _HOT, _COLD = 0.2, 0.12
 # Of the usual change. Lighter weights let a cool plan fall apart, and heavier ones freeze it.
 _LEAST_WEIGHTS = 0.3, 0.6
-_DESCENT_WORK_EACH, _LEAST_DESCENT_WORK, _MOST_DESCENTS = 150, 6_000, 12
+_DESCENT_WORK_EACH, _LEAST_DESCENT_WORK, _MOST_DESCENTS = 200, 6_000, 5
 
 
 class Annealer:
@@ -58,18 +58,24 @@ class Annealer:
         self._graph = self._graph._replace(appeal=np.array(reduced_costs, dtype=np.float64))
 
     def descend(self, run: Run) -> None:
-        """A fixed amount of work with no uphill move, and more while that finds no plan."""
-        work = max(_DESCENT_WORK_EACH * self._graph.size, _LEAST_DESCENT_WORK)
+        """A fixed amount of work with no uphill move, and more while rows are broken."""
+        work = max(
+            _DESCENT_WORK_EACH * (self._graph.size + len(self._graph.row_column)),
+            _LEAST_DESCENT_WORK,
+        )
         self._restart(run, run.plan)
-        budget, batch, weight = self._budget(run), min(work // 8, 20_000), self._usual
+        budget, batch, weight = self._budget(run), min(work // 24, 50_000), self._usual
         for spent in range(0, _MOST_DESCENTS * work, batch):
-            if budget.is_over or (spent >= work and run.plan is not None):
+            is_broken = self._state.counts[BROKEN] > 0
+            if budget.is_over or (spent >= (1 + 2 * is_broken) * work and run.plan is not None):
                 break
+            weight = (
+                min(2 * weight, 1e3 * self._usual) if is_broken else max(weight / 2, self._usual)
+            )
             self.is_fast(run)
             self._advance(budget, 0.0, weight, batch)
             if run.plan is None:
                 budget.flush()
-            weight = min(2 * weight, 1e3 * self._usual) if run.plan is None else self._usual
         budget.flush()
 
     def anneal(self, run: Run, start: Ints | None = None) -> bool:

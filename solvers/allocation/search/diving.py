@@ -42,15 +42,19 @@ class Dives:
         is_binary = program.integer[columns] & (self._lower == 0) & (self._upper == 1)
         # A column that many options hang on, such as a group's use, is decided before they are.
         is_hub = is_binary & (columns >= size) & (np.bincount(which, minlength=len(columns)) > 8)
+        self._was_interrupted = False
         self._stages = indices(is_hub), np.arange(len(self._core))
 
     def dive(self, run: Run) -> Ints | None:
         """The options that it ends with, rounded. They may need repair.
 
-        A dive is given up once its LP is no better than the run's plan.
+        A dive is given up once its LP is no better than the run's plan. One that runs out of
+        time goes on at the next call.
         """
         lp, each = self._lp, np.arange(len(self._lower))
-        lp.set_bounds(each, self._lower, self._upper)
+        if not self._was_interrupted:
+            lp.set_bounds(each, self._lower, self._upper)
+        self._was_interrupted = False
         values = self._solved(run)
         while values is not None and len(up := self._next(values)):
             if (found := self._branch(up, self._gain(values), run)) is None:
@@ -58,6 +62,7 @@ class Dives:
             values = found
             if run.objectives and self._gain(values) <= self._scaled(run.objectives[0]):
                 return None
+        self._was_interrupted = run.done
         return None if values is None else self._core[values[: len(self._core)] > 0.5]
 
     def _branch(self, up: Ints, before: float, run: Run) -> Floats | None:
@@ -65,6 +70,9 @@ class Dives:
         lp, ones, first = self._lp, np.ones(len(up)), up[:1]
         lp.set_bounds(up, ones, ones)
         raised = self._solved(run)
+        if run.done:
+            lp.set_bounds(up, 0 * ones, ones)
+            return None
         if before - self._gain(raised) <= _CHEAP * abs(before):
             return raised
         if len(up) > 1:

@@ -41,11 +41,16 @@ def chains_are_ready(problem: AllocationProblem, run: Run) -> bool:
 
 
 def needs_greedy_start(problem: AllocationProblem, run: Run) -> bool:
-    """On a large model, compiled moves find a first plan of their own, and sooner."""
+    """On a large model, compiled moves find a first plan of their own, and sooner.
+
+    With auxiliary columns greedy is those same moves, and an exact solver is quicker on a tiny model.
+    """
+    if problem.auxiliaries:
+        return False
     if is_intricate(problem):
         from ..cbls.annealing import KERNELS
 
-        return not KERNELS.ready(announce=run.announce) and not problem.auxiliaries
+        return not KERNELS.ready(announce=run.announce)
     if not is_large(problem):
         return True
     return balance_refusal(problem) is not None and not chains_are_ready(problem, run)

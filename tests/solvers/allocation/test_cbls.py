@@ -106,3 +106,12 @@ def test_a_dive_often_ends_at_the_optimum():
         if lp is not None and (plan := Dives(problem, lp, 0, 0).dive(run)) is not None:
             dived += run.propose(plan) and run.objectives[0] == case.near(case.optimum[0])
     assert dived >= 8
+
+
+def test_greedy_improves_on_an_empty_plan_that_is_feasible():
+    """Cover pays far more than most things cost, so light weights would leave rows broken for good."""
+    model = model_of(
+        "agents a1..a4\ntasks 1..12\nat least 2 per task else pay 1000\n"
+        "at most 2 consecutive task per agent\nat most 7 per agent\nminimize penalty + sum(1)"
+    )
+    assert solved(model, "greedy").objective < 3000
