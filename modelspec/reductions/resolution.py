@@ -17,6 +17,8 @@ from modelspec.model.numbers import (
     slack,
 )
 
+UNPROVED_WARNING = "the objective's numbers differ too much in size for a proof of optimality"
+
 _QUANTILES = 64
 
 

@@ -11,6 +11,7 @@ from modelspec.certify.result import CERTIFICATE_VERSION, OUTWARD_ROUNDING, tidi
 from modelspec.model.base import EMPTY_PLAN_WARNING
 from modelspec.model.numbers import relative_gap
 from modelspec.model.objective import sign_of
+from modelspec.reductions.resolution import UNPROVED_WARNING
 from modelspec.report.summary import int_if_whole
 from modelspec.run.ledger import Ledger
 from modelspec.run.result import Result
@@ -35,7 +36,9 @@ def conclude(ledger: Ledger, solver: str, stopped: str, bounder: Bounder) -> Res
     tables: dict[str, Records | None] = dict.fromkeys(checker.tables)
     if plan is not None:
         tables |= checker.write_plan(model, plan)
-    warnings = [*findings.warnings, *checker.taken_on_trust(model)]
+    # Another method may have found the proof that one could not.
+    warnings = [one for one in findings.warnings if not (optimal and one == UNPROVED_WARNING)]
+    warnings += checker.taken_on_trust(model)
     already_warned = any(warning.message == EMPTY_PLAN_WARNING for warning in model.warnings)
     if optimal and not tables["plan"] and "task" in model.options.columns and not already_warned:
         warnings.append(EMPTY_PLAN_WARNING)

@@ -10,6 +10,7 @@ from ortools.sat.python import cp_model
 
 from modelspec.arrays import Ints
 from modelspec.reductions.objective import GroupMax, Objective
+from modelspec.reductions.resolution import UNPROVED_WARNING
 from modelspec.run.context import Run
 
 from ..milp.choice import Choice
@@ -62,6 +63,9 @@ def solve_levels(
             tried = run.objectives
             _close_level(objective, *formulate(level), run, parameters)
         if not run.level_is_closed(level):
+            # CP-SAT's own clock can stop it a little before the run's.
+            if run.plan is not None and not run.done and run.remaining > 1:
+                run.warn(UNPROVED_WARNING)
             return
 
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from modelspec.arrays import Floats
 from modelspec.model.objective import sign_of
+from modelspec.reductions.resolution import UNPROVED_WARNING
 from modelspec.run.context import Run
 
 from .backends import Job, Outcome, solve_pyomo
@@ -13,7 +14,7 @@ from .program import Gain
 from .pyomo_form import PyomoForm
 
 # How many plans that the solver cannot tell apart are judged one by one.
-_MOST_BLURRED = 40
+_MOST_BLURRED = 25
 
 
 def solve_exactly(formulation: Formulation, backend: str, run: Run) -> None:
@@ -52,19 +53,19 @@ class _Lexicographic:
                 break
             if formulation.cut(outcome.values, level) or self._drop_settled(level):
                 continue
-            is_blurred = run.plan is not None and self._margin > self._tolerance(level)
-            if (is_blurred and self._ruled_out >= _MOST_BLURRED) or not self._rule_out(
-                outcome.values
-            ):
-                run.warn(
-                    "the objective's numbers differ too much in size for a proof of optimality"
-                )
+            is_hopeless = self._is_blurred(level) and self._ruled_out >= _MOST_BLURRED
+            if is_hopeless or not self._rule_out(outcome.values):
                 break
+        # A solver's own clock can stop it a little before the run's.
+        has_given_up = run.plan is not None and not run.done and run.remaining > 1
+        if not run.level_is_closed(level) and (has_given_up or self._is_blurred(level)):
+            run.warn(UNPROVED_WARNING)
         return run.level_is_closed(level)
 
-    def _tolerance(self, level: int) -> float:
-        resolution = self._formulation.choice.problem.resolutions[level]
-        return resolution.tolerance(self._run.objectives[level])
+    def _is_blurred(self, level: int) -> bool:
+        """Whether the solver's own precision is too coarse for a proof."""
+        resolution, run = self._formulation.choice.problem.resolutions[level], self._run
+        return run.plan is not None and self._margin > resolution.tolerance(run.objectives[level])
 
     def _drop_settled(self, level: int) -> bool:
         """Take out the huge gains that no better plan has, which lets the small ones be seen."""
