@@ -72,7 +72,7 @@ def test_exit_codes(cli, model):
     [
         ("solve absent.alloc", "absent.alloc"),
         ("solve m.alloc --solver gredy", "did you mean `greedy`?"),
-        ("solve m.alloc --solver cpsat", "does not apply"),
+        ("solve m.alloc --solver mibp", "does not apply"),
         ("solve m.alloc --set most", "NAME=VALUE"),
         ("solve m.alloc --set mots=2", "did you mean `most`?"),
         ("solve m.alloc --time-limit -1", "above 0"),

@@ -57,8 +57,11 @@ class Annealer:
         """Try first the options that the LP favours."""
         self._graph = self._graph._replace(appeal=np.array(reduced_costs, dtype=np.float64))
 
-    def descend(self, run: Run) -> None:
-        """A fixed amount of work with no uphill move, and more while rows are broken."""
+    def descend(self, run: Run, any_plan: bool = False) -> None:
+        """A fixed amount of work with no uphill move, and more while rows are broken.
+
+        If `any_plan` will do, it ends with the first.
+        """
         work = max(
             _DESCENT_WORK_EACH * (self._graph.size + len(self._graph.row_column)),
             _LEAST_DESCENT_WORK,
@@ -67,7 +70,8 @@ class Annealer:
         budget, batch, weight = self._budget(run), min(work // 24, 50_000), self._usual
         for spent in range(0, _MOST_DESCENTS * work, batch):
             is_broken = self._state.counts[BROKEN] > 0
-            if budget.is_over or (spent >= (1 + 2 * is_broken) * work and run.plan is not None):
+            is_enough = any_plan or spent >= (1 + 2 * is_broken) * work
+            if budget.is_over or (is_enough and run.plan is not None):
                 break
             weight = (
                 min(2 * weight, 1e3 * self._usual) if is_broken else max(weight / 2, self._usual)

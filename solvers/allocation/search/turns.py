@@ -75,8 +75,10 @@ class Turns:
         run = self._run
         try:
             search = _Heuristics(self._problem, run, number)
-            if search.annealer.is_fast(run) and run.plan is None:
-                search.annealer.descend(run.within(run.remaining / 4))
+            # Until it is compiled, the descent holds the GIL: one thread runs it, and briefly.
+            is_fast = search.annealer.is_fast(run)
+            if run.plan is None and (is_fast or number == run.threads - 1):
+                search.annealer.descend(run.within(min(run.remaining, 30.0) / 2), not is_fast)
             if number == 0:
                 share = _BOUND_SHARE if run.plan is not None else _BOUND_SHARE / 3
                 find_checked_bound(run.within(share * run.remaining))
