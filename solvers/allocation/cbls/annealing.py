@@ -12,7 +12,7 @@ from modelspec.run.context import Run
 from ...common.annealing import SearchBudget, cooling
 from ...common.compiled import Kernels, random_state
 from .graph import Graph, Roles, graph_of, is_tiny, roles_of
-from .moves import KINDS, anneal
+from .moves import KINDS, MEND, anneal
 from .state import BEST, BEST_COST, BROKEN, SAMPLED, empty_state, restart
 
 _ENCODED = Key[tuple[Graph, Roles]]()
@@ -60,7 +60,7 @@ class Annealer:
     def descend(self, run: Run, any_plan: bool = False) -> None:
         """A fixed amount of work with no uphill move, and more while rows are broken.
 
-        If `any_plan` will do, it ends with the first.
+        If `any_plan` will do, it mostly mends rows, and ends with the first.
         """
         work = max(
             _DESCENT_WORK_EACH * (self._graph.size + len(self._graph.row_column)),
@@ -77,6 +77,8 @@ class Annealer:
                 min(2 * weight, 1e3 * self._usual) if is_broken else max(weight / 2, self._usual)
             )
             self.is_fast(run)
+            if any_plan:
+                self._shares = np.where(np.arange(KINDS) == MEND, 1.0, 1e-2)
             self._advance(budget, 0.0, weight, batch)
             if run.plan is None:
                 budget.flush()
