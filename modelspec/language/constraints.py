@@ -53,7 +53,7 @@ def _empty_plan_is_best(constraints: Iterable[Constraint], level: Level | None) 
     """Whether nothing must be chosen, and choosing only costs."""
     for rule in (constraint for constraint in constraints if isinstance(constraint, Bounded)):
         idle = 0.0 if type(rule) is Limit else rule.totals(np.zeros(len(rule.options), np.bool_))
-        if np.any(rule.floor > idle) or np.any(rule.ceiling < idle):
+        if not rule.used and (np.any(rule.floor > idle) or np.any(rule.ceiling < idle)):
             return False
     if level is None:
         return True

@@ -145,8 +145,8 @@ def test_solvers_says_which_apply(cli, model):
         True,
         None,
     )
-    assert (listed["greedy"]["exact"], listed["cpsat"]["applies"]) == (False, False)
-    assert "schedule" in listed["cpsat"]["reason"]
+    assert (listed["greedy"]["exact"], listed["mibp"]["applies"]) == (False, False)
+    assert "bidding" in listed["mibp"]["reason"]
     assert all(name in cli("solvers").out for name in listed)
 
 

@@ -34,8 +34,12 @@ LEAST_OPTIMAL = {
     "schedule-greedy": 0.2,
 }
 LEAST_OPTIMAL_OTHERWISE = 0.3
-# Changing one option at a time seldom gets from one set of runs to a better one.
-LEAST_OPTIMAL_IN_FAMILY = {("allocation-greedy", "wards"): 0.2}
+LEAST_OPTIMAL_IN_FAMILY = {
+    # Changing one option at a time seldom gets from one set of runs to a better one.
+    ("allocation-greedy", "wards"): 0.2,
+    # It takes hardly any of these, and sees only their rankings.
+    ("allocation-ordinal", "mixed_magnitudes"): 0,
+}
 
 
 def label(solver):

@@ -128,6 +128,7 @@ def _follow(
         first, last = (f(rows.row, day[rows.column], len(rows)) for f in (minima, maxima))
         own = sole_owners(rows, owner)
         if isinstance(one, Auxiliary):
+            last = last.clip(min=0)
             owner[one.columns], day[one.columns] = (own, last) if one.owner is None else (-1, 0)
         if (own >= 0).any():
             is_needed = one in of_runs or (isinstance(one, Auxiliary) and one not in soft)

@@ -150,6 +150,7 @@ def test_cpsat_is_stopped_from_another_thread(tmp_path):
 
 
 @pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.filterwarnings("ignore:.* is badly scaled")
 def test_the_pyomo_model_has_the_same_optimum(family):
     cases = (case_and_model(family, seed) for seed in range(20))
     linear = (pair for pair in cases if pair[0].optimum is not None and "sqrt" not in pair[0].text)
