@@ -1,6 +1,6 @@
 """Everyday allocations: `auto` beside the named solvers, and beside hand-written CP-SAT.
 
-    python benchmarks/jobs.py ../shared/jobs [--only-auto] [--jobs ward rest]
+python -m benchmarks.jobs JOBS [--only-auto] [--jobs ward rest]
 
 The folder has JOB/model.alloc for each job, and peer.csv (job, sense, cpsat_objective).
 It exits with 1 if `auto` is worse than the peer, or if a named solver beats it by more than 1%.
@@ -12,7 +12,7 @@ import math
 import sys
 from pathlib import Path
 
-from harness import modelspec, print_machine, print_table, solve_and_verify
+from benchmarks.harness import modelspec, print_machine, print_table, solve_and_verify
 
 JOBS = (
     "ward",
