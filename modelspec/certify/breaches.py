@@ -6,6 +6,8 @@ from modelspec.arrays import indices, mask_of
 from modelspec.certify.checker import Records, conflict_entry
 from modelspec.model.base import Model
 from modelspec.model.penalties import soft_rules
+from modelspec.model.schedule.intervals import Intervals, Placement
+from modelspec.model.schedule.rules import under
 from modelspec.reductions.problem import problem_of
 
 
@@ -15,7 +17,10 @@ def breaches(model: Model, plan: Any) -> Records | None:
         return None
     chosen, found = mask_of(problem_of(model).chosen(plan), len(model.options)), []
     for soft in rules:
-        amounts, rule = soft.rule.excess(chosen), soft.rule
+        rule = (
+            under(soft.rule, Placement(model, plan)) if isinstance(model, Intervals) else soft.rule
+        )
+        amounts = rule.excess(chosen)
         for group in indices(amounts).tolist():
             numbers = {
                 "amount": float(amounts[group]),

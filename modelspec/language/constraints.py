@@ -11,7 +11,7 @@ from modelspec.model.base import EMPTY_PLAN_WARNING
 from modelspec.model.constraints import Bounded, Constraint, Limit
 from modelspec.model.objective import Level, Term
 from modelspec.model.penalties import SoftRule
-from modelspec.model.schedule.timing import TimedLevel
+from modelspec.model.schedule.costs import TimedLevel, TripCost
 from modelspec.model.terms import InUse, PairSum, Squares, WorstGroup
 
 
@@ -59,6 +59,8 @@ def _empty_plan_is_best(constraints: Iterable[Constraint], level: Level | None) 
         return True
     only_burdens = all(map(_is_burden, level.terms))
     is_timed = isinstance(level, TimedLevel) and bool(level.timed)
+    if is_timed and any(_can_gain(term) for term in level.all_terms):
+        return False
     has_costs = is_timed or bool(level.terms) or bool(level.linear.any())
     return has_costs and only_burdens and bool(np.all(level.linear <= 0))
 
@@ -69,3 +71,8 @@ def _is_burden(term: Term) -> bool:
     return isinstance(term, Squares) or (
         isinstance(term, WorstGroup) and bool(np.all(term.worths <= 0))
     )
+
+
+def _can_gain(term: object) -> bool:
+    parts = term.parts if isinstance(term, TripCost) else ()
+    return any(np.any(own < 0) for t, f in parts for own in (f, t.times, t.first, t.home))

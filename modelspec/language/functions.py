@@ -72,7 +72,7 @@ ARITIES: dict[str, tuple[int, float]] = {
 }
 
 # Calls that range over chosen options, and so stand only in rules and objectives.
-AGGREGATES = ("sum", "chance", "mms", "late", "penalty")
+AGGREGATES = ("sum", "chance", "mms", "late", "early", "trip", "penalty")
 
 
 def is_aggregate(expr: Expr) -> bool:

@@ -55,6 +55,11 @@ class Grouping:
     _keys: Sequence[Node] | None
     used: bool = False
 
+    @property
+    def key_roles(self) -> list[str | None]:
+        """For each key, the role whose entities it names, if it does."""
+        return [key.role for key in self._keys or ()]
+
     def layers(self) -> list["Grouping"]:
         """The groups in parts, within each of which they are disjoint."""
         groups = self.groups

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from modelspec.arrays import Ints, by_group, first_seen_codes, indices, members
+from modelspec.arrays import Ints, by_group, first_seen_codes, members
 from modelspec.errors import ModelError, row_errors
 from modelspec.language.entities import Entities
 from modelspec.language.grouping import Grouping
@@ -26,7 +26,14 @@ _ROW = "row"
 
 
 def ground_keep(ground: Ground, statement: Keep) -> Iterator[Grounded]:
-    """A group for each different row, with the options that it may mean, and at least one of each."""
+    return iter([kept_rows(ground, statement)[0]])
+
+
+def kept_rows(ground: Ground, statement: Keep) -> tuple[Grounded, Ints, Ints]:
+    """A group for each different row, with the options that it may mean, and at least one of each.
+
+    Also returns the rows of the table that count, and the group of each.
+    """
     options, table = ground.options, ground.source.table(statement)
     roles = [role for role in options.columns if role != "device" or table.find(role) is not None]
     cells = {role: _names(options, role, table.require(role)) for role in roles}
@@ -39,12 +46,13 @@ def ground_keep(ground: Ground, statement: Keep) -> Iterator[Grounded]:
     conditions = [source.scope.resolve(statement.where)] if statement.where else []
     rows = passing(conditions, frame, np.arange(len(table)))
     if statement.price is None:
-        _require_keepable(source, table, rows, way)
+        _require_keepable(table, rows, way)
     else:
         _warn_of_lost_rows(source, table, rows[way[rows] < 0])
         # Of repeated rows the dearest counts, whichever comes first.
         rows = rows[np.argsort(-source.numbers(statement.price, frame.take(rows)), kind="stable")]
-    rows = np.sort(rows[first_seen_codes(NamedRows(len(table), cells).ids[rows])[1]])
+    counted, (code, firsts) = rows, first_seen_codes(NamedRows(len(table), cells).ids[rows])
+    rows = np.sort(rows[firsts])
     order, starts = by_group(ways.group, len(ways) + 1)
     positions, first = members(starts, np.where(way[rows] < 0, len(ways), way[rows]))
     own, group = ways.members[order[positions]], np.repeat(np.arange(len(rows)), np.diff(first))
@@ -60,9 +68,8 @@ def ground_keep(ground: Ground, statement: Keep) -> Iterator[Grounded]:
         has_number=False,
     )
     each_row = frame.take(rows)
-    yield Grounded(
-        limit, Grouping(groups, each_row, each_row, replace(ground, source=source), None)
-    )
+    grouping = Grouping(groups, each_row, each_row, replace(ground, source=source), None)
+    return Grounded(limit, grouping), counted, rows.searchsorted(counted[firsts])[code]
 
 
 def _names(options: Options, role: str, column: Column) -> Names:
@@ -99,14 +106,9 @@ def _cells(column: Column, spelled: Spelling | None, frame: Frame) -> Value:
     return TableCells(column, frame.codes(_ROW), spelled)
 
 
-def _require_keepable(source: Source, table: Table, rows: Ints, way: Ints) -> None:
+def _require_keepable(table: Table, rows: Ints, way: Ints) -> None:
     why = "this row names no option of the model; drop it, or add `else pay` to the `keep`"
-    errors = row_errors(rows[way[rows] < 0], why, table.where, "such rows")
-    starts = table.find("start")
-    if starts is not None and any(s.keyword == "duration" for s in source.statements):
-        why = "a hard `keep` cannot fix a start; clear this column, or add `else pay`"
-        errors += row_errors(rows[indices(~starts.empty[rows])], why, starts.where, most=1)
-    if errors:
+    if errors := row_errors(rows[way[rows] < 0], why, table.where, "such rows"):
         raise ModelError(errors)
 
 

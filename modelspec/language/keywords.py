@@ -9,7 +9,7 @@ from modelspec.language import keep, pairs, relations, rules, runs
 from modelspec.language.kinds import KINDS
 from modelspec.language.options import Ground
 from modelspec.language.rules import Grounded
-from modelspec.language.syntax import Combines, Rule, Statement
+from modelspec.language.syntax import Combines, PrecedenceChain, Rule, Statement
 
 # Turns a statement, of the class that its keyword has, into constraints on the options.
 Grounder = Callable[[Ground, Any], Iterable[Grounded]]
@@ -88,6 +88,10 @@ KEYWORDS = {
     "release": _constraint(_SCHEDULE),
     "deadline": _constraint(_SCHEDULE),
     "travel": _constraint(_SCHEDULE),
+    "return": _constraint(_SCHEDULE),
+    "span": _constraint(_SCHEDULE, soft=True),
+    "crews": Keyword(_SCHEDULE, declares=False),
+    "pausable": Keyword(_SCHEDULE, declares=False),
     "unavailable": Keyword(_SCHEDULE, labelled=True, columns=("agent", "start", "end")),
     # Bidding and planning
     "clients": Keyword(_BIDDING, columns=("name", "client", "id")),
@@ -115,10 +119,14 @@ def meaningful(statements: Sequence[Statement], kind: str, problems: Problems) -
     kept = []
     for statement in statements:
         keyword, kinds = statement.keyword, KEYWORDS[statement.keyword].kinds
-        if isinstance(statement, Rule | Combines) and statement.at_a_time:
-            keyword, kinds = "at a time", _SCHEDULE
-        if statement.price is not None and (keyword == "at a time" or not KEYWORDS[keyword].soft):
+        is_soft = KEYWORDS[keyword].soft
+        if (clause := _clause_on_time(statement)) is not None:
+            keyword, kinds, is_soft = clause, _SCHEDULE, False
+        if statement.price is not None and not is_soft:
             problems.error(f"a rule with `{keyword}` cannot be soft", statement.price.location)
+        elif keyword == "so far" and statement.keyword != "sum":
+            why = "only a sum can hold `so far`, as in `sum(change) <= 10 per agent so far`"
+            problems.error(why, statement.location)
         elif kind in kinds:
             kept.append(statement)
         else:
@@ -128,3 +136,11 @@ def meaningful(statements: Sequence[Statement], kind: str, problems: Problems) -
                 statement.location,
             )
     return kept
+
+
+def _clause_on_time(statement: Statement) -> str | None:
+    if isinstance(statement, Rule | Combines) and statement.at_a_time:
+        return "at a time"
+    if isinstance(statement, Rule) and statement.so_far:
+        return "so far"
+    return "within" if isinstance(statement, PrecedenceChain) and statement.within else None

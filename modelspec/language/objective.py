@@ -65,6 +65,11 @@ def read_objective(source: Source, words: tuple[str, ...] = ()) -> list[StatedLe
     return levels
 
 
+def written_out(source: Source, expr: Expr, words: tuple[str, ...]) -> Expr:
+    """The inside of a sum, with those lets written out that hold an aggregate or one of the words."""
+    return _Splitter(source, words).expanded(expr, (), 0, is_summed=True)
+
+
 def holds_aggregate(expr: Expr, words: tuple[str, ...] = ()) -> bool:
     return any(is_aggregate(part) or part.is_word(*words) for part in expressions_in(expr))
 
@@ -104,11 +109,13 @@ class _Splitter:
     def __init__(self, source: Source, words: tuple[str, ...]) -> None:
         self._source, self._words = source, words
         self._visits = 0
+        timed = ("start", "travel", "span") if "makespan" in words else ()
+        self._timed = [word for word in timed if not source.scope.defines(word)]
 
     def split(self, expr: Expr) -> Iterator[tuple[float, Expr | None]]:
-        return self._parts(self._expanded(expr, (), 0), 1.0)
+        return self._parts(self.expanded(expr, (), 0), 1.0)
 
-    def _expanded(
+    def expanded(
         self, expr: Expr, open_lets: tuple[str, ...], depth: int, is_summed: bool = False
     ) -> Expr:
         """The expression with those lets written out that hold a term, so that its shape shows."""
@@ -118,12 +125,12 @@ class _Splitter:
         require_at_most(depth, 2 * MAX_NESTING, "nested operations", at)
         key, lets = column_key(expr.text), self._source.scope.lets
         if expr.op == "word" and key in lets and key not in open_lets:
-            value = self._expanded(lets[key], (*open_lets, key), depth + 1, is_summed)
+            value = self.expanded(lets[key], (*open_lets, key), depth + 1, is_summed)
             # Inside a sum, `penalty` is a column.
             words = [word for word in self._words if word != "penalty" or not is_summed]
-            return value if holds_aggregate(value, (*words, "end")) else expr
+            return value if holds_aggregate(value, (*words, *self._timed, "end")) else expr
         is_summed |= is_aggregate(expr)
-        args = [self._expanded(arg, open_lets, depth + 1, is_summed) for arg in expr.args]
+        args = [self.expanded(arg, open_lets, depth + 1, is_summed) for arg in expr.args]
         return replace(expr, args=tuple(args))
 
     def _parts(self, expr: Expr, coefficient: float) -> Iterator[tuple[float, Expr | None]]:

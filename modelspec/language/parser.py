@@ -27,7 +27,8 @@ _DESCRIPTIONS = {
 }
 # A clause that is followed by one which belongs before it.
 _TRAILING = (
-    r"(?s)\b(at\s+a\s+time\b.*\b(per|where)|else\s+pay\b.*\b(per|where|at)|where\b.*\bper)\b"
+    r"(?s)\b((at\s+a\s+time|so\s+far)\b.*\b(per|where)"
+    r"|else\s+pay\b.*\b(per|where|at)|where\b.*\bper)\b"
 )
 _HINTS = {
     "=": "write `==` to compare",
@@ -142,7 +143,8 @@ def _advice(found: str, expected: set[str], chunk: Chunk) -> str:
     if found.casefold() in ("per", "where", "at") and re.search(
         _TRAILING, chunk.code, re.IGNORECASE
     ):
-        return "; the order is `RULE per KEY where COND at a time else pay PRICE`"
+        when = "so far" if re.search(r"(?i)\bso\s+far\b", chunk.code) else "at a time"
+        return f"; the order is `RULE per KEY where COND {when} else pay PRICE`"
     if found in _HINTS:
         return f"; {_HINTS[found]}"
     if found == "*" and "**" in chunk.code:

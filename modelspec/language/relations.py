@@ -31,10 +31,14 @@ class Precedences:
     before: Ints
     after: Ints
     lag: Floats
+    within: Floats
 
 
-def read_precedences(source: Source, nodes: Entities) -> list[Precedences]:
-    """Every `before` and `precedences` statement, over these entities. A cycle is an error."""
+def read_precedences(source: Source, nodes: Entities, timed: bool = False) -> list[Precedences]:
+    """Every `before` and `precedences` statement, over these entities. A cycle is an error.
+
+    A table's maximum lags are read only if the model is `timed`.
+    """
     found, total = [], 0
     for chain in source.all(syntax.PrecedenceChain):
         count = sum(len(one) * len(other) for one, other in pairwise(chain.stages))
@@ -44,29 +48,35 @@ def read_precedences(source: Source, nodes: Entities) -> list[Precedences]:
     for statement in source.all(syntax.Statement, "before", "precedences"):
         with source.problems.collecting():
             if isinstance(statement, syntax.PrecedenceChain):
-                found.append(_chain_arcs(statement, nodes))
+                found.append(_chain_arcs(source, statement, nodes))
             elif isinstance(statement, syntax.TableStatement):
-                found.append(_table_arcs(source, statement, nodes))
+                found.append(_table_arcs(source, statement, nodes, timed))
     with source.problems.collecting():
         _refuse_cycle(found, nodes)
     return found
 
 
-def _chain_arcs(chain: syntax.PrecedenceChain, nodes: Entities) -> Precedences:
+def _chain_arcs(source: Source, chain: syntax.PrecedenceChain, nodes: Entities) -> Precedences:
     found = iter(nodes.find_all([word for stage in chain.stages for word in stage]))
     stages = [[next(found) for _ in stage] for stage in chain.stages]
     pairs = [pair for one, other in pairwise(stages) for pair in product(one, other)]
     before, after = np.array(pairs).T
-    return Precedences(chain, before, after, np.zeros(len(before)))
+    within = np.inf if chain.within is None else source.constant(chain.within)
+    return Precedences(chain, before, after, np.zeros(len(before)), np.full(len(before), within))
 
 
-def _table_arcs(source: Source, statement: syntax.TableStatement, nodes: Entities) -> Precedences:
+def _table_arcs(
+    source: Source, statement: syntax.TableStatement, nodes: Entities, timed: bool
+) -> Precedences:
     table, problems = source.table(statement), Problems()
     before, after = (nodes.read(table.require(name), problems) for name in ("before", "after"))
     problems.raise_errors()
     column = table.find("lag")
     lag = np.zeros(len(table)) if column is None else np.nan_to_num(column.numbers())
-    return Precedences(statement, before, after, lag)
+    within = np.full(len(table), np.inf)
+    for column in map(table.find, ("within", "max_lag")) if timed else ():
+        within = within if column is None else np.fmin(within, column.numbers())
+    return Precedences(statement, before, after, lag, within)
 
 
 def _refuse_cycle(found: Sequence[Precedences], nodes: Entities) -> None:

@@ -34,6 +34,11 @@ from modelspec.tables import Column, Table, canonical_name, column_key
 
 Computed = tuple[frozenset[str], Callable[[Frame], Floats]]
 
+_TIMED_WORDS = {
+    "travel": "the travel time can be read only in a schedule's `sum(...)`, as in `sum(travel)`",
+    "span": "a schedule's spans are read as `sum(W * span per KEY)` or `span <= N per KEY`",
+}
+
 
 class Scope:
     """The model's params, lets, matrices and tables, all keyed by `column_key`.
@@ -295,6 +300,8 @@ class Scope:
             return f"matrix `{name}` needs two labels here, as in `{name}[a, b]`"
         if key in self.lookups:
             return f"lookup `{name}` needs its keys here, as in `{name}[...]`"
+        if key in _TIMED_WORDS:
+            return f"no column `{name}`; {_TIMED_WORDS[key]}"
         if key in ROLES:
             return f"the options of this model have no {key}"
         for role, entities in self.roles.items():
@@ -325,7 +332,7 @@ class Scope:
         if role not in self.roles:
             hint = suggestion(role, self.roles)
             if role == "previous":
-                hint = "; it can be read only in `travel`"
+                hint = "; it can be read only in `travel` and in `trip(...)`"
             raise ModelError(f"the options have no `{role}`{hint}", expr.location)
         entities = self.roles[role]
         column = entities.column(expr.text)
@@ -376,6 +383,9 @@ class Scope:
 
 def _function_name(call: Expr) -> str:
     name, at, count = call.text.casefold(), call.location, len(call.args)
+    if name == "trip":
+        why = "`trip(...)` can stand only in a schedule's `sum(...)`, added or times a weight"
+        raise ModelError(why, at)
     if is_aggregate(call):
         raise ModelError(
             f"`{name}(...)` over chosen options cannot stand inside this expression", at

@@ -116,6 +116,16 @@ class Keep(TableStatement):
 
 
 @dataclass(frozen=True, kw_only=True)
+class Unavailable(TableStatement):
+    every: Expr | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Return(Statement):
+    by: Expr | None
+
+
+@dataclass(frozen=True, kw_only=True)
 class Setting(Statement):
     """A keyword and an expression: `duration`, `horizon`, `options where`, `communicate within`."""
 
@@ -162,6 +172,7 @@ class Rule(Statement):
     keys: tuple[Expr, ...] = ()
     where: Expr | None = None
     at_a_time: bool = False
+    so_far: bool = False
     free: bool = False
 
 
@@ -179,6 +190,7 @@ class PrecedenceChain(Statement):
     """`a, b before c before d`: each task of a stage precedes each of the next."""
 
     stages: tuple[tuple[Word, ...], ...]
+    within: Expr | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

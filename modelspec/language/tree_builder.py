@@ -130,6 +130,17 @@ class TreeBuilder:
         table = self._table(source)
         return syntax.LookupStatement(**self._head("lookup"), name=self._word(name), source=table)
 
+    def unavailable(self, source: TableSource | None, every: Expr | None) -> Statement:
+        table, likely = self._table(source), KEYWORDS["unavailable"].columns
+        head = self._head("unavailable")
+        return syntax.Unavailable(**head, source=table, likely_columns=likely, every=every)
+
+    def homecoming(self, by: Expr | None) -> Statement:
+        return syntax.Return(**self._head("return"), by=by)
+
+    def crews(self) -> Statement:
+        return Statement(**self._head("crews"))
+
     def links(self, source: TableSource | None) -> Statement:
         return self.table("communicate", source)
 
@@ -194,13 +205,21 @@ class TreeBuilder:
             raise ModelError(f"a limit is written `<=`, `>=` or `==`, not `{sign}`", self._at(sign))
         return Rule(**self._head("sum"), args=(summed,), comparison=comparison, limit=limit)
 
+    def span_rule(self, sign: Token, limit: Expr) -> Rule:
+        if _PLAIN_SIGNS.get(sign, sign) != "<=":
+            raise ModelError("a span can have only an upper limit: `span <= N`", self._at(sign))
+        return Rule(**self._head("span"), comparison="<=", limit=limit)
+
     def matroid_rule(self, form: Token, args: Exprs) -> Rule:
         if form.casefold() == "acyclic" and len(args) != 2:
             raise ModelError("`acyclic` takes the two ends of an edge", self._at(form))
         return Rule(**self._head(form), args=args)
 
-    def at_a_time(self) -> bool:
-        return True
+    def at_a_time(self) -> str:
+        return "at_a_time"
+
+    def so_far(self) -> str:
+        return "so_far"
 
     def keys(self, used: Token | None, *keys: Expr) -> Exprs:
         return (Expr("used", self._at(used)), *keys) if used else keys
@@ -213,10 +232,11 @@ class TreeBuilder:
         rule: Rule,
         keys: Exprs | None,
         where: Expr | None,
-        timed: bool | None,
+        when: str | None,
         price: Expr | None,
     ) -> Rule:
-        return replace(rule, keys=keys or (), where=where, at_a_time=bool(timed), price=price)
+        rule = replace(rule, keys=keys or (), where=where, price=price)
+        return replace(rule, at_a_time=when == "at_a_time", so_far=when == "so_far")
 
     def apart_pairs(self, keys: Exprs | None, where: Expr, price: Expr | None) -> Rule:
         return Rule(**self._head("apart where"), args=(where,), keys=keys or (), price=price)
@@ -234,8 +254,8 @@ class TreeBuilder:
             raise ModelError(f"`{keyword}` needs at least two tasks", self._at(keyword))
         return syntax.TaskSet(**self._head(keyword), names=names, price=price)
 
-    def chain(self, *stages: tuple[Word, ...]) -> Statement:
-        return syntax.PrecedenceChain(**self._head("before"), stages=stages)
+    def chain(self, *parts: Any) -> Statement:
+        return syntax.PrecedenceChain(**self._head("before"), stages=parts[:-1], within=parts[-1])
 
     def item(self, first: Token, second: Token | None) -> tuple[Word | None, Word]:
         return (self._word(first), self._word(second)) if second else (None, self._word(first))

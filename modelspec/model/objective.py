@@ -67,6 +67,10 @@ class Level(Frozen):
     def sign(self) -> float:
         return sign_of(self.sense)
 
+    @property
+    def all_terms(self) -> tuple[object, ...]:
+        return self.terms
+
     def gain(self, chosen: Mask) -> float:
         parts = [term.gain(chosen) for term in self.terms]
         return math.fsum([self.constant, *self.linear[chosen].tolist(), *parts])

@@ -36,5 +36,6 @@ class Penalty(Term):
 
 def soft_rules(levels: Iterable[Level]) -> list[SoftRule]:
     """The soft rules that these levels pay for, each once, in the model's order."""
-    found = {term.soft for level in levels for term in level.terms if isinstance(term, Penalty)}
+    paid = (getattr(term, "soft", None) for level in levels for term in level.all_terms)
+    found: set[SoftRule] = set(filter(None, paid))
     return sorted(found, key=lambda soft: soft.rule.origin.line or 0)

@@ -11,10 +11,12 @@ from typing import Any, TypeVar
 import numpy as np
 
 from modelspec.arrays import Floats, Ints, Mask, indices, maxima
+from modelspec.model.base import Model
 from modelspec.model.columns import NamedRows, Options
 from modelspec.model.constraints import Bounded
 from modelspec.model.origin import Origin
-from modelspec.model.schedule.timing import Lateness
+from modelspec.model.schedule.costs import Deviation, TimedTerm
+from modelspec.model.schedule.rules import TimedRule
 from modelspec.reductions.known_limits import AtMostOne, Capacities
 from modelspec.reductions.lines import Line
 from modelspec.reductions.matrix import Matrix
@@ -34,7 +36,8 @@ class Parts:
     constraints: list[Primitive] = field(default_factory=list)
     gains: list[tuple[Ints, Floats]] = field(default_factory=list)
     terms: list[GroupTerm] = field(default_factory=list)
-    timed: list[Lateness] = field(default_factory=list)
+    costs: list[TimedTerm] = field(default_factory=list)
+    timed: list[Deviation] = field(default_factory=list)
     constant: float = 0.0
 
 
@@ -48,8 +51,9 @@ class Builder:
     origin: Origin
     parts: Parts
 
-    def __init__(self, options: Options) -> None:
-        self.options = options
+    def __init__(self, options: Options, model: Model | None = None) -> None:
+        self.options, self.model = options, model
+        self.timed_rules: list[TimedRule] = []
         self.upper: Floats = np.ones(len(options))
         self.integer: Mask = np.ones(len(options), dtype=np.bool_)
         self.auxiliaries: list[Auxiliary] = []

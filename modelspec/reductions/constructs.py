@@ -10,15 +10,16 @@ from modelspec.model.columns import Groups, NamedRows, Names, Options
 from modelspec.model.constraints import Bounded, Distinct, Independence, Limit, Needs, UsedLimit
 from modelspec.model.objective import Term
 from modelspec.model.penalties import Penalty
-from modelspec.model.schedule.timing import Lateness
+from modelspec.model.schedule.rules import Kept
 from modelspec.model.terms import BestOfGroup, Curve, InUse, PairSum, WorstGroup, WorstOfAny
-from modelspec.reductions import apart, runs, squares  # noqa: F401
+from modelspec.reductions import apart, runs, squares, timed  # noqa: F401
 from modelspec.reductions.builder import Builder, reduces
 from modelspec.reductions.indicators import all_of, any_of
 from modelspec.reductions.objective import ConcaveSum, GroupMax, MaxMin
 from modelspec.reductions.primitives import Family, GroupRows, Implications
 
 
+@reduces(Kept)
 @reduces(Limit)
 def _limit(limit: Limit, out: Builder) -> None:
     groups, stated = limit.groups, (limit.lower, limit.upper)
@@ -119,12 +120,6 @@ def _share_ratio(term: ShareRatio, out: Builder) -> None:
         best = term.with_shares(replace(shares, limit=shares.reached)).worths
     ratio = MaxMin(*_heading(term), term.worths, term.heaviest, is_ratio=True, optimistic=best)
     out.parts.terms.append(ratio)
-
-
-@reduces(Lateness)
-def _lateness(term: Lateness, out: Builder) -> None:
-    """It is a piecewise-linear cost on an end already."""
-    out.parts.timed.append(term)
 
 
 @reduces(Penalty)

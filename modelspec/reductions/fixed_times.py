@@ -5,13 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from modelspec.arrays import Floats, Ints, Mask, indices, joined
+from modelspec.arrays import Floats, Ints, Mask, indices, joined, maxima
 from modelspec.model.allocation import AllocationModel
 from modelspec.model.columns import Groups, Names
 from modelspec.model.constraints import Constraint, Limit
 from modelspec.model.numbers import common_step
 from modelspec.model.objective import Level
 from modelspec.model.origin import Origin
+from modelspec.model.schedule.costs import Deviation, TimedTerm
 from modelspec.model.schedule.intervals import Timetable
 from modelspec.reductions.allocation import AllocationProblem
 from modelspec.reductions.schedule import ScheduleProblem
@@ -37,6 +38,8 @@ def fixed_times(problem: ScheduleProblem) -> FixedTimes | None:
     task before do not.
     """
     model, travel = problem.model, problem.travel
+    if problem.has_side_rules or not all(map(_is_by_option, problem.costs)):
+        return None
     step = common_step(np.append(problem.stated_times, problem.absences.start))
     if step is None or len(problem.arcs) or problem.independences or not len(problem.options):
         return None
@@ -45,9 +48,12 @@ def fixed_times(problem: ScheduleProblem) -> FixedTimes | None:
     spare = np.abs(problem.deadline - problem.duration - problem.release)
     if step < 1e-7 * max(1.0, problem.horizon) or np.any(spare[~is_late] > 1e-9 * step):
         return None
-    if any(term.worst for level in problem.levels for term in level.timed):
-        return None
     start, length = np.rint(problem.release / step), np.rint(problem.duration / step)
+    if np.any(
+        problem.is_crew[problem.task]
+        & (start < maxima(problem.task, start, problem.task_count)[problem.task])
+    ):
+        return None
     end, barred = start + length, is_late | _is_absent(problem, start, length, step)
     resources = [
         (one.limit.origin, one.options, one.amounts, one.ceiling, start, end)
@@ -90,9 +96,9 @@ def fixed_times(problem: ScheduleProblem) -> FixedTimes | None:
             origin=level.origin,
             constant=level.constant,
             terms=level.terms,
-            linear=level.linear - sum(term.of_each(each, ends) for term in level.timed),
+            linear=level.linear - sum(term.of_each(each, ends) for term in reduced.timed),
         )
-        for level in model.levels
+        for level, reduced in zip(model.levels, problem.levels, strict=True)
     )
     allocation = AllocationModel(
         heading=model.heading,
@@ -103,10 +109,15 @@ def fixed_times(problem: ScheduleProblem) -> FixedTimes | None:
     return FixedTimes(AllocationProblem.of(allocation), problem.release)
 
 
+def _is_by_option(term: TimedTerm) -> bool:
+    """Whether this is a sum of costs on the options' own ends."""
+    return isinstance(term, Deviation) and term.moment == "end" and not (term.worst or term.by_task)
+
+
 def _is_absent(problem: ScheduleProblem, start: Floats, length: Floats, step: float) -> Mask:
     found = np.zeros(len(start), dtype=np.bool_)
     for agent, spans in problem.absences.by_agent.items():
-        own, (leaves, returns) = problem.options_of_agent[agent], np.rint(np.array(spans) / step)
+        own, (leaves, returns) = problem.avoiding[agent], np.rint(np.array(spans) / step)
         span = np.searchsorted(returns, start[own], side="right")
         found[own] = (start + length)[own] > np.append(leaves, np.inf)[span]
     return found & (length > 0)

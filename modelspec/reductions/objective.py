@@ -15,7 +15,7 @@ from modelspec.model.columns import Groups, Options
 from modelspec.model.numbers import decimal_scale
 from modelspec.model.objective import sign_of
 from modelspec.model.origin import Origin
-from modelspec.model.schedule.timing import Lateness
+from modelspec.model.schedule.costs import Deviation, TimedTerm
 
 GroupOrGroups = int | Ints | slice
 
@@ -130,8 +130,10 @@ GroupTerm = Submodular | MaxMin
 
 @dataclass(frozen=True, eq=False)
 class Objective:
-    """One level: constant + `gains` · columns + Σ `terms` − Σ the costs of `timed`.
+    """One level: constant + `gains` · columns + Σ `terms` − Σ `costs`.
 
+    The costs read times, and are never negative. Bounds read `timed` in their place: deviations
+    of the options' own ends, which never cost more.
     `linear` is the options' part of the gains. `whole` says that every column with a gain is whole.
     """
 
@@ -142,7 +144,8 @@ class Objective:
     linear: Floats
     whole: bool = True
     terms: tuple[GroupTerm, ...] = ()
-    timed: tuple[Lateness, ...] = ()
+    costs: tuple[TimedTerm, ...] = ()
+    timed: tuple[Deviation, ...] = ()
 
     @property
     def sign(self) -> float:

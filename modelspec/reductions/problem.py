@@ -15,7 +15,7 @@ from modelspec.model.constraints import Bounded, Constraint
 from modelspec.model.matroids import Intersection
 from modelspec.model.objective import Level
 from modelspec.model.origin import Origin
-from modelspec.model.schedule.timing import TimedLevel
+from modelspec.model.schedule.costs import TimedLevel
 from modelspec.reductions.builder import REDUCED_LAST, Builder, Parts
 from modelspec.reductions.clauses import Clause, Edits, constraint_clauses, edited_constraints
 from modelspec.reductions.objective import Objective
@@ -50,11 +50,11 @@ class Problem(Generic[M]):
 
     def __init__(self, model: M) -> None:
         self.model, self.options, self.senses = model, model.options, model.senses
-        out = Builder(model.options)
+        out = Builder(model.options, model)
         self.primitives = reduce_constraints(out, model.constraints)
         levels = [self._reduce_level(out, level) for level in model.levels]
         self.auxiliaries, self.upper, self.integer = tuple(out.auxiliaries), out.upper, out.integer
-        self.lines = tuple(out.lines)
+        self.lines, self.timed_rules = tuple(out.lines), tuple(out.timed_rules)
         whole_plan = (own for one, own in self.primitives.items() if not one.at_a_time)
         lists = [*whole_plan, *(parts.constraints for parts in levels)]
         self.constraints: tuple[Primitive, ...] = tuple(one for own in lists for one in own)
@@ -82,7 +82,7 @@ class Problem(Generic[M]):
         if self.auxiliaries or parts.gains:
             gains = np.pad(gains, (0, self.width - size))
             gains += sum(totals(columns, own, self.width) for columns, own in parts.gains)
-        whole, terms = not gains[~self.integer].any(), (tuple(parts.terms), tuple(parts.timed))
+        whole = not gains[~self.integer].any()
         return Objective(
             level.sense,
             level.origin,
@@ -90,7 +90,9 @@ class Problem(Generic[M]):
             gains,
             gains[:size],
             whole,
-            *terms,
+            tuple(parts.terms),
+            tuple(parts.costs),
+            tuple(parts.timed),
         )
 
     @property

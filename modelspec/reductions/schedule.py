@@ -4,30 +4,35 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from functools import cached_property
 from operator import attrgetter
 
 import numpy as np
 
-from modelspec.arrays import Floats, Ints, Mask, indices, maxima
+from modelspec.arrays import Floats, Ints, Mask, indices, maxima, totals
 from modelspec.model.allocation import AllocationModel
-from modelspec.model.constraints import Limit
 from modelspec.model.matroids import ListedSets
 from modelspec.model.numbers import EPSILON, common_step
 from modelspec.model.objective import Level
-from modelspec.model.origin import Origin
+from modelspec.model.schedule.costs import Deviation, Excess, Lateness, TimedTerm
 from modelspec.model.schedule.feasibility import violations
 from modelspec.model.schedule.intervals import Intervals, Timetable
 from modelspec.model.schedule.model import ScheduleModel
+from modelspec.model.schedule.rules import Reservoir, SpanLimit, TripLimit
 from modelspec.model.schedule.timing import Travel
 from modelspec.reductions.allocation import AllocationProblem
 from modelspec.reductions.clauses import Clause, Edits
+from modelspec.reductions.cost_steps import cost_steps
+from modelspec.reductions.crews import Roles, crew_roles
+from modelspec.reductions.pauses import Stretches, stretches
 from modelspec.reductions.primitives import Family, GroupRows, Rows
 from modelspec.reductions.problem import Problem
 from modelspec.reductions.schedule_clauses import edited_schedule, schedule_clauses
 
 # Work that begins this many typical tasks after time 0 is far from it.
 _FAR = 1000
+_LATEST = 1e15
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,8 +71,8 @@ class ScheduleProblem(Problem[ScheduleModel], Intervals):
 
     `concurrent` holds at every instant, among the options that are running; one of length 0 never is.
     Methods read it through `capacities` and `independences`.
-    The precedences, absences and trips are primitive as the model has them. The dispatcher, which
-    hears of `events` as they happen, starts from `stated_release`.
+    The precedences, absences, trips and `timed_rules` are primitive as the model has them. The
+    dispatcher, which hears of `events` as they happen, starts from `own_release`.
     """
 
     chosen = attrgetter("options")
@@ -76,13 +81,70 @@ class ScheduleProblem(Problem[ScheduleModel], Intervals):
         super().__init__(model)
         self.duration, self.release, self.deadline = model.duration, model.release, model.deadline
         self.arcs, self.absences, self.travel = model.arcs, model.absences, model.travel
-        self.events, self.stated_release = model.events, model.stated_release
+        self.calendar, self.pausable = model.calendar, model.pausable
+        self.maximum_lags, self.return_by = model.maximum_lags, model.return_by
+        if self.return_by is not None:
+            self.deadline = np.minimum(self.deadline, self.return_by[self.agent])
+        self.events, self.own_release = model.events, model.own_release
+        self.is_pinned: Mask = ~np.isnan(model.kept_times[0])
+        self._stretches: dict[tuple[int, float], Stretches] = {}
         self.origins, self.show_time = model.origins, model.show_time
         self.concurrent: list[GroupRows | Family] = []
         for one in (p for c, own in self.primitives.items() if c.at_a_time for p in own):
             if not isinstance(one, GroupRows | Family):
                 raise NotImplementedError(f"{one.origin}: no {one.sort} can hold `at a time`")
             self.concurrent.append(one)
+
+    @cached_property
+    def roles(self) -> Roles:
+        return crew_roles(self.model)
+
+    @cached_property
+    def is_crew(self) -> Mask:
+        """The tasks that can have several options chosen."""
+        return self.roles.crew_size > 1
+
+    @cached_property
+    def costs(self) -> tuple[TimedTerm, ...]:
+        """The timed costs of all levels."""
+        return tuple(term for level in self.levels for term in level.costs)
+
+    @cached_property
+    def span_limits(self) -> tuple[SpanLimit, ...]:
+        return tuple(one for one in self.timed_rules if isinstance(one, SpanLimit))
+
+    @cached_property
+    def trip_limits(self) -> tuple[TripLimit, ...]:
+        return tuple(one for one in self.timed_rules if isinstance(one, TripLimit))
+
+    @cached_property
+    def reservoirs(self) -> tuple[Reservoir, ...]:
+        return tuple(one for one in self.timed_rules if isinstance(one, Reservoir))
+
+    @cached_property
+    def is_regular(self) -> bool:
+        """Whether the best times for any order are the earliest ones."""
+        return all(term.is_regular for term in self.costs)
+
+    @cached_property
+    def has_side_rules(self) -> bool:
+        """Whether times meet more than windows, least lags, absences, trips and resources."""
+        waits = len(self.maximum_lags) or self.return_by is not None
+        return bool(waits or self.timed_rules or self.pausable.any())
+
+    @cached_property
+    def is_classical(self) -> bool:
+        """Whether it has no crews and no side rules, and only lateness among its costs."""
+        is_lateness = all(isinstance(term, Lateness) for term in self.costs)
+        return is_lateness and not (self.has_side_rules or self.is_crew.any())
+
+    def stretches(self, option: int) -> Stretches:
+        """The starts and lengths of a pausable option."""
+        key = int(self.calendar[option]), float(self.duration[option])
+        if key not in self._stretches:
+            assert self.time_step is not None
+            self._stretches[key] = stretches(self.absences, *key, self.time_step)
+        return self._stretches[key]
 
     @cached_property
     def capacities(self) -> tuple[Cumulative, ...]:
@@ -111,6 +173,7 @@ class ScheduleProblem(Problem[ScheduleModel], Intervals):
         sizes = np.bincount(self.agent[lasting], minlength=count)
         agent, task, some_task = self.agent[lasting], self.task[lasting], np.zeros(count, np.int64)
         some_task[agent] = task
+        task = np.where(self.is_crew[task] & (sizes[agent] > 1), -1, task)
         alone: Mask = np.bincount(agent[task != some_task[agent]], minlength=count) == 0
         for capacity in self.capacities:
             large = capacity.options[2 * capacity.amounts > capacity.ceiling]
@@ -126,12 +189,6 @@ class ScheduleProblem(Problem[ScheduleModel], Intervals):
         found = {limit: self._compulsory(limit) for limit in limits}
         return {limit: tasks for limit, tasks in found.items() if len(tasks)}
 
-    @property
-    def kept(self) -> list[Origin]:
-        """The hard `keep` statements: lower limits that name options, and so state no number."""
-        limits = (one for one in self.model.constraints if isinstance(one, Limit))
-        return [one.origin for one in limits if not one.has_number and np.any(one.lower > 0)]
-
     def _compulsory(self, limit: GroupRows) -> Ints:
         """The tasks without which some group cannot reach its floor."""
         groups = limit.groups
@@ -140,6 +197,7 @@ class ScheduleProblem(Problem[ScheduleModel], Intervals):
         )
         most = maxima(pair, limit.amount, len(keys), 0.0)
         group, task = np.divmod(keys, max(1, self.task_count))
+        most = np.where(self.is_crew[task], totals(pair, limit.amount.clip(0), len(keys)), most)
         total = np.bincount(group, most, len(groups))[group]
         rounding = 0.0 if limit.whole and np.all(total < 2**52) else 1e-10 * total
         return np.unique(task[(most > 0) & (total - most + rounding < limit.floor[group])])
@@ -156,37 +214,66 @@ class ScheduleProblem(Problem[ScheduleModel], Intervals):
     def horizon(self) -> float:
         """A time by which any plan can be made to end, with no task starting later than it did.
 
-        After the last release and absence, a moment with no task, lag or trip under way can be cut.
+        After the last release, absence and time to wait for, a moment with no task, lag or trip under
+        way can be cut. That breaks no rule, and adds to no cost.
         """
-        waits = max(self.release.max(initial=0.0), self.absences.end.max(initial=0.0))
+        early = (t for t in self.costs if isinstance(t, Deviation) and t.shape == "early")
+        dues = [np.minimum(term.due, self.deadline).max(initial=0.0) for term in early]
+        waits = max(self.release.max(initial=0.0), self.absences.end.max(initial=0.0), *dues)
+        waits -= self.maximum_lags.lag.clip(max=0).sum()
         return float(waits + self.longest_chain(self.duration, self.arcs.lag, self.travel))
 
     def longest_chain(self, duration: Floats, lag: Floats, travel: Travel | None) -> float:
         """How long all tasks take in a row, each with its longest option, trip and lag."""
+        count, trips = self.task_count, np.zeros(len(duration))
         if travel is not None:
-            longest_trips = travel.times.max(axis=0, initial=0.0)[travel.goal]
-            duration = duration + np.maximum(longest_trips, travel.first)
-        longest = maxima(self.task, duration, self.task_count, 0.0)
-        return float(longest.sum() + maxima(self.arcs.after, lag, self.task_count, 0.0).sum())
+            trips = np.maximum(travel.times.max(axis=0, initial=0.0)[travel.goal], travel.first)
+        longest = maxima(self.task, duration + trips, count, 0.0)
+        if self.is_crew.any():
+            apart = maxima(self.task, duration, count, 0.0) + maxima(self.task, trips, count, 0.0)
+            longest = np.where(self.is_crew, apart, longest)
+        return float(longest.sum() + maxima(self.arcs.after, lag, count, 0.0).sum())
 
     @property
     def stated_times(self) -> Floats:
-        """The times and lengths of which the earliest starts, and their lateness, are made up."""
-        times = [self.duration, self.release, self.arcs.lag, self.absences.end]
-        times += [t.due[t.due < self.horizon] for level in self.levels for t in level.timed]
+        """The times and lengths of which the best starts, and their costs, are made up."""
+        pauses, times = self.pausable.any(), [self.duration, self.release, self.arcs.lag]
+        limits = [self.maximum_lags.lag, *(rule.upper for rule in self.span_limits)]
+        for term in self.costs:
+            if isinstance(term, Deviation):
+                times += [term.due] if term.shape == "early" else []
+                limits.append(term.due)
+            elif isinstance(term, Excess) and isinstance(term.rule, SpanLimit):
+                limits.append(term.rule.upper)
+        if pauses or not self.is_regular:
+            limits += [self.deadline, self.absences.start]
+            limits += [] if self.return_by is None else [self.return_by]
+        reach = self.horizon
         if self.travel is not None:
-            times += [self.travel.times.ravel(), self.travel.first]
-        return np.concatenate(times)
+            times += [self.travel.times.ravel(), self.travel.first, self.travel.home]
+            if not self.is_classical:
+                reach += self.travel.first.max(initial=0.0) + self.travel.home.max(initial=0.0)
+        times += [own[own < (_LATEST if pauses else reach)] for own in limits]
+        return np.concatenate([*times, self.absences.end])
 
     @cached_property
     def time_step(self) -> float | None:
-        """What every time is a multiple of in a plan whose tasks start as early as they can."""
+        """What every time is a multiple of in some best plan.
+
+        A largest deviation with unequal weights can balance anywhere against a cost of being early.
+        """
+        largest = (t for t in self.costs if isinstance(t, Deviation) and t.worst)
+        is_uneven = any(np.ptp(term.weight[term.members]) for term in largest)
+        if is_uneven and not self.is_regular and not self.pausable.any():
+            return None
         return common_step(self.stated_times)
 
     @cached_property
     def origin(self) -> float:
         """A time before which nothing starts, if the work lies far from 0; else 0."""
         first = float(np.floor(self.release.min())) if len(self.release) else 0.0
+        if self.pausable.any() and self.time_step:
+            first -= first % Fraction(self.time_step).limit_denominator(10**6).numerator
         return first if first > _FAR * np.median(self.duration if first else 0.0) else 0.0
 
     def since_origin(self, times: Floats) -> Floats:
@@ -196,24 +283,32 @@ class ScheduleProblem(Problem[ScheduleModel], Intervals):
         return np.where(np.isclose(rounded, since, 0, coarseness), rounded, since)
 
     def amounts(self, level: int) -> tuple[Floats, bool]:
-        (untimed, is_whole), timed = super().amounts(level), self.levels[level].timed
-        if not timed:
+        (untimed, is_whole), costs = super().amounts(level), self.levels[level].costs
+        if not costs:
             return untimed, is_whole
         tick = self.time_step
-        if tick is None and self.origin:
+        if tick is None and self.origin and self.is_regular:
             tick = common_step(np.append(self.since_origin(self.origin + self.stated_times % 1), 1))
-        lengths = self.duration if tick is None else tick
-        parts = [untimed, *(term.weight * lengths for term in timed)]
-        return np.concatenate(parts), is_whole and tick is not None
+        parts = [untimed]
+        for term in costs:
+            if (steps := cost_steps(term, tick)) is None and isinstance(term, Deviation):
+                parts.append(term.weight * self.duration)
+            parts += [] if steps is None else [steps]
+            is_whole &= steps is not None
+        return np.concatenate(parts), is_whole
 
     def noise(self, level: int) -> float:
         """A lateness is the difference of two times, and fractions are coarse far from 0."""
         if not self.origin or not np.any(self.stated_times % 1):
             return 0.0
-        weights = (
-            maxima(self.task, t.weight, self.task_count, 0.0) for t in self.levels[level].timed
-        )
-        return 8 * EPSILON * self.origin * float(sum(one.sum() for one in weights))
+        weight = 0.0
+        for term in self.levels[level].costs:
+            if isinstance(term, Deviation):
+                largest = maxima(self.task, term.weight, self.task_count, 0.0)
+                weight += float((largest * self.roles.crew_size).sum())
+            elif isinstance(term, Excess):
+                weight += float(term.weights.sum())
+        return 8 * EPSILON * self.origin * weight
 
     def objectives(self, plan: Timetable) -> tuple[float, ...]:
         """A plan's value at each level, by the model's own meaning."""
@@ -230,6 +325,10 @@ class ScheduleProblem(Problem[ScheduleModel], Intervals):
 
     @property
     def is_valid(self) -> bool:
+        if self.model.stated_travel is None and any(one.reads_travel for one in self.trip_limits):
+            return False
+        if self.pausable.any() and self.time_step is None:
+            return False
         return self.travel is None or bool(self.one_at_a_time.all())
 
     def choice(self, gains: Floats) -> AllocationProblem:
@@ -247,6 +346,8 @@ class ScheduleProblem(Problem[ScheduleModel], Intervals):
 
     def ending_by(self, time: float) -> ScheduleProblem:
         """The same problem, with one more deadline for all tasks."""
+        if self.time_step is not None and not self.is_classical:
+            time = math.ceil(time / self.time_step) * self.time_step
         deadline = self.model.stated_deadline.clip(max=time)
         return self.of(replace(self.model, stated_deadline=deadline))
 

@@ -14,7 +14,6 @@ from modelspec.certify.result import ResultDocument
 from modelspec.model.numbers import counted, show, slack
 from modelspec.model.schedule.clock import DAY
 from modelspec.model.schedule.model import ScheduleModel
-from modelspec.model.schedule.timing import Lateness
 from modelspec.reductions.schedule import ScheduleProblem
 from modelspec.report.pictures import Axes, Figure
 from modelspec.report.terminal import plain, printable, rows_grid
@@ -40,19 +39,21 @@ def structure(model: ScheduleModel) -> list[str]:
     )
     if agents := len(model.options_of_agent):
         lines.append(f"agents: {alone:,} of {agents:,} do one task at a time")
+    if model.crews:
+        lines.append(
+            f"crews: {counted(int(problem.is_crew.sum()), 'task')} can have several options"
+        )
+    if len(model.maximum_lags):
+        lines.append(f"maximum lags: {len(model.maximum_lags):,}")
+    if model.pausable.any():
+        lines.append(f"pauses: {counted(int(model.pausable.sum()), 'option')} can stop and go on")
     step = problem.time_step
     lines.append(f"times: {'no common step' if step is None else f'all multiples of {show(step)}'}")
     for level in model.levels:
-        parts = [*map(_term_name, level.timed), *(term.name for term in level.terms)]
+        parts = [term.name for term in level.timed] + [term.name for term in level.terms]
         parts += ["linear"] * bool(level.linear.any() or not parts)
         lines.append(f"objective: {level.sense} {' + '.join(parts)}")
     return [*lines, "guarantee: none for greedy; its result has a checked bound"]
-
-
-def _term_name(term: Lateness) -> str:
-    if term.is_makespan:
-        return "makespan"
-    return f"{'largest' if term.worst else 'total'} {'lateness' if term.due.any() else 'end time'}"
 
 
 @dataclass

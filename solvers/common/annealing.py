@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 
@@ -21,6 +22,7 @@ class SearchBudget:
     It ends when `run` is done, the `allowed_work` is spent, or `ends_early()`. `rate` is roughly the
     work done in a second. Where that lets the allowed work fit easily in the time, the clock plays
     no part and the search is repeatable. Otherwise reports are at least `pause` seconds apart.
+    `finish` is applied to a plan just before it is proposed.
     """
 
     def __init__(
@@ -31,7 +33,9 @@ class SearchBudget:
         allowed_work: float = math.inf,
         ends_early: Callable[[], bool] = lambda: False,
         pause: float = 0.0,
+        finish: Callable[[Any], object] = lambda plan: plan,
     ) -> None:
+        self._finish = finish
         self.run, self.random = run, random_state(*seeds)
         self.generator = np.random.default_rng(self.random)
         self._began, self._seconds = time.monotonic(), max(run.remaining, 1e-9)
@@ -74,7 +78,7 @@ class SearchBudget:
         if self._unreported:
             began, plans, self._unreported = time.monotonic(), self._unreported, ()
             for plan in plans:
-                self.run.propose(plan)
+                self.run.propose(self._finish(plan))
             spent = time.monotonic() - began
             self._next_report = began + max(spent + self._pause, spent / _REPORTING_SHARE)
 

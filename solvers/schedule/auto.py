@@ -11,7 +11,7 @@ from modelspec.run.context import Run
 from modelspec.run.prover import find_checked_bound
 
 from .dispatch.simulation import dispatch
-from .refusals import cpsat_refusal, possible_trips, search_refusal
+from .refusals import cpsat_refusal, possible_trips
 from .search.pacing import SMALL_TASKS, first_lap_seconds
 
 if TYPE_CHECKING:
@@ -39,13 +39,11 @@ def solve_automatically(problem: ScheduleProblem, run: Run) -> None:
     elif run.is_decided:
         run.note(reason="its plan met the bound")
     elif cpsat_refusal(problem) is not None:
-        if search_refusal(problem) is None and not run.done:
+        if not run.done:
             searcher = _searcher(problem, run, "search", "the model is too large for CP-SAT")
             searcher.search_from_cold(run)
     elif problem.task_count <= SMALL_TASKS:
         _solve_exactly(problem, run, "the model is small")
-    elif search_refusal(problem) is not None:
-        _solve_exactly(problem, run, "search does not take this objective")
     else:
         if problem.task_count <= _MODEST_TASKS:
             seconds = min(_FIRST_PROOF_SHARE * run.remaining, _FIRST_PROOF_SECONDS)

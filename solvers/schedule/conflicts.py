@@ -4,7 +4,7 @@ from modelspec.reductions.schedule import ScheduleProblem
 from modelspec.run.context import Run
 
 from ..common.iis.explain import explain
-from .dispatch.engine import Engine
+from .dispatch.crew_engine import engine_for
 from .dispatch.simulation import simulated
 from .refusals import cpsat_refusal
 
@@ -16,6 +16,6 @@ def explain_schedule(problem: ScheduleProblem, run: Run) -> None:
 def _decide(problem: ScheduleProblem, run: Run) -> None:
     from .exact.cpsat.solve import solve_with_cpsat
 
-    plan = simulated(Engine(problem), run)
+    plan = simulated(engine_for(problem), run)
     if plan is None or not run.propose(plan):
         solve_with_cpsat(problem, run)

@@ -4,14 +4,17 @@ Tasks that overlap afterwards, and share a limit, overlapped before. So every li
 held still holds, even if the times that came in were rounded.
 """
 
+from bisect import bisect_left
 from collections import defaultdict
 
 import numpy as np
 
-from modelspec.arrays import Floats, Ints, indices, split_by_group
+from modelspec.arrays import Floats, Ints, indices
 from modelspec.model.numbers import slack
 from modelspec.model.schedule.intervals import Timetable
 from modelspec.reductions.schedule import ScheduleProblem
+
+from .sequence import Sequence
 
 
 def left_shifted(
@@ -21,99 +24,122 @@ def left_shifted(
     legs: tuple[Ints, Ints] | None = None,
 ) -> Timetable:
     """The semi-active plan. `ends` are its rough ends, and `legs` join each agent's options."""
-    size = len(plan.options)
-    previous = np.full(size, -1, dtype=np.int64)
-    if legs is not None:
-        before, rows = problem.rows_by_task(plan)[problem.task[np.array(legs)]]
-        previous[rows] = before
-    elif problem.travel is not None:
-        rows, before = problem.routes(plan)
-        previous[rows] = before
-    ends = problem.ends(plan) - slack(problem.ends(plan)) / 10 if ends is None else ends
-    waits = _Waits(problem, plan, np.maximum(ends, plan.starts), previous)
-    # One pass does it, unless a negative lag or a tie points back in time.
-    for _ in range(size + 1):
+    return earliest_times(Sequence(problem, plan, ends, legs))
+
+
+def earliest_times(sequence: Sequence) -> Timetable:
+    """The least times that keep the order, if any do. A maximum lag or a span can delay a task."""
+    problem, waits = sequence.problem, _Waits(sequence)
+    jumps = len(problem.absences) if problem.has_side_rules else 0
+    # One pass does it, unless a rule or a tie points back in time.
+    for _ in range(len(waits.starts) + jumps + 1):
         if not waits.settle():
             break
-    order = np.argsort(stop_numbers(previous), kind="stable")
-    return Timetable(plan.options[order], np.array(waits.starts, dtype=np.float64)[order])
-
-
-def stop_numbers(previous: Ints) -> Ints:
-    """How many stops come before each, given the one just before it or -1."""
-    following = {before: row for row, before in enumerate(previous.tolist()) if before >= 0}
-    numbers = np.zeros(len(previous), dtype=np.int64)
-    for row in indices(previous < 0).tolist():
-        while row in following:
-            numbers[following[row]] = numbers[row] + 1
-            row = following[row]
-    return numbers
+    return sequence.timetable(np.array(waits.starts, dtype=np.float64))
 
 
 class _Waits:
     """What each row waits for: other rows directly, and those that have ended in its groups."""
 
-    def __init__(
-        self, problem: ScheduleProblem, plan: Timetable, ends: Floats, previous: Ints
-    ) -> None:
-        options, self._problem = plan.options, problem
+    def __init__(self, sequence: Sequence) -> None:
+        problem, plan, options = sequence.problem, sequence.rough, sequence.rough.options
+        self._sequence, self._problem = sequence, problem
         self._durations = problem.duration[options].tolist()
-        self._agents = problem.agent[options].tolist()
-        self._rough_starts, self._rough_ends = plan.starts.tolist(), ends.tolist()
-        self._order = np.lexsort((ends, plan.starts)).tolist()
+        self._calendars = problem.calendar[options].tolist()
+        self._rough_starts, self._rough_ends = plan.starts.tolist(), sequence.ends.tolist()
+        self._order = np.lexsort((sequence.ends, plan.starts)).tolist()
         self._after: defaultdict[int, list[tuple[int, float]]] = defaultdict(list)
-        earliest = problem.release[options]
-        if (travel := problem.travel) is not None:
-            earliest = np.maximum(earliest, np.where(previous < 0, travel.first[options], 0.0))
-            rows = indices(previous >= 0)
-            trips = travel.between(problem.task[options[previous[rows]]], options[rows])
-            self._link(previous[rows], rows, trips)
-        row_of = problem.rows_by_task(plan)
-        before, after = row_of[problem.arcs.before], row_of[problem.arcs.after]
-        both = (before >= 0) & (after >= 0)
-        self._link(before[both], after[both], problem.arcs.lag[both])
-        self.starts: list[float] = earliest.tolist()
-        self._groups_of: defaultdict[int, list[int]] = defaultdict(list)
-        self._by_end: list[list[int]] = []
-        self._join_groups(options, ends)
-
-    def _link(self, before: Ints, after: Ints, gaps: Floats) -> None:
-        for first, row, gap in zip(before.tolist(), after.tolist(), gaps.tolist(), strict=True):
+        for first, row, gap in zip(*(own.tolist() for own in sequence.links), strict=True):
             self._after[row].append((first, gap))
-
-    def _join_groups(self, options: Ints, ends: Floats) -> None:
-        problem = self._problem
-        rows = np.array(self._order, dtype=np.int64)
-        rows = rows[np.argsort(ends[rows], kind="stable")]
-        rows = rows[problem.duration[options[rows]] > 0]
-        place = np.full(len(problem.options), -1)
-        place[options[rows]] = np.arange(len(rows))
-        for groups in (constraint.groups for constraint in problem.concurrent):
-            held = indices(place[groups.members] >= 0)
-            places = place[groups.members[held]]
-            for positions in split_by_group(groups.group[held], len(groups)):
-                own = np.sort(places[positions])
-                self._by_end.append(rows[own].tolist())
-                for row in self._by_end[-1]:
-                    self._groups_of[row].append(len(self._by_end) - 1)
+        self._not_before: defaultdict[int, list[int]] = defaultdict(list)
+        for first, row in zip(*(own.tolist() for own in sequence.start_links), strict=True):
+            self._not_before[row].append(first)
+        self._pauses = {
+            row: [own.tolist() for own in problem.stretches(options[row])]
+            for row in indices(problem.pausable[options]).tolist()
+        }
+        self._crews = {row: crew for crew in sequence.crews for row in crew}
+        self.starts: list[float] = sequence.earliest.tolist()
+        self._ends = [start + own for start, own in zip(self.starts, self._durations, strict=True)]
+        self._latest = (problem.deadline[options] + slack(problem.horizon)).clip(
+            max=2 * problem.horizon
+        )
+        self._groups_of: defaultdict[int, list[int]] = defaultdict(list)
+        self._by_end = [rows.tolist() for rows in sequence.users]
+        for group, rows in enumerate(self._by_end):
+            for row in rows:
+                self._groups_of[row].append(group)
 
     def settle(self) -> bool:
         """Move each row past what it waits for. Returns whether another pass could move any."""
-        starts, durations, absences = self.starts, self._durations, self._problem.absences
+        starts, ends, rough_ends = self.starts, self._ends, self._rough_ends
         ended, clear = [0] * len(self._by_end), [0.0] * len(self._by_end)
-        placed, looked_ahead, moved, rough_ends = set(), False, False, self._rough_ends
+        placed, looked_ahead, moved = set(), bool(self._crews or self._not_before), False
         for row in self._order:
             start, began = starts[row], self._rough_starts[row]
             for first, gap in self._after.get(row, ()):
-                start = max(start, starts[first] + durations[first] + gap)
+                start = max(start, ends[first] + gap)
                 looked_ahead = looked_ahead or first not in placed
+            for first in self._not_before.get(row, ()):
+                start = max(start, starts[first])
             for group in self._groups_of.get(row, ()):
                 by_end = self._by_end[group]
                 while (first := by_end[ended[group]]) in placed and rough_ends[first] <= began:
-                    clear[group] = max(clear[group], starts[first] + durations[first])
+                    clear[group] = max(clear[group], ends[first])
                     ended[group] += 1
                 start = max(start, clear[group])
-            start = absences.clear_from(self._agents[row], start, durations[row])
-            moved, starts[row] = moved or start > starts[row], start
+            moved = self._start(row, start) or moved
             placed.add(row)
+        if self._problem.has_side_rules:
+            return bool(np.all(ends <= self._latest)) and (self._pull() or (moved and looked_ahead))
         return moved and looked_ahead
+
+    def _start(self, row: int, start: float) -> bool:
+        """Start a row and its crew as soon as they can from then. Returns whether that is later."""
+        crew, tried = self._crews.get(row, (row,)), -1.0
+        start = max(start, *(self.starts[member] for member in crew))
+        while tried < start:
+            tried = start
+            for member in crew:
+                start, length = self._fit(member, start)
+                self._ends[member] = start + length
+            if len(crew) == 1:
+                break
+        moved = any(start > self.starts[member] for member in crew)
+        for member in crew:
+            self.starts[member] = start
+        return moved
+
+    def _fit(self, row: int, start: float) -> tuple[float, float]:
+        """The first start from this one on that the row's absences allow, and its length there."""
+        if row in self._pauses:
+            first, last, length = self._pauses[row]
+            stretch = bisect_left(last, start - slack(start))
+            return max(start, first[stretch]), length[stretch]
+        duration = self._durations[row]
+        return self._problem.absences.clear_from(self._calendars[row], start, duration), duration
+
+    def _pull(self) -> bool:
+        """Delay what starts too long before something else. Returns whether anything was."""
+        starts, ends, moved = self.starts, self._ends, False
+        for crew, row, lag in self._sequence.maximum_lags:
+            if _is_short(max(ends[member] for member in crew), end := starts[row] - lag):
+                moved |= self._start(crew[0], min(self._start_for(one, end) for one in crew))
+        for rows, leads, tails, most in self._sequence.spans:
+            begin = max(ends[row] + tail for row, tail in zip(rows, tails, strict=True)) - most
+            for row, lead in zip(rows, leads, strict=True):
+                if _is_short(starts[row], begin + lead):
+                    moved |= self._start(row, begin + lead)
+        return moved
+
+    def _start_for(self, row: int, end: float) -> float:
+        """The first start from which the row ends no sooner than this."""
+        if row not in self._pauses:
+            return end - float(self._durations[row])
+        first, last, length = self._pauses[row]
+        stretch = bisect_left(range(len(last)), end - slack(end), key=lambda k: last[k] + length[k])
+        return float(max(first[stretch], end - length[stretch]))
+
+
+def _is_short(time: float, needed: float) -> bool:
+    return time < needed - slack(needed) / 10

@@ -4,8 +4,6 @@ import numpy as np
 
 from modelspec.reductions.schedule import ScheduleProblem
 
-from ..common.method import ANY_ROWS
-
 MAX_PAIRS = 2_000_000
 MAX_CPSAT_OPTIONS = 500_000
 
@@ -27,16 +25,12 @@ def cpsat_refusal(problem: ScheduleProblem) -> str | None:
 def milp_refusal(problem: ScheduleProblem) -> str | None:
     pairs = {c.origin: problem.task_count * len(c.groups.members) for c in problem.independences}
     for capacity in problem.capacities:
-        origin, tasks = capacity.limit.origin, len(np.unique(problem.task[capacity.options]))
-        pairs[origin] = pairs.get(origin, 0) + tasks**2
+        origin, tasks = capacity.limit.origin, problem.task[capacity.options]
+        count = len(np.unique(tasks[~problem.is_crew[tasks]])) + int(problem.is_crew[tasks].sum())
+        pairs[origin] = pairs.get(origin, 0) + count**2
+    for rule in problem.reservoirs:
+        pairs[rule.origin] = int((rule.groups.sizes**2).sum())
     if sum(pairs.values()) > MAX_PAIRS:
         largest = max(pairs, key=pairs.__getitem__)
         return f"{largest} makes over {MAX_PAIRS:,} pairs of tasks to put in order; {_INSTEAD}"
     return cpsat_refusal(problem)
-
-
-def search_refusal(problem: ScheduleProblem) -> str | None:
-    for level in problem.levels:
-        for term in level.terms:
-            return f"{level.origin}: it takes linear and timed terms, but not the {term.name}"
-    return problem.beyond(ANY_ROWS)

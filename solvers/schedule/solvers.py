@@ -3,9 +3,9 @@
 from modelspec.reductions.schedule import ScheduleProblem
 from modelspec.run.context import Run
 
-from ..common.method import ANY_ROWS, EVERY_PRIMITIVE, Method
+from ..common.method import EVERY_PRIMITIVE, Method
 from .dispatch.simulation import dispatch
-from .refusals import cpsat_refusal, milp_refusal, search_refusal
+from .refusals import cpsat_refusal, milp_refusal
 
 
 class ScheduleAuto(Method[ScheduleProblem]):
@@ -49,9 +49,8 @@ class ScheduleGreedy(Method[ScheduleProblem]):
 
 
 class ScheduleSearch(Method[ScheduleProblem]):
-    name, kind, takes = "search", "schedule", ANY_ROWS
+    name, kind, takes = "search", "schedule", EVERY_PRIMITIVE
     summary = "tabu, genetic or annealing search, by the model's structure, on all threads"
-    refusals = (search_refusal,)
 
     def work(self, problem: ScheduleProblem, run: Run) -> None:
         from .search.searcher import Searcher

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from modelspec.model.base import EMPTY_PLAN_WARNING
+from modelspec.model.schedule.intervals import Timetable
 from tests.support import errors_of, model_of
 
 HEAD = """
@@ -135,7 +136,9 @@ def test_absences_that_touch_are_merged():
 
 def test_flow_time_splits_into_ends_and_a_linear_part():
     model = model_of(HEAD + ALONE + "minimize sum(2 * (end - task.x) + duration)")
-    assert model.levels[0].value_at(np.array([0, 4]), np.array([5.0, 7.0])) == 8 + 2 + 6 + 3
+    options = np.array([0, 4])
+    plan = Timetable(options, np.array([5.0, 7.0]) - model.duration[options])
+    assert model.objectives(plan) == (8 + 2 + 6 + 3,)
 
 
 def test_the_fingerprint_follows_the_meaning_and_not_the_order():

@@ -254,10 +254,8 @@ def test_an_equality_spares_the_square_of_a_group():
 @pytest.mark.parametrize("solver", ["auto", "scip", "cpsat"])
 def test_the_shared_rules_reach_their_optima(solver):
     rows = [line.split(",") for line in (SHARED / "rules" / "expected.csv").read_text().split()]
-    cases = [
-        (name, best) for name, _, best in rows if name.startswith(("roster", "groups", "dates"))
-    ]
-    assert len(cases) == 25
+    cases = [(name, best) for name, _, best in rows[1:] if name != "always.alloc"]
+    assert len(cases) == 50
     for name, best in cases:
         result = solved(modelspec.load(SHARED / "rules" / name), solver, threads=1)
         wanted = (best, None) if best == "infeasible" else ("optimal", pytest.approx(float(best)))

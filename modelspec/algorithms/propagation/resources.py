@@ -7,6 +7,7 @@ import numpy as np
 from modelspec.arrays import Floats, Ints, Mask, indices, minima
 from modelspec.reductions.primitives import Family, GroupRows
 from modelspec.reductions.schedule import ScheduleProblem, rank_limits
+from modelspec.reductions.trips import least_onward
 
 _MOST_TASKS_FOR_CLIQUES = 300
 _CLIQUES = 3
@@ -35,6 +36,8 @@ class Load:
         """How long it cannot be used between these times. An absent agent may still travel."""
         if self.lead.any() or self.agent not in problem.absences.by_agent:
             return 0.0
+        if np.any(problem.pausable[self.options] | (problem.calendar[self.options] < 0)):
+            return 0.0
         starts, ends = problem.absences.by_agent[self.agent]
         return float((np.minimum(ends, end) - np.maximum(starts, begin)).clip(min=0).sum())
 
@@ -56,19 +59,9 @@ def loads_of(problem: ScheduleProblem, trips: Floats) -> list[Load]:
 
 def shortest_trips(problem: ScheduleProblem) -> Floats:
     """The least travel to each option from any other task of its agent."""
-    trips, travel = np.zeros(len(problem.options)), problem.travel
-    if travel is None:
-        return trips
-    for own in problem.options_of_agent:
-        places, counts = np.unique(travel.place[np.unique(problem.task[own])], return_counts=True)
-        if counts.sum() < 2:
-            continue
-        goals, column = np.unique(travel.goal[own], return_inverse=True)
-        times = np.vstack([travel.times[np.ix_(places, goals)], np.full(len(goals), np.inf)])
-        nearest, two = times.argmin(axis=0)[column], np.partition(times, 1, axis=0)[:2, column]
-        is_itself = (places[nearest] == travel.place[problem.task[own]]) & (counts[nearest] == 1)
-        trips[own] = np.where(is_itself, two[1], two[0])
-    return trips
+    if problem.travel is None:
+        return np.zeros(len(problem.options))
+    return np.nan_to_num(least_onward(problem, problem.travel), posinf=0.0)
 
 
 def cliques(problem: ScheduleProblem, loads: list[Load]) -> list[Load]:

@@ -1,6 +1,6 @@
 """When each option can run, narrowed by reasoning that no plan escapes.
 
-It speaks of plans whose tasks start as early as their order lets them. Every plan can be made one
+It speaks of plans whose tasks start at the best times for their order. Every plan can be made one
 of those at no cost, and they end by the horizon and keep to the model's time step. The amount of
 work is fixed by the model and the effort asked for, so `verify` comes to the same windows.
 """
@@ -73,7 +73,7 @@ class Windows:
     def with_option(self, option: int) -> Windows:
         """A copy for the plans that choose this option."""
         twin, task = self.copy(), self.problem.task[option]
-        twin.alive[self.problem.options_of_task[task]] = False
+        twin.alive[self.problem.options_of_task[task]] &= self.problem.is_crew[task]
         twin.alive[option] = self.alive[option]
         twin.required = self.required.copy()
         twin.required[task] = True
@@ -106,6 +106,7 @@ class Windows:
         for _ in range(rounds):
             before = self.earliest.copy(), self.latest.copy(), self.alive.copy()
             self._follow_arcs()
+            self._follow_maximum_lags()
             for load in loads:
                 state = b"".join(
                     a[load.options].tobytes() for a in (self.earliest, self.latest, self.alive)
@@ -137,6 +138,23 @@ class Windows:
                 due[task] = min(later)
                 starts[task] = min(starts[task], due[task] - shortest[task])
         self._narrow(slice(None), np.array(ready)[problem.task], np.array(due)[problem.task])
+
+    def _follow_maximum_lags(self) -> None:
+        """A task starts soon enough after the one before it, which then cannot end much sooner."""
+        problem, lags, count = self.problem, self.problem.maximum_lags, self.problem.task_count
+        if not len(lags):
+            return
+        last_start = minima(
+            lags.after, self.per_task(self.latest, True)[lags.before] + lags.lag, count
+        )
+        soonest = self.per_task(self.earliest)[lags.after] - lags.lag
+        first_end = maxima(
+            lags.before, np.where(self.required[lags.after], soonest, -np.inf), count
+        )
+        is_rigid = ~problem.pausable
+        starts = np.where(is_rigid & ~problem.is_crew[problem.task], first_end[problem.task], 0.0)
+        ends = np.where(is_rigid, last_start[problem.task], np.inf)
+        self._narrow(slice(None), starts - problem.duration, ends + problem.duration)
 
     def _narrow(self, options: Ints | slice, starts: Floats, ends: Floats) -> None:
         # An infinite time rules the option out; it is kept finite so that it can be subtracted.
@@ -172,8 +190,7 @@ class Windows:
     def _avoid_absences(self) -> None:
         problem = self.problem
         for agent, spans in problem.absences.by_agent.items():
-            own = problem.options_of_agent[agent]
-            own = own[problem.duration[own] > 0]
+            own = problem.avoiding[agent]
             lengths, margin = problem.duration[own], self.margin
             starts, ends = (np.array(times) for times in spans)
             first = _clear(self.earliest[own], lengths, starts, ends, margin)

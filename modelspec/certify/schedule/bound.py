@@ -7,12 +7,13 @@ one `cutoff`, which supposes a plan as good as its `value` and narrows the windo
 
 import math
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from modelspec.algorithms.propagation.cumulative import Impossible
 from modelspec.algorithms.propagation.windows import MOST_EFFORT, Windows
-from modelspec.arrays import indices
+from modelspec.arrays import indices, totals
 from modelspec.certify.checker import Records, conflict_entry
 from modelspec.certify.lagrangian import Lagrangian
 from modelspec.certify.schedule.multipliers import Multipliers
@@ -67,6 +68,7 @@ def windows_within(problem: ScheduleProblem, objectives: Sequence[float]) -> Win
 
 def cap_cost(windows: Windows, level: Objective, most: float) -> None:
     """Keep the plans that cost at most this: no part of the cost can pass its least by the rest."""
+    level = replace(level, timed=tuple(term for term in level.timed if term.shape == "late"))
     problem, cost = windows.problem, TimedCost(windows, level.timed)
     spare = most - priced_cost(windows, level, [], ())
     if spare < 0:
@@ -81,7 +83,9 @@ def cap_cost(windows: Windows, level: Objective, most: float) -> None:
         own = cost.summed(every, windows.earliest) - level.linear
         least = windows.per_task(own)
         least = np.where(windows.required, least, np.minimum(least, 0.0))[problem.task]
-        room = spare - (own - least) + 1e-12 * (np.abs(own) + np.abs(level.linear) + abs(most))
+        # A crew already counts all the members that gain.
+        more = np.where(problem.is_crew[problem.task], (own - least.clip(0)).clip(0), own - least)
+        room = spare - more + 1e-12 * (np.abs(own) + np.abs(level.linear) + abs(most))
         windows.alive &= room >= 0
         ends = windows.earliest + problem.duration
         limits += [
@@ -111,9 +115,13 @@ def priced_cost(
     total.add_constant(-constant)
     total.add_gains(np.arange(len(costs)), -np.minimum(costs, _RULED_OUT))
     total.add_witness(on_choice)
-    # A task is done at most once, and a required one exactly once.
-    best = windows.per_task(total.take_gains(np.arange(len(costs))), largest=True)
+    # A required task has an option, and only a crew has several.
+    problem, gains = windows.problem, total.take_gains(np.arange(len(costs)))
+    best = windows.per_task(gains, largest=True)
     best = np.where(windows.required, best, np.maximum(best, 0.0))
+    if problem.is_crew.any():
+        gaining = totals(problem.task, gains.clip(0) * windows.alive, len(best)) * (1 + 1e-12)
+        best = np.where(problem.is_crew & (best > 0), gaining, best)
     total.add_constant(math.fsum(best.tolist()), float(np.abs(best).sum()))
     return -total.total()
 

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from modelspec.arrays import Floats, indices
+from modelspec.arrays import Floats, indices, maxima
 from modelspec.certify.checker import Checker, Json, Records, Score
 from modelspec.certify.plan_rows import match_options
 from modelspec.certify.schedule.binding import binding
@@ -16,7 +16,7 @@ from modelspec.model.allocation import PLAN_ROLES
 from modelspec.model.numbers import slack
 from modelspec.model.origin import Violation
 from modelspec.model.schedule.feasibility import violations
-from modelspec.model.schedule.intervals import Timetable
+from modelspec.model.schedule.intervals import Placement, Timetable
 from modelspec.model.schedule.model import ScheduleModel
 from modelspec.reductions.schedule import ScheduleProblem
 from modelspec.tables import Column, Table
@@ -75,11 +75,13 @@ class ScheduleChecker(Checker[ScheduleModel, Timetable]):
     def analyse(self, model: ScheduleModel, plan: Timetable) -> dict[str, Json]:
         """The makespan, and when each output event fires: None if a task before it is left out."""
         events, count, ends = model.events, model.task_count, model.ends(plan)
-        found: dict[str, Json] = {"makespan": float(ends.max(initial=0.0))}
+        home = ends + Placement(model, plan).trips_home(model.travel)
+        found: dict[str, Json] = {"makespan": float(home.max(initial=0.0))}
         outputs = indices(np.isnan(events.time)).tolist()
         if outputs:
             times = np.concatenate([np.full(count, np.inf), events.time])
-            times[model.task[plan.options]] = ends
+            tasks = model.task[plan.options]
+            times[tasks] = maxima(tasks, ends, count)[tasks]
             for node in events.links.order:
                 if math.isnan(times[node]):
                     times[node] = max(times[n] + lag for n, lag in events.links.predecessors[node])

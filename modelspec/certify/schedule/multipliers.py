@@ -18,7 +18,7 @@ import numpy as np
 
 from modelspec.algorithms.propagation.resources import Load
 from modelspec.algorithms.propagation.windows import Windows
-from modelspec.arrays import Floats, Ints, indices, minima, ranges, totals
+from modelspec.arrays import Floats, Ints, Mask, indices, minima, ranges, totals
 from modelspec.certify.schedule.timed_cost import TimedCost
 from modelspec.certify.schedule.witnesses import LoadEntry, RatesEntry, TimeEntry
 from modelspec.certify.schema import BadWitness
@@ -40,6 +40,12 @@ def arc_rows(problem: ScheduleProblem) -> NamedRows:
     return NamedRows(
         len(arcs), {"before": Names(arcs.before, names), "after": Names(arcs.after, names)}
     )
+
+
+def priced_arcs(windows: Windows) -> Mask:
+    """The precedences that can have a price: those between tasks that have exactly one option."""
+    arcs, is_crew = windows.problem.arcs, windows.problem.is_crew
+    return windows.required[arcs.after] & ~is_crew[arcs.before] & ~is_crew[arcs.after]
 
 
 def load_entries(windows: Windows, prices: Floats) -> list[LoadEntry]:
@@ -91,10 +97,14 @@ class Multipliers:
             raise BadWitness(f"a `{entry['type']}` witness needs a makespan or a largest lateness")
         if entry["type"] == "ends":
             self._ends += read_numbers(task_rows(problem), entry["prices"], least=0.0)
+            if np.any(self._ends[problem.is_crew]):
+                raise BadWitness("an `ends` witness prices a task that can have a crew")
         elif entry["type"] == "order":
             self._order += read_numbers(arc_rows(problem), entry["prices"], least=0.0)
-            if np.any(self._order[~windows.required[problem.arcs.after]]):
-                raise BadWitness("an `order` witness prices a task that need not be done")
+            if np.any(self._order[~priced_arcs(windows)]):
+                raise BadWitness(
+                    "an `order` witness prices a task that need not be done, or can have a crew"
+                )
         elif entry["type"] == "load":
             self._load += self._per_load(entry)
         else:
@@ -135,13 +145,13 @@ class Multipliers:
         reach = float(self._windows.latest.max(initial=1.0, where=self._windows.alive))
         reach = max([reach, *(end for rates in self._rates.values() for _, end, _ in rates)])
         size = math.fsum(map(abs, parts)) + reach * (
-            2 * self._order.sum() + problem.task_count * rated
+            2 * self._order.sum() + int(problem.roles.crew_size.sum()) * rated
         )
         return math.fsum(parts) - _ROUNDING * size, each * (1 - _ROUNDING * np.sign(each))
 
     def _least_costs(self, ends: Floats) -> Floats:
         cost, windows, problem, arcs = self._cost, self._windows, self._problem, self._problem.arcs
-        if self._rates or self._order.any():
+        if self._rates or self._order.any() or not cost.is_regular:
             times = [time for rates in self._rates.values() for rate in rates for time in rate[:2]]
             options, starts = cost.starts(np.unique(times))
         else:

@@ -6,6 +6,8 @@ import numpy as np
 
 from modelspec.arrays import Floats
 from modelspec.model.numbers import EPSILON, common_step
+from modelspec.model.schedule.costs import Lateness
+from modelspec.reductions.cost_steps import cost_size, cost_steps
 from modelspec.reductions.objective import Objective
 from modelspec.reductions.schedule import ScheduleProblem
 
@@ -31,9 +33,11 @@ class CostStep:
 def _step(level: Objective, tick: float | None) -> float | None:
     """What gain − constant is a multiple of, when all times are multiples of the tick."""
     steps = level.steps()
-    if steps is None or (level.timed and tick is None):
+    parts = [cost_steps(term, tick) for term in level.costs]
+    known = [part for part in parts if part is not None]
+    if steps is None or len(known) < len(parts):
         return None
-    return common_step(np.concatenate([steps, *(t.weight * tick for t in level.timed if tick)]))
+    return common_step(np.concatenate([steps, *known]))
 
 
 def _cost_drift(problem: ScheduleProblem, level: Objective, step: float) -> float:
@@ -41,17 +45,19 @@ def _cost_drift(problem: ScheduleProblem, level: Objective, step: float) -> floa
 
     This need not be small beside the cost: a lateness is the difference of two large times.
     """
-    count, untimed, tick = problem.task_count, level.steps(), problem.time_step
+    count, untimed, tick = int(problem.roles.crew_size.sum()), level.steps(), problem.time_step
     counted = float(problem.upper[len(problem.options) :].sum())
     drift = (
         0.0 if untimed is None else (count * (1 + len(level.terms)) + counted) * _off(untimed, step)
     )
-    if tick is None or not level.timed:
+    others = [term for term in level.costs if not isinstance(term, Lateness)]
+    drift += sum(1e-12 * (count + 2) * cost_size(term, problem.horizon) for term in others)
+    if tick is None or len(others) == len(level.costs):
         return drift
     # An end is a release and then, for each task before it, a duration and a lag or a trip.
     times = np.append(problem.stated_times, round(problem.horizon / tick) * tick)
     time_drift = (2 * count + 2) * _off(times, tick)
-    for term in level.timed:
+    for term in (term for term in level.costs if isinstance(term, Lateness)):
         ticks = (problem.horizon - term.due.min(initial=0.0)) / tick
         each = term.weight.max(initial=0.0) * time_drift + ticks * _off(term.weight * tick, step)
         drift += float(each) * (1 if term.worst else count)

@@ -10,7 +10,7 @@ from modelspec.algorithms.propagation.windows import Windows
 from modelspec.arrays import Floats, Ints, Mask, indices, ranges
 from modelspec.certify.schema import BadWitness
 from modelspec.model.digest import rows_digest
-from modelspec.model.schedule.timing import Lateness
+from modelspec.model.schedule.costs import Deviation
 
 _MOST_STARTS = 20_000_000
 
@@ -20,17 +20,17 @@ class TimedCost:
     """`main` is the `worst` term that prices work on; V stands for its cost."""
 
     windows: Windows
-    terms: tuple[Lateness, ...]
+    terms: tuple[Deviation, ...]
 
     @cached_property
-    def main(self) -> Lateness | None:
+    def main(self) -> Deviation | None:
         ids = self.windows.problem.options.ids
         worst = [term for term in self.terms if term.worst]
         if len(worst) > 1:
             worst.sort(key=lambda t: (not t.is_makespan, rows_digest(ids, t.weight, t.due)))
         return next(iter(worst), None)
 
-    def floor(self, term: Lateness | None) -> float:
+    def floor(self, term: Deviation | None) -> float:
         """The critical path: the least that a `worst` term can cost."""
         if term is None:
             return 0.0
@@ -41,6 +41,10 @@ class TimedCost:
     @cached_property
     def other_floors(self) -> float:
         return math.fsum(self.floor(t) for t in self.terms if t.worst and t is not self.main)
+
+    @property
+    def is_regular(self) -> bool:
+        return all(term.is_regular for term in self.terms)
 
     def summed(self, options: Ints, starts: Floats) -> Floats:
         """What each option adds to the terms that are sums, at these starts."""
@@ -68,7 +72,7 @@ class TimedCost:
                 bases[position] = min(weight * (head + tail + idle), floor)
         return bases
 
-    def _tails(self, term: Lateness) -> Floats:
+    def _tails(self, term: Deviation) -> Floats:
         """For each option, a q such that some chosen member is late by at least its end + q."""
         windows, problem = self.windows, self.windows.problem
         own = np.where(term.weight > 0, -term.due, -np.inf)

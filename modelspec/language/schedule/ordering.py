@@ -8,9 +8,10 @@ from modelspec.arrays import Floats, indices
 from modelspec.errors import ModelError
 from modelspec.language.entities import Entities
 from modelspec.language.options import Ground
-from modelspec.language.relations import precedence_constraint, read_precedences
-from modelspec.language.schedule.times import MAX_TIME, time_cells
+from modelspec.language.relations import Precedences, precedence_constraint, read_precedences
+from modelspec.language.schedule.times import MAX_TIME, refuse_clock_time_as_length, time_cells
 from modelspec.language.source import Source, origin_of
+from modelspec.language.syntax import PrecedenceChain, TableStatement
 from modelspec.model.columns import NameIndex
 from modelspec.model.constraints import Constraint
 from modelspec.model.numbers import show, slack
@@ -48,10 +49,12 @@ def _links(source: Source) -> Arcs:
                 raise ModelError(f"`{name}` is both a task and an event", events.where(event))
         names, nodes = nodes.names, Entities("task or event", events.declared_at)
         nodes.index = NameIndex([*names, *events.names])
-    found, none = read_precedences(source, nodes), np.zeros(0, dtype=np.int64)
+    found, none = read_precedences(source, nodes, timed=True), np.zeros(0, dtype=np.int64)
     for arcs in found:
         if np.any(np.abs(arcs.lag) > MAX_TIME):
             source.problems.error(f"a lag is at most {MAX_TIME:g}", arcs.statement.location)
+        _check_maximum_lags(source, arcs)
+    within = np.concatenate([np.zeros(0), *(arcs.within for arcs in found)])
     return Arcs(
         len(nodes),
         np.concatenate([none, *(arcs.before for arcs in found)]),
@@ -59,7 +62,24 @@ def _links(source: Source) -> Arcs:
         np.concatenate([np.zeros(0), *(arcs.lag for arcs in found)]),
         np.repeat(np.arange(len(found)), [len(arcs.lag) for arcs in found]).astype(np.int64),
         tuple(origin_of(arcs.statement) for arcs in found),
+        np.where(within > MAX_TIME, np.inf, within),
     )
+
+
+def _check_maximum_lags(source: Source, arcs: Precedences) -> None:
+    statement, count = arcs.statement, len(source.scope.roles["task"])
+    if isinstance(statement, PrecedenceChain) and statement.within is not None:
+        refuse_clock_time_as_length(source, source.scope.resolve(statement.within), "lag")
+    with_event = np.isfinite(arcs.within) & (np.maximum(arcs.before, arcs.after) >= count)
+    for wrong, why in (
+        (with_event, "`within` joins two tasks, and this link has an event"),
+        (arcs.within < -MAX_TIME, f"a lag is at most {MAX_TIME:g}"),
+    ):
+        for link in indices(wrong)[:1].tolist():
+            at = statement.location
+            if isinstance(statement, TableStatement):
+                at = source.table(statement).where(link)
+            source.problems.error(why, at)
 
 
 def _check_events(source: Source, events: Events) -> None:

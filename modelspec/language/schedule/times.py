@@ -1,16 +1,15 @@
-"""Read the clock, each option's duration and window, and the agents' absences."""
+"""Read each option's duration and window, and whether it may pause."""
 
 import numpy as np
 
-from modelspec.arrays import Floats, indices
-from modelspec.errors import Location, ModelError, Problems, row_errors
+from modelspec.arrays import Floats, Mask, indices
+from modelspec.errors import Location, ModelError
 from modelspec.language import syntax
 from modelspec.language.evaluate import numbers, require
 from modelspec.language.nodes import Node
 from modelspec.language.options import Ground
 from modelspec.language.source import Source
 from modelspec.language.values import cell_numbers
-from modelspec.model.schedule.timing import Absences
 from modelspec.tables import Column, column_key
 
 # Beyond this a float cannot tell one whole time from the next.
@@ -80,32 +79,9 @@ def time_cells(source: Source, column: Column) -> Floats:
     return times
 
 
-def read_absences(source: Source) -> Absences:
-    spans: list[tuple[int, float, float]] = []
-    for statement in source.all(syntax.TableStatement, "unavailable"):
-        with source.problems.collecting():
-            spans += _stated_absences(source, statement)
-    merged: list[tuple[int, float, float]] = []
-    for agent, start, end in sorted(spans):
-        if merged and merged[-1][0] == agent and start <= merged[-1][2]:
-            merged[-1] = (agent, merged[-1][1], max(end, merged[-1][2]))
-        elif end > start:
-            merged.append((agent, start, end))
-    agents, starts, ends = np.array(merged, dtype=np.float64).reshape(-1, 3).T
-    return Absences(agents.astype(np.int64), starts.copy(), ends.copy())
-
-
-def _stated_absences(
-    source: Source, statement: syntax.TableStatement
-) -> list[tuple[int, float, float]]:
-    table, problems = source.table(statement), Problems()
-    agents = source.scope.entities["agent"].read(table.require("agent"), problems)
-    first, last = table.require("start"), table.require("end")
-    starts, ends = time_cells(source, first), time_cells(source, last)
-    for column in (first, last):
-        why = f"the {column.key} is missing"
-        problems.errors += row_errors(indices(column.empty), why, column.where)
-    why = "this absence ends before it starts"
-    problems.errors += row_errors(indices(ends < starts), why, last.where)
-    problems.raise_errors()
-    return list(zip(agents.tolist(), starts.clip(0).tolist(), ends.clip(0).tolist(), strict=True))
+def pausable_options(ground: Ground) -> Mask:
+    found = np.zeros(len(ground.options), dtype=np.bool_)
+    for statement in ground.source.all(syntax.Setting, "pausable"):
+        with ground.source.problems.collecting():
+            found |= ground.numbers(statement.value) != 0
+    return found

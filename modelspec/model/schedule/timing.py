@@ -1,19 +1,16 @@
-"""What a schedule adds to an allocation: orderings, travel, absences and the terms that read time."""
+"""What a schedule adds to an allocation: precedences, events and travel."""
 
-import math
-from bisect import bisect_right
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
 
 import numpy as np
 
-from modelspec.arrays import Floats, Ints, Mask, indices, split_by_group
+from modelspec.arrays import Floats, Ints, Mask
 from modelspec.model.columns import Frozen, Options
 from modelspec.model.digest import digest, name_ids, row_ids, rows_digest
-from modelspec.model.numbers import slack
-from modelspec.model.objective import Level
+from modelspec.model.numbers import common_step
 from modelspec.model.origin import Origin
 
 
@@ -21,7 +18,8 @@ from modelspec.model.origin import Origin
 class Arcs(Frozen):
     """The precedence graph, with finish-to-start time lags.
 
-    `after[i]` starts at least `lag[i]` after `before[i]` ends, by `origins[stated[i]]`.
+    `after[i]` starts at least `lag[i]` after `before[i]` ends, by `origins[stated[i]]`. It
+    starts at most `within[i]` after that, if there are such maximum lags.
     """
 
     node_count: int
@@ -30,9 +28,21 @@ class Arcs(Frozen):
     lag: Floats
     stated: Ints
     origins: tuple[Origin, ...]
+    within: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.before)
+
+    def only(self, kept: Mask, node_count: int | None = None) -> "Arcs":
+        columns = self.before[kept], self.after[kept], self.lag[kept], self.stated[kept]
+        within = None if self.within is None else self.within[kept]
+        return Arcs(node_count or self.node_count, *columns, self.origins, within)
+
+    @cached_property
+    def maximum_lags(self) -> "Arcs":
+        """The arcs that have a maximum lag, with that as their `lag`."""
+        within = np.full(len(self), np.inf) if self.within is None else self.within
+        return replace(self, lag=within, within=None).only(np.isfinite(within))
 
     @cached_property
     def successors(self) -> list[list[tuple[int, float]]]:
@@ -100,13 +110,31 @@ class Travel(Frozen):
     """The time between an agent's consecutive tasks, which need not obey the triangle inequality.
 
     From task p to option o it is `times[place[p], goal[o]]`: tasks and options that the expression
-    cannot tell apart share an entry. `first[o]` is the trip before an agent's first task.
+    cannot tell apart share an entry. `first[o]` is the trip before an agent's first task, and
+    `last[o]` the trip after its last, if agents return. Other quantities on trips have this form too.
     """
 
     times: Floats
     place: Ints
     goal: Ints
     first: Floats
+    last: Floats | None = None
+
+    @classmethod
+    def instant(cls, task_count: int, option_count: int) -> "Travel":
+        """Trips that take no time."""
+        place, goal = np.zeros(task_count, np.int64), np.zeros(option_count, np.int64)
+        return cls(np.zeros((1, 1)), place, goal, np.zeros(option_count))
+
+    @cached_property
+    def home(self) -> Floats:
+        """The last trips, which are 0 if there are none."""
+        return np.zeros(len(self.first)) if self.last is None else self.last
+
+    @cached_property
+    def step(self) -> float | None:
+        """What all the trips are multiples of."""
+        return common_step(np.concatenate([self.times.ravel(), self.first, self.home]))
 
     def between(self, previous_tasks: Ints, options: Ints) -> Floats:
         """The trips from these tasks to these options; the two arrays are broadcast."""
@@ -119,81 +147,5 @@ class Travel(Frozen):
         arrivals = np.zeros(self.times.shape[1], dtype=np.uint64)
         for place, trips in enumerate(self.times):
             arrivals += row_ids(trips) * tasks[place : place + 1]
-        return digest(rows_digest(options.ids, arrivals[self.goal], self.first))
-
-
-@dataclass(frozen=True, eq=False)
-class Absences(Frozen):
-    """Spans [start, end) in which an agent does no task: sorted, and apart from each other."""
-
-    agent: Ints
-    start: Floats
-    end: Floats
-
-    def __len__(self) -> int:
-        return len(self.agent)
-
-    @cached_property
-    def by_agent(self) -> dict[int, tuple[list[float], list[float]]]:
-        """The starts and the ends of each agent that has any."""
-        spans = split_by_group(self.agent, int(self.agent.max(initial=-1)) + 1)
-        return {
-            agent: (self.start[own].tolist(), self.end[own].tolist())
-            for agent, own in enumerate(spans)
-            if len(own)
-        }
-
-    def clear_from(self, agent: int, start: float, duration: float) -> float:
-        """The first time from `start` at which the agent can work this long without a break."""
-        if duration > 0 and agent in self.by_agent:
-            starts, ends = self.by_agent[agent]
-            for span in range(bisect_right(ends, start), len(ends)):
-                if start + duration <= starts[span] + slack(starts[span]):
-                    break
-                start = ends[span]
-        return start
-
-
-@dataclass(frozen=True, eq=False)
-class Lateness(Frozen):
-    """Weighted tardiness, weight × max(0, end − due): its sum or, if `worst`, its maximum.
-
-    Both arrays have an entry for every option. The makespan and `sum(end)` are due at 0.
-    """
-
-    weight: Floats
-    due: Floats
-    worst: bool
-
-    @cached_property
-    def members(self) -> Ints:
-        return indices(self.weight)
-
-    @cached_property
-    def is_makespan(self) -> bool:
-        """Whether this is a multiple of the time at which the last task ends."""
-        return self.worst and not self.due.any() and bool(np.all(self.weight == self.weight[:1]))
-
-    def of_each(self, options: Ints, ends: Floats) -> Floats:
-        return self.weight[options] * np.maximum(0.0, ends - self.due[options])
-
-    def cost(self, options: Ints, ends: Floats) -> float:
-        each = self.of_each(options, ends)
-        return float(each.max(initial=0.0)) if self.worst else math.fsum(each.tolist())
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class TimedLevel(Level):
-    """An allocation's level, whose gain is then reduced by the cost of the `timed` terms."""
-
-    timed: tuple[Lateness, ...] = ()
-
-    def value_at(self, options: Ints, ends: Floats) -> float:
-        chosen = np.zeros(len(self.linear), dtype=np.bool_)
-        chosen[options] = True
-        costs = [-term.cost(options, ends) for term in self.timed]
-        return self.sign * math.fsum([self.gain(chosen), *costs]) + 0.0
-
-    def digest(self, options: Options) -> str:
-        timed = [(t.worst, rows_digest(options.ids, t.weight, t.due)) for t in self.timed]
-        return digest(super().digest(options), sorted(timed))
+        last = () if self.last is None else (self.last,)
+        return digest(rows_digest(options.ids, arrivals[self.goal], self.first, *last))

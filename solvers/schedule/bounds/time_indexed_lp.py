@@ -14,6 +14,7 @@ from modelspec.certify.schedule.multipliers import (
     arc_rows,
     load_entries,
     occupancy,
+    priced_arcs,
     rates_entries,
     task_rows,
 )
@@ -63,7 +64,7 @@ class _TimeIndexedLp(LinearModel):
         self._at, self._worst, chosen = map(Variables, (at, worst, self.choice.chosen))
         self._add("starts", (self._at.summed_by(self._options, chosen.count) - chosen).equal_to(0))
         done = chosen.summed_by(problem.task, problem.task_count)
-        self._add("once", (done, windows.required * 1.0, 1))
+        self._add("once", (done, windows.required * 1.0, np.where(problem.is_crew, np.inf, 1)))
         self._loads, self._ends = self._add_loads(chosen), self._add_ends()
         self._order, self._rates = self._add_order(), self._add_rates()
         costs = np.append(1.0, self._cost.summed(self._options, self._starts))
@@ -81,11 +82,12 @@ class _TimeIndexedLp(LinearModel):
             return self.program.add_rows("ends", count, [], upper=0)
         late = main.of_each(self._options, self._starts + self._lengths) * self._at
         worst = self._worst.repeated(count)
-        return self._add("ends", late.summed_by(self._tasks, count) - worst <= 0)
+        upper = np.where(self._windows.problem.is_crew, np.inf, 0.0)
+        return self._add("ends", late.summed_by(self._tasks, count) - worst <= upper)
 
     def _add_order(self) -> RowBlock:
         arcs, required = self._windows.problem.arcs, self._windows.required
-        binding = indices(required[arcs.after])
+        binding = indices(is_priced := priced_arcs(self._windows))
         order, first = by_group(self._tasks, len(required))
 
         def times_of(side: Ints, times: Floats) -> Expressions:
@@ -94,7 +96,7 @@ class _TimeIndexedLp(LinearModel):
             return (times[own] * self._at[own]).summed_by(binding[owners(runs)], len(arcs))
 
         ends = times_of(arcs.before, self._starts + self._lengths)
-        upper = np.where(required[arcs.after], -arcs.lag, np.inf)
+        upper = np.where(is_priced, -arcs.lag, np.inf)
         return self._add("order", ends - times_of(arcs.after, self._starts) <= upper)
 
     def _add_rates(self) -> RowBlock:

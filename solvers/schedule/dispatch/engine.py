@@ -7,7 +7,7 @@ from itertools import count
 
 import numpy as np
 
-from modelspec.arrays import Floats, Mask, minima
+from modelspec.arrays import Floats, Mask, indices, mask_of, maxima, minima
 from modelspec.model.numbers import slack
 from modelspec.reductions.objective import MaxMin
 from modelspec.reductions.schedule import ScheduleProblem
@@ -16,12 +16,15 @@ from .petri_net import Marking, PetriNet
 from .ready_queues import Queue, ReadyOptions
 from .resource_usage import Usages, Use
 
+# An option, with its start and its end.
+Started = tuple[int, float, float]
+
 
 def worth_starting(problem: ScheduleProblem) -> Mask:
     """The options of tasks that something demands or rewards, and of all the tasks before those."""
     useful = problem.required[problem.task]
     if useful.all():
-        return useful
+        return useful & ~_displaced(problem)
     for limit in problem.limits:
         useful[limit.column[(limit.floor[limit.row] > 0) & (limit.amount > 0)]] = True
     for level in problem.levels:
@@ -29,7 +32,20 @@ def worth_starting(problem: ScheduleProblem) -> Mask:
         for term in level.terms:
             useful[term.groups.members] |= not (isinstance(term, MaxMin) and term.heaviest)
     wanted = np.bincount(problem.task[useful], minlength=problem.task_count) > 0
-    return useful | problem.arcs.leading_to(wanted)[problem.task]
+    return (useful | problem.arcs.leading_to(wanted)[problem.task]) & ~_displaced(problem)
+
+
+def _displaced(problem: ScheduleProblem) -> Mask:
+    """The other options of a task that is done once, if some are demanded, as by `keep`."""
+    found = np.zeros(len(problem.options), dtype=np.bool_)
+    for limit in problem.demands:
+        task, count = problem.task[limit.column], len(limit)
+        first = minima(limit.row, task, count)
+        own = (limit.floor > 0) & (first == maxima(limit.row, task, count))
+        own = indices(own[limit.row] & ~problem.is_crew[task])
+        is_demanded = mask_of(task[own], problem.task_count)[problem.task]
+        found |= is_demanded & ~mask_of(limit.column[own], len(found))
+    return found
 
 
 class Engine:
@@ -43,7 +59,7 @@ class Engine:
     ) -> None:
         self.problem, self.net = problem, PetriNet(problem)
         self.marking = Marking(self.net)
-        self.running: dict[int, int] = {}
+        self.running: dict[int, list[int]] = {}
         self.fired_outputs: dict[int, float] = {}
         self._usages = Usages(problem)
         self._by_duration = priority is None
@@ -55,10 +71,13 @@ class Engine:
         self._away_until: dict[int, float] = {}
         self._timers: list[tuple[float, int, Callable[[int], None], int]] = []
         self._serial = count()
-        release = minima(problem.task, problem.stated_release, problem.task_count)
-        self._release: list[float] = release.tolist()
+        self._release: list[float] = self._first_departures().tolist()
         for place in self.net.inputs[len(self.net.input_events) :]:
             self.mark(place, 0.0)
+
+    def _first_departures(self) -> Floats:
+        """When each task is first looked at."""
+        return minima(self.problem.task, self.problem.own_release, self.problem.task_count)
 
     @property
     def next_timer(self) -> float:
@@ -89,15 +108,16 @@ class Engine:
             action(subject)
 
     def finish(self, task: int, time: float) -> None:
-        self._free(self.running.pop(task), whole_plan=False)
+        for option in self.running.pop(task):
+            self._free(option, whole_plan=False)
         self.mark(self.net.operations[task], time)
 
     def fail(self, task: int, retry: bool) -> None:
         """The task counts as never chosen, and is ready again."""
-        option = self.running.pop(task)
-        self._free(option, whole_plan=True)
-        if not retry:
-            self._barred.add(option)
+        for option in self.running.pop(task):
+            self._free(option, whole_plan=True)
+            if not retry:
+                self._barred.add(option)
         self.marking.fire(task, -1)
         self._ready.add_task(task)
 
@@ -107,8 +127,8 @@ class Engine:
                 usage.release(option, group, amount)
                 self._ready.freed(usage, group)
 
-    def allocate(self, now: float) -> list[tuple[int, float]]:
-        """Matroid greedy beside the tasks still running: the options taken, with their starts."""
+    def allocate(self, now: float) -> list[Started]:
+        """Matroid greedy beside the tasks still running: the options taken, with their times."""
         self.catch_up(now)
         taken = []
         for option, rank, queue in self._ready.candidates():
@@ -118,10 +138,19 @@ class Engine:
                     self._ready.park(rank, usage, group, amount)
                     break
             else:
-                if (start := self._start_of(option, rank, queue, now)) is not None:
-                    self._take(option, counting)
-                    taken.append((option, start))
+                taken += self._begin(option, counting, rank, queue, now)
         return taken
+
+    def _begin(
+        self, option: int, counting: list[Use], rank: int, queue: Queue, now: float
+    ) -> list[Started]:
+        """Start an option that fits all its limits, if its times allow."""
+        if (start := self._start_of(option, rank, queue, now)) is None:
+            return []
+        for usage, group, amount in counting:
+            usage.take(option, group, amount)
+        self._fire([option])
+        return [(option, start, start + self.problem.duration.item(option))]
 
     def _start_of(self, option: int, rank: int, queue: Queue, now: float) -> float | None:
         """When the option would start if its agent set out now. If it cannot, it is put off."""
@@ -130,9 +159,9 @@ class Engine:
         start = now + self._trip(agent, option)
         if option in self._barred or start + duration > deadline + slack(deadline):
             return None
-        later = problem.stated_release.item(option)
+        later = problem.own_release.item(option)
         if later <= start:
-            later = problem.absences.clear_from(agent, start, duration)
+            later = problem.absences.clear_from(problem.calendar.item(option), start, duration)
             if later == start:
                 return start
             if self._waits_out_absence(agent, duration, rank, queue, now):
@@ -160,11 +189,10 @@ class Engine:
             return travel.first.item(option)
         return travel.times.item(travel.place[self._last_task[agent]], travel.goal[option])
 
-    def _take(self, option: int, counting: list[Use]) -> None:
-        task = self.problem.task.item(option)
-        for usage, group, amount in counting:
-            usage.take(option, group, amount)
+    def _fire(self, crew: list[int]) -> None:
+        task = self.problem.task.item(crew[0])
         self._ready.remove_task(task)
         self.marking.fire(task)
-        self.running[task] = option
-        self._last_task[self.problem.agent.item(option)] = task
+        self.running[task] = crew
+        for option in crew:
+            self._last_task[self.problem.agent.item(option)] = task

@@ -10,11 +10,12 @@ from modelspec.errors import ModelError, suggestion
 from modelspec.model.allocation import PLAN_ROLES
 from modelspec.model.columns import NameIndex
 from modelspec.model.schedule.model import ScheduleModel
+from modelspec.reductions.primitives import Auxiliary, Cuts
 from modelspec.reductions.schedule import ScheduleProblem
 from modelspec.tables import canonical_name
 
 from ...common.method import STRUCTURED
-from .engine import Engine
+from .crew_engine import engine_for
 
 Row = dict[str, Any]
 
@@ -31,25 +32,23 @@ class Dispatcher:
         if not isinstance(model, ScheduleModel):
             raise ModelError("a dispatcher takes a schedule: a loaded model that has `duration`")
         problem, self._clock = ScheduleProblem.of(model), model.clock
-        if (why := problem.beyond(STRUCTURED)) is not None:
+        if (why := problem.beyond((*STRUCTURED, Auxiliary, Cuts))) is not None:
             raise ModelError(f"the dispatcher does not apply: {why}")
-        if problem.kept:
-            raise ModelError(f"the dispatcher does not apply: it cannot honour {problem.kept[0]}")
-        self._problem, self._engine = problem, Engine(problem)
+        self._problem, self._engine = problem, engine_for(problem, is_live=True)
         self._inputs = NameIndex(problem.events.names[e] for e in self._engine.net.input_events)
         self._fired: set[int] = set()
-        self._running: dict[int, Row] = {}
-        self._finished: dict[int, Row] = {}
+        self._running: dict[int, list[Row]] = {}
+        self._finished: dict[int, list[Row]] = {}
         self._now = 0.0
 
     def dispatch(self, time: float | str | None = None) -> list[Row]:
         """The plan rows to begin now. With `travel`, `start` is when the agent is due to arrive."""
         self._advance(time)
         problem, rows = self._problem, []
-        for option, start in self._engine.allocate(self._now):
+        for option, start, end in self._engine.allocate(self._now):
             [names] = problem.options.rows(np.array([option]), PLAN_ROLES)
-            rows.append({**names, "start": start, "end": start + problem.duration.item(option)})
-            self._running[problem.task.item(option)] = dict(rows[-1])
+            rows.append({**names, "start": start, "end": end})
+            self._running.setdefault(problem.task.item(option), []).append(dict(rows[-1]))
         return rows
 
     def fire(self, event: str, time: float | str | None = None) -> None:
@@ -66,8 +65,10 @@ class Dispatcher:
         """A running task is done."""
         number = self._running_task(task)
         self._advance(time)
-        row = self._running.pop(number)
-        self._finished[number] = row | {"start": min(row["start"], self._now), "end": self._now}
+        self._finished[number] = [
+            row | {"start": min(row["start"], self._now), "end": self._now}
+            for row in self._running.pop(number)
+        ]
         self._engine.finish(number, self._now)
         self._engine.catch_up(self._now)
 
@@ -87,12 +88,12 @@ class Dispatcher:
     @property
     def running(self) -> list[Row]:
         """The rows that have been dispatched and not yet reported, with their planned times."""
-        return [dict(row) for row in self._running.values()]
+        return [dict(row) for rows in self._running.values() for row in rows]
 
     @property
     def finished(self) -> list[Row]:
         """The rows reported as finished, with their actual ends."""
-        return [dict(row) for row in self._finished.values()]
+        return [dict(row) for rows in self._finished.values() for row in rows]
 
     @property
     def waiting(self) -> list[str]:

@@ -10,7 +10,9 @@ from modelspec.model.schedule.intervals import Timetable
 from modelspec.reductions.schedule import ScheduleProblem
 from modelspec.run.context import Run
 
-from ..left_shift import left_shifted
+from ..best_times import best_times
+from ..sequence import Sequence
+from .crew_engine import engine_for
 from .engine import Engine, worth_starting
 
 # Ends that differ only by rounding, as 0.1 + 0.2 and 0.3 do, are one event.
@@ -27,7 +29,7 @@ def dispatch(problem: ScheduleProblem, run: Run) -> Timetable | None:
     if not problem.required.any():
         run.propose(([], []))
     for allowed, priority in _attempts(problem, run):
-        plan = simulated(Engine(problem, allowed, priority), run)
+        plan = simulated(engine_for(problem, allowed, priority), run)
         if plan is not None and run.propose(plan):
             return plan
         if run.remaining <= 0:
@@ -86,9 +88,13 @@ def simulated(engine: Engine, run: Run) -> Timetable | None:
                 engine.mark(~subject, time)
             else:
                 engine.finish(subject, time)
-        for option, start in engine.allocate(now):
+        ends: dict[int, float] = {}
+        for option, start, end in engine.allocate(now):
             started.append((option, start))
-            heappush(events, (start + problem.duration.item(option), problem.task.item(option)))
+            task = problem.task.item(option)
+            ends[task] = max(end, ends.get(task, 0.0))
+        for task, end in ends.items():
+            heappush(events, (end, task))
         now = min(engine.next_timer, events[0][0] if events else np.inf)
         steps += 1
         if steps % _EVENTS_BETWEEN_CLOCK_CHECKS == 0 and run.remaining <= 0:
@@ -96,4 +102,5 @@ def simulated(engine: Engine, run: Run) -> Timetable | None:
     options = np.array([option for option, _ in started], dtype=np.int64)
     plan = Timetable(options, np.array([start for _, start in started], dtype=np.float64))
     # With foresight, agents set out early and tasks overlap as far as a negative lag lets them.
-    return left_shifted(problem, plan) if problem.travel or np.any(problem.arcs.lag < 0) else plan
+    is_final = problem.is_classical and not (problem.travel or np.any(problem.arcs.lag < 0))
+    return plan if is_final else best_times(Sequence(problem, plan))

@@ -1,4 +1,4 @@
-"""The time windows within which a formulation holds the plans, and its classes of lateness."""
+"""The time windows within which a formulation holds the plans, and its classes of deviation."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -9,7 +9,7 @@ from modelspec.algorithms.propagation.cumulative import Impossible
 from modelspec.algorithms.propagation.windows import Windows
 from modelspec.arrays import Floats, Ints, indices, minima
 from modelspec.certify.schedule.bound import windows_within
-from modelspec.model.schedule.timing import Lateness
+from modelspec.model.schedule.costs import Deviation
 from modelspec.reductions.schedule import ScheduleProblem
 from modelspec.run.context import Run
 
@@ -37,7 +37,8 @@ def try_without_long_waits(
     if horizon < problem.horizon / 2 and (
         run.plan is None or problem.ends(run.plan).max(initial=0.0) > horizon
     ):
-        near = problem.ending_by(horizon)
+        if not (near := problem.ending_by(horizon)).is_valid:
+            return
         solve(near, trial := run.within(run.remaining / 2).trial(near))
         if trial.plan is not None:
             run.propose(trial.plan)
@@ -59,12 +60,21 @@ def _near_horizon(problem: ScheduleProblem) -> float:
     return float(horizon + spans.start[endless].max(initial=0.0))
 
 
-def lateness_classes(windows: Windows, term: Lateness) -> tuple[Ints, Ints, Ints]:
-    """The options that could be late, grouped by task, weight and due time.
+def deviation_classes(windows: Windows, term: Deviation) -> tuple[Ints, Ints, Ints]:
+    """The options that could cost anything, grouped so that each class has one moment, weight and due time.
 
     Returns those options, the class of each, and one option of each class.
     """
-    options = indices(windows.alive & (term.weight > 0) & (term.due < windows.latest))
-    keys = np.column_stack([windows.problem.task[options], term.weight[options], term.due[options]])
+    problem = windows.problem
+    can_cost = term.due > windows.earliest if term.shape == "early" else term.due < windows.latest
+    options = indices(windows.alive & (term.weight > 0) & can_cost)
+    task = problem.task[options]
+    member = options * (problem.is_crew[task] & (not term.by_task))
+    keys = np.column_stack([task, member, term.weight[options], term.due[options]])
     _, first, classes = np.unique(keys, axis=0, return_index=True, return_inverse=True)
     return options, classes.ravel(), options[first]
+
+
+def needs_exact_ends(problem: ScheduleProblem) -> bool:
+    """Whether anything would gain by taking a crew's end to be later than it is."""
+    return bool(len(problem.maximum_lags)) or not problem.is_regular

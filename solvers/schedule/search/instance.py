@@ -2,17 +2,33 @@
 
 from dataclasses import replace
 from functools import cached_property
+from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
-from modelspec.arrays import Floats, Ints, Mask, by_group, indices, minima, totals
+from modelspec.arrays import Floats, Ints, Mask, by_group, indices, mask_of, members, minima, totals
 from modelspec.language.load import loads
 from modelspec.model.numbers import slack
 from modelspec.model.schedule.intervals import Timetable
 from modelspec.reductions.matrix import Matrix, stack
+from modelspec.reductions.primitives import Auxiliary, Cuts, Rows
 from modelspec.reductions.schedule import ScheduleProblem
 
 from .trips import Trips
+
+
+class Seats(NamedTuple):
+    """The places in the tasks' crews. Each can be filled by the options from `first` up to `stop`.
+
+    Task t has those from `start[t]`. It is done if its first is filled, and then so is each `needed`.
+    """
+
+    start: Ints
+    task: Ints
+    first: Ints
+    stop: Ints
+    needed: Mask
 
 
 class Instance:
@@ -21,6 +37,7 @@ class Instance:
     def __init__(self, problem: ScheduleProblem) -> None:
         self.problem, self.count = problem, problem.task_count
         usable = indices(_usable(problem))
+        usable = usable[np.argsort(problem.roles.of_option[usable], kind="stable")]
         order, self.option_start = by_group(problem.task[usable], self.count)
         self.source = usable[order]
         self.number = np.full(len(problem.options), -1, dtype=np.int64)
@@ -38,6 +55,37 @@ class Instance:
     def is_plain(self) -> bool:
         """Whether it has one level and no negative lag, which is all that the fast methods see."""
         return len(self.problem.levels) == 1 and all(self.problem.arcs.lag >= 0)
+
+    @cached_property
+    def seats(self) -> Seats:
+        """A seat for each option that a task needs, and then one for each more that it could have."""
+        roles, ranges = (
+            self.problem.roles,
+            np.array([self.option_start[:-1], self.option_start[1:]]),
+        )
+        if not self.problem.is_crew.any():
+            every = np.arange(self.count)
+            return Seats(np.arange(self.count + 1), every, ranges[0], ranges[1], every >= 0)
+        role, each = roles.of_option[self.source], np.arange(len(self.source))
+        first = minima(role, each, len(roles.task), len(each)).astype(np.int64)
+        needed = np.repeat(
+            np.arange(len(first)), np.minimum(roles.least, np.bincount(role, minlength=len(first)))
+        )
+        held = np.bincount(roles.task[needed], minlength=self.count)
+        spare = np.maximum(np.minimum(roles.crew_size, self.option_counts), 1) - held
+        more = np.repeat(np.arange(self.count), spare.clip(min=0))
+        task = np.append(roles.task[needed], more)
+        stop = first + np.bincount(role, minlength=len(first))
+        spans = np.hstack([np.array([first, stop])[:, needed], ranges[:, more]])
+        order, start = by_group(task, self.count)
+        is_needed = (order < len(needed)) | mask_of(start[:-1], len(task))
+        return Seats(start, task[order], spans[0][order], spans[1][order], is_needed)
+
+    @cached_property
+    def option_rows(self) -> list[Rows]:
+        """The rules over the whole plan that read only the options."""
+        rows = (one for one in self.problem.rows if not isinstance(one, Auxiliary | Cuts))
+        return [one for one in rows if one.column.max(initial=0) < len(self.number)]
 
     @cached_property
     def shortest(self) -> Floats:
@@ -80,7 +128,7 @@ class Instance:
     @cached_property
     def totals(self) -> Matrix:
         """The linear rules over the whole plan that some choice of options breaks."""
-        rows = stack(self.problem.rows, len(self.number)).renumbered(self.number, len(self.source))
+        rows = stack(self.option_rows, len(self.number)).renumbered(self.number, len(self.source))
         row, option, amount = rows.row, rows.column, rows.amount
         keys, pair, sizes = np.unique(
             row * self.count + self.task[option], return_inverse=True, return_counts=True
@@ -90,6 +138,9 @@ class Instance:
         least, most = np.where(always_counts, np.inf, 0.0), np.where(always_counts, -np.inf, 0.0)
         np.minimum.at(least, pair, amount)
         np.maximum.at(most, pair, amount)
+        is_crew = self.problem.is_crew[task]
+        least = np.where(is_crew, totals(pair, amount.clip(max=0), len(keys)), least)
+        most = np.where(is_crew, totals(pair, amount.clip(min=0), len(keys)), most)
         can_fall_short = totals(pair_row, least, len(rows)) < rows.floor
         can_exceed = totals(pair_row, most, len(rows)) > rows.ceiling
         floor = np.where(can_fall_short, rows.floor, -np.inf)
@@ -101,6 +152,8 @@ class Instance:
         all tasks must be done, and no rule reads the clock or tests independence.
         """
         problem, level, own = self.problem, self.problem.levels[0], self.source
+        if not problem.is_classical or problem.auxiliaries or level.terms:
+            return None
         if len(level.timed) != 1 or level.linear.any() or not problem.required.all():
             return None
         if len(problem.absences) or np.isfinite(problem.deadline).any():
@@ -141,15 +194,26 @@ class Instance:
         return np.lexsort((self.rank, keys))
 
     def as_list(self, plan: Timetable) -> tuple[Ints, Ints]:
-        """The tasks in the plan's order, and each one's option, or -1."""
-        choice, keys = np.full(self.count, -1, dtype=np.int64), np.zeros(self.count)
-        tasks = self.problem.task[plan.options]
-        choice[tasks], keys[tasks] = self.number[plan.options], plan.starts
+        """The tasks in the plan's order, and the option in each seat, or -1."""
+        seats, keys = self.seats, np.zeros(self.count)
+        choice, tasks = (
+            np.full(len(seats.task), -1, dtype=np.int64),
+            self.problem.task[plan.options],
+        )
+        keys[tasks], options = plan.starts, self.number[plan.options]
+        alone = ~self.problem.is_crew[tasks]
+        choice[seats.start[tasks[alone]]] = options[alone]
+        for task, option in zip(tasks[~alone].tolist(), options[~alone].tolist(), strict=True):
+            own = range(seats.start[task], seats.start[task + 1])
+            free = (s for s in own if choice[s] < 0 and seats.first[s] <= option < seats.stop[s])
+            choice[list(islice(free, 1))] = option
         return self._repaired(keys), choice
 
     def as_plan(self, order: Ints, choice: Ints, starts: Floats) -> Timetable:
-        done = order[choice[order] >= 0]
-        return Timetable(self.source[choice[done]], starts[done])
+        """From the tasks in order, the option in each seat, and the start of each task."""
+        seats = members(self.seats.start, order)[0]
+        seats = seats[choice[seats] >= 0]
+        return Timetable(self.source[choice[seats]], starts[self.seats.task[seats]])
 
 
 def _usable(problem: ScheduleProblem) -> Mask:
@@ -159,7 +223,8 @@ def _usable(problem: ScheduleProblem) -> Mask:
         usable[capacity.options[capacity.amounts > capacity.ceiling]] = False
     for rows in problem.rows:
         if np.all(rows.amount >= 0):
-            usable[rows.column[rows.amount > rows.ceiling[rows.row]]] = False
+            too_large = rows.column[rows.amount > rows.ceiling[rows.row]]
+            usable[too_large[too_large < len(usable)]] = False
     for constraint in problem.independences:
         nothing = constraint.system.empty()
         for option in indices(constraint.system.support & (problem.duration > 0)).tolist():

@@ -3,11 +3,14 @@
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
+from modelspec.model.schedule.intervals import Timetable
 from modelspec.reductions.schedule import ScheduleProblem
 from modelspec.run.context import Run
 from modelspec.run.prover import find_checked_bound
 
 from ...common.annealing import SearchBudget
+from ..best_times import best_times
+from ..sequence import Sequence
 from .annealing.search import ListAnnealing
 from .genetic.search import GeneticSearch
 from .instance import Instance
@@ -69,14 +72,19 @@ class Searcher:
         """Whether the method's machine code is ready. Asking starts the compiler."""
         return self._can_compile and method.kernels.ready(announce=run.announce)
 
+    def _with_best_times(self, plan: Timetable) -> Timetable:
+        problem = self._instance.problem
+        return plan if problem.is_regular else best_times(Sequence(problem, plan))
+
     def _take_lap(self, method: Metaheuristic, run: Run) -> None:
         if run.done:
             return
         self._laps += 1
         seeds, count = (run.seed, self._laps), self._instance.count
+        budget = partial(SearchBudget, finish=self._with_best_times)
         if count <= SMALL_TASKS:
             work = _WORK_PER_SQUARED_TASK * count**2
-            _walk(method, False, SearchBudget(run, seeds, PLAIN_WORK_RATE, work))
+            _walk(method, False, budget(run, seeds, PLAIN_WORK_RATE, work))
             return
         is_compiled = partial(self._is_compiled, method, run)
 
@@ -86,11 +94,11 @@ class Searcher:
 
         if not (is_spent() or is_compiled()):
             alone, ends = run.within(threads=1), lambda: is_spent() or is_compiled()
-            _walk(method, False, SearchBudget(alone, seeds, PLAIN_WORK_RATE, ends_early=ends))
+            _walk(method, False, budget(alone, seeds, PLAIN_WORK_RATE, ends_early=ends))
         if not (run.done or is_spent()) and is_compiled():
             method.load()
             budgets = [
-                SearchBudget(run, (*seeds, thread), COMPILED_WORK_RATE, ends_early=is_spent)
+                budget(run, (*seeds, thread), COMPILED_WORK_RATE, ends_early=is_spent)
                 for thread in range(run.threads)
             ]
             with ThreadPoolExecutor(run.threads) as pool:

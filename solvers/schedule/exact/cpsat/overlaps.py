@@ -1,4 +1,4 @@
-"""What may run at once in CP-SAT: capacities, absences, matroids and listed sets."""
+"""What may run at once in CP-SAT: capacities, absences, running totals, matroids and listed sets."""
 
 import math
 from collections import defaultdict
@@ -10,6 +10,7 @@ import numpy as np
 from modelspec.arrays import Floats, Ints
 from modelspec.model.matroids import ListedSets
 from modelspec.model.schedule.intervals import Timetable
+from modelspec.model.schedule.rules import Reservoir
 from modelspec.reductions.primitives import Family
 from modelspec.reductions.schedule import Cumulative, rank_limits
 
@@ -18,6 +19,7 @@ from ....common.milp.rank_cuts import all_flats, spanned_flats
 from .tasks import CpTasks
 
 _LARGEST_DEMAND = 2.0**20
+_LARGEST_CHANGE = 2.0**30
 _MOST_FLATS_LISTED = 150
 _MOST_CLASHES_LISTED = 20_000
 
@@ -33,6 +35,23 @@ class CpResources:
         for constraint in self._problem.independences:
             self._add_independence(constraint)
         self._add_absences()
+        for rule in self._problem.reservoirs:
+            self._add_reservoirs(rule)
+
+    def _add_reservoirs(self, rule: Reservoir) -> None:
+        tasks = self._tasks
+        for own, room in zip(rule.groups.positions, rule.room.clip(min=0).tolist(), strict=True):
+            own = own[tasks.alive[rule.groups.members[own]]]
+            options, rises = rule.groups.members[own], rule.rises[own]
+            if rises.clip(min=0).sum() > room:
+                changes, scale, _ = whole_multiples(rises, _LARGEST_CHANGE / np.abs(rises).sum())
+                self._cp.add_reservoir_constraint_with_active(
+                    [tasks.start[task] for task in self._problem.task[options].tolist()],
+                    changes.tolist(),
+                    [tasks.chosen[option] for option in options.tolist()],
+                    int(changes.clip(max=0).sum()),
+                    math.floor(room * scale + 1e-9),
+                )
 
     def _add_capacity(self, capacity: Cumulative) -> None:
         if capacity.is_exclusive:
@@ -93,9 +112,8 @@ class CpResources:
         for agent, (starts, ends) in problem.absences.by_agent.items():
             spans = zip(grid.limit(starts).tolist(), grid.down(ends).tolist(), strict=True)
             away = [self._cp.new_fixed_size_interval_var(a, b - a, "") for a, b in spans if b > a]
-            own = problem.options_of_agent[agent]
-            own = own[tasks.lasting(own)]
-            if problem.one_at_a_time[agent]:
+            own = problem.avoiding[agent][tasks.lasting(problem.avoiding[agent])]
+            if problem.one_at_a_time[agent : agent + 1].any():
                 self._cp.add_no_overlap([*tasks.intervals(own, np.ones_like(own))[0], *away])
             else:
                 for option in own.tolist():

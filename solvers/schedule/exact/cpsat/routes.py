@@ -1,53 +1,60 @@
 """Travel in CP-SAT: each agent's tasks form a circuit, so only consecutive ones are kept apart."""
 
-import numpy as np
+from collections.abc import Sequence
+from typing import Any
 
-from modelspec.arrays import Ints, indices
-from modelspec.model.schedule.timing import Travel
+from modelspec.arrays import Ints, split_by_group
+from modelspec.model.numbers import slack
 
+from ....common.cpsat.linear import Number
+from ..legs import Legs
 from .tasks import CpTasks
 
 
 class CpCircuits:
-    """The agents' routes, as circuit constraints."""
+    """The agents' routes, as circuit constraints. `first` and `last` have a literal for each option."""
 
-    def __init__(self, tasks: CpTasks, travel: Travel) -> None:
-        self._tasks, self._travel, problem = tasks, travel, tasks.problem
-        self._hinted = np.full(len(problem.options), -1, dtype=np.int64)
-        if tasks.plan is not None:
-            self._hinted = problem.previous_options(tasks.plan)
-        legs = [leg for own in problem.options_of_agent for leg in self._add(own[tasks.alive[own]])]
-        self._legs = np.array(legs, dtype=np.int64).reshape(-1, 3)
+    def __init__(self, tasks: CpTasks, legs: Legs, columns: Sequence[Number]) -> None:
+        self._tasks, self._legs, problem = tasks, legs, tasks.problem
+        self._leg, self.first, self.last = (
+            [columns[column].variable for column in own.column.tolist()]
+            for own in (legs.leg, legs.first, legs.last)
+        )
+        for option in (~tasks.windows.alive).nonzero()[0].tolist():
+            tasks.cp.add_bool_and([~self.first[option], ~self.last[option]])
+        by_agent = split_by_group(problem.agent[legs.goal], len(problem.options_of_agent))
+        for agent, own in enumerate(problem.options_of_agent):
+            if len(own := own[tasks.windows.alive[own]]):
+                tasks.cp.add_circuit([*self._stops(agent, own), *self._trips(own, by_agent[agent])])
 
-    def _add(self, own: Ints) -> list[tuple[int, int, int]]:
-        """One agent's circuit. Returns each leg's options and the position of its variable."""
-        if not len(own):
-            return []
-        tasks, travel, cp, grid = self._tasks, self._travel, self._tasks.cp, self._tasks.grid
-        task, options, hinted = tasks.problem.task[own], own.tolist(), self._hinted[own]
-        arcs = [(0, 0, tasks.flag(not tasks.is_hinted[own].any()))]
-        is_last = tasks.is_hinted[own] & ~np.isin(own, hinted)
-        is_first, trips = tasks.is_hinted[own] & (hinted < 0), grid.down(travel.first[own]).tolist()
-        for node, option in enumerate(options):
-            arcs.append((0, node + 1, tasks.flag(is_first[node])))
-            cp.add(tasks.start[task[node]] >= trips[node]).only_enforce_if(arcs[-1][2])
-            arcs.append((node + 1, 0, tasks.flag(is_last[node])))
-            arcs.append((node + 1, node + 1, ~tasks.chosen[option]))
+    def _stops(self, agent: int, own: Ints) -> list[tuple[int, int, Any]]:
+        """The arcs from and to the agent's home, node 0, and those that pass a stop by."""
+        tasks, travel, cp, grid = self._tasks, self._legs.travel, self._tasks.cp, self._tasks.grid
+        problem, stays = tasks.problem, tasks.flag(not tasks.is_hinted[own].any())
+        arcs, out = [(0, 0, stays)], grid.down(travel.first[own]).tolist()
+        for node, option in enumerate(own.tolist(), 1):
+            first, last, chosen = self.first[option], self.last[option], tasks.chosen[option]
+            arcs += [(0, node, first), (node, 0, last), (node, node, ~chosen)]
+            cp.add(tasks.start[problem.task[option]] >= out[node - 1]).only_enforce_if(first)
             # An agent stays at home only if it does nothing.
-            cp.add_implication(arcs[0][2], ~tasks.chosen[option])
-        gaps = grid.duration[own, None] + grid.down(travel.between(task[:, None], own))
-        in_time = tasks.earliest[own, None] + gaps <= (tasks.latest - grid.duration)[own]
-        legs = []
-        for first, second in np.argwhere(in_time & (task[:, None] != task)).tolist():
-            taken = tasks.flag(hinted[second] == options[first])
-            arrival = tasks.start[task[first]] + int(gaps[first, second])
-            cp.add(tasks.start[task[second]] >= arrival).only_enforce_if(taken)
-            arcs.append((first + 1, second + 1, taken))
-            legs.append((options[first], options[second], taken.index))
-        cp.add_circuit(arcs)
-        return legs
+            cp.add_implication(stays, ~chosen)
+        if problem.return_by is not None:
+            latest = problem.return_by[agent] + slack(problem.return_by[agent])
+            for option, end in zip(own.tolist(), (latest - travel.home[own]).tolist(), strict=True):
+                if end < tasks.windows.latest[option] + tasks.windows.margin:
+                    in_time = tasks.end_of(option) <= int(grid.limit(end))
+                    cp.add(in_time).only_enforce_if(self.last[option])
+        return arcs
 
-    def legs(self, solution: Ints) -> tuple[Ints, Ints]:
-        """The legs that a solution takes."""
-        first, second, _ = self._legs[indices(solution[self._legs[:, 2]])].T
-        return first, second
+    def _trips(self, own: Ints, legs: Ints) -> list[tuple[int, int, Any]]:
+        tasks, task = self._tasks, self._tasks.problem.task
+        source, goal = self._legs.source[legs], self._legs.goal[legs]
+        trips = tasks.grid.down(self._legs.travel.between(task[source], goal))
+        ends = {option: tasks.end_of(option) for option in own.tolist()}
+        taken = [self._leg[leg] for leg in legs.tolist()]
+        for option, later, trip, literal in zip(
+            source.tolist(), task[goal].tolist(), trips.tolist(), taken, strict=True
+        ):
+            tasks.cp.add(tasks.start[later] >= ends[option] + trip).only_enforce_if(literal)
+        nodes = ((own.searchsorted(side) + 1).tolist() for side in (source, goal))
+        return list(zip(*nodes, taken, strict=True))

@@ -11,6 +11,7 @@ from modelspec.arrays import Floats, Ints, indices
 from modelspec.model.schedule.intervals import Timetable
 
 from ....common.cpsat.linear import Number
+from ..horizon import needs_exact_ends
 from .grid import Grid
 
 
@@ -41,6 +42,13 @@ class CpTasks:
         self.start: list[Any] = []
         self.end: list[Any] = []
         self._length: list[Any] = []
+        self._paused: dict[int, tuple[Any, Any]] = {}
+        # A task is simple if it has one option at most, of a fixed length.
+        self.is_simple = ~problem.is_crew
+        self.is_simple[problem.task[problem.pausable]] = False
+        self.hinted_end = self.hinted_start[problem.task] + grid.duration
+        if plan is not None and len(paused := indices(problem.pausable[plan.options])):
+            self.hinted_end[plan.options[paused]] = grid.down(problem.ends(plan)[paused])
         self._option_intervals: dict[int, Any] = {}
         self._task_intervals: dict[int, Any] = {}
         for option in indices(~self.alive).tolist():
@@ -73,24 +81,87 @@ class CpTasks:
     def _add_task(self, task: int) -> None:
         cp, own, required = self.cp, self.ways[task], bool(self.problem.required[task])
         self.done.append(self.number(required, 1, bool(self.is_hinted[own].any())).variable)
-        cp.add_exactly_one([~self.done[task], *(self.chosen[option] for option in own.tolist())])
+        chosen = [self.chosen[option] for option in own.tolist()]
+        if self.problem.is_crew[task] and chosen:
+            cp.add_max_equality(self.done[task], chosen)
+        else:
+            cp.add_exactly_one([~self.done[task], *chosen])
         lengths, firsts = self.grid.duration[own], self.earliest[own]
         lasts = self.latest[own] - lengths
         low, high = (firsts.min(), lasts.max()) if len(own) else (0, 0)
-        start = self.number(low, high, self.hinted_start[task]).variable
-        self._length.append(self.one_of(own, lengths, not required or not len(own)))
-        end = start + self._length[task]
-        if not isinstance(self._length[task], int):
-            hint = self.hinted_start[task] + lengths @ self.is_hinted[own]
-            cp.add(end == (variable := self.number(low, self.latest[own].max(), hint).variable))
-            end = variable
-        self.start.append(start)
-        self.end.append(end)
+        self.start.append(start := self.number(low, high, self.hinted_start[task]).variable)
+        if self.is_simple[task] or not len(own):
+            self._add_simple_end(task, low, not required or not len(own))
+        else:
+            self._add_last_end(task, low)
         for option, first, last in zip(own.tolist(), firsts.tolist(), lasts.tolist(), strict=True):
             if first > low:
                 cp.add(start >= first).only_enforce_if(self.chosen[option])
             if last < high:
                 cp.add(start <= last).only_enforce_if(self.chosen[option])
+
+    def _add_simple_end(self, task: int, low: int, may_be_left: bool) -> None:
+        own = self.ways[task]
+        self._length.append(self.one_of(own, self.grid.duration[own], may_be_left))
+        end = self.start[task] + self._length[task]
+        if not isinstance(self._length[task], int):
+            hint = self.hinted_start[task] + self.grid.duration[own] @ self.is_hinted[own]
+            variable = self.number(low, self.latest[own].max(), hint).variable
+            self.cp.add(end == variable)
+            end = variable
+        self.end.append(end)
+
+    def _add_last_end(self, task: int, low: int) -> None:
+        """The end of a task is that of the chosen option which ends last."""
+        cp, own, problem = self.cp, self.ways[task], self.problem
+        self._length.append(None)
+        for option in own[problem.pausable[own]].tolist():
+            self._add_pauses(option)
+        if not (problem.pausable[own].any() or np.ptp(self.grid.duration[own])):
+            self.end.append(self.end_of(own[0]))
+            return
+        hinted = np.where(self.is_hinted[own], self.hinted_end[own], -1)
+        self.end.append(end := self.number(low, self.latest[own].max(), hinted.max()).variable)
+        marks = []
+        for position, option in enumerate(own.tolist()):
+            cp.add(end >= self.end_of(option)).only_enforce_if(mark := self.chosen[option])
+            if problem.is_crew[task]:
+                if not needs_exact_ends(problem):
+                    continue
+                marks.append(mark := self.flag(position == hinted.argmax() and hinted.max() >= 0))
+                cp.add_implication(mark, self.chosen[option])
+            cp.add(end <= self.end_of(option)).only_enforce_if(mark)
+        if marks:
+            cp.add_exactly_one([~self.done[task], *marks])
+
+    def _add_pauses(self, option: int) -> None:
+        """A literal for each length that the option can have, which allows some windows of starts."""
+        cp, start, grid = self.cp, self.start[self.problem.task[option]], self.grid
+        first, last, length = self.problem.stretches(option)
+        lengths = grid.nearest(length, up=False)
+        firsts = np.maximum(grid.down(first), self.earliest[option])
+        lasts = np.minimum(grid.down(last), self.latest[option] - lengths)
+        spans, lengths = np.column_stack([firsts, lasts])[firsts <= lasts], lengths[firsts <= lasts]
+        hinted = self.hinted_end[option] - self.hinted_start[self.problem.task[option]]
+        distinct, literals = np.unique(lengths).tolist(), []
+        for ticks in distinct:
+            literals.append(self.flag(self.is_hinted[option] and ticks == hinted))
+            windows = cp_model.Domain.from_intervals(spans[lengths == ticks].tolist())
+            cp.add_linear_expression_in_domain(start, windows).only_enforce_if(literals[-1])
+        cp.add_exactly_one([~self.chosen[option], *literals])
+        least = int(grid.duration[option])
+        size = self.number(least, max(distinct, default=least), hinted).variable
+        pauses = cp_model.LinearExpr.weighted_sum(literals, [ticks - least for ticks in distinct])
+        cp.add(size == least + pauses)
+        end = self.number(self.earliest[option], self.latest[option], self.hinted_end[option])
+        cp.add(end.variable == start + size).only_enforce_if(self.chosen[option])
+        self._paused[option] = size, end.variable
+
+    def end_of(self, option: int) -> Any:
+        """When the option ends, if it is chosen."""
+        if option in self._paused:
+            return self._paused[option][1]
+        return self.start[self.problem.task[option]] + int(self.grid.duration[option])
 
     def lasting(self, options: Ints) -> Ints:
         """The positions of those options that can be chosen and take time."""
@@ -99,8 +170,9 @@ class CpTasks:
     def interval(self, option: int) -> Any:
         if option not in self._option_intervals:
             start, length = self.start[self.problem.task[option]], int(self.grid.duration[option])
-            self._option_intervals[option] = self.cp.new_optional_fixed_size_interval_var(
-                start, length, self.chosen[option], ""
+            size, end = self._paused.get(option, (length, start + length))
+            self._option_intervals[option] = self.cp.new_optional_interval_var(
+                start, size, end, self.chosen[option], ""
             )
         return self._option_intervals[option]
 
@@ -111,7 +183,7 @@ class CpTasks:
         tasks, first = np.unique(self.problem.task[options[order]], return_index=True)
         intervals, amounts = [], []
         for task, rows in zip(tasks.tolist(), np.split(order, first[1:]), strict=False):
-            if len(rows) == len(self.ways[task]) > 1:
+            if len(rows) == len(self.ways[task]) > 1 and self.is_simple[task]:
                 intervals.append(self._whole_task(task))
                 or_zero = bool(np.ptp(demands[rows])) and not self.problem.required[task]
                 amounts.append(self.one_of(options[rows], demands[rows], or_zero))
@@ -127,13 +199,12 @@ class CpTasks:
             )
         return self._task_intervals[task]
 
-    def hinted_ends(self, options: Ints) -> Ints:
-        return self.hinted_start[self.problem.task[options]] + self.grid.duration[options]
-
     def rough_plan(self, solution: Ints) -> tuple[Timetable, Floats]:
         """A solution's options with their starts on the grid, and their ends there."""
         options = indices(solution[: len(self.chosen)])
         starts = solution[self.start_positions[self.problem.task[options]]]
         ends = starts + self.grid.duration[options]
+        for row in indices(self.problem.pausable[options]).tolist():
+            ends[row] = solution[self._paused[options[row]][1].index]
         times = np.array([starts, ends], dtype=np.float64) * self.grid.unit
         return Timetable(options, times[0]), times[1]

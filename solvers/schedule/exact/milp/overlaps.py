@@ -2,7 +2,8 @@
 
 Two tasks that cannot overlap get a binary for each order. Otherwise a limit is checked at the start
 of every task, over the tasks that started before it and have not ended. Starts that tie are put in
-a strict order by ranks, so the rows are exact with no smallest step of time.
+a strict order by ranks, so the rows are exact with no smallest step of time. Each member of a crew
+counts as a task here.
 """
 
 from collections.abc import Iterator
@@ -61,10 +62,10 @@ class Disjunctions:
 
     def _users(self, options: Ints, group: Ints | None = None) -> _Users:
         times, problem, kept = self._times, self._problem, self._times.lasting[options]
-        tasks, position = np.unique(problem.task[options[kept]], return_inverse=True)
+        tasks, position = np.unique(times.activity[options[kept]], return_inverse=True)
         meets: Mask = times.low[tasks, None] < times.high[tasks]
         if len(problem.arcs) and problem.task_count <= _MOST_TASKS_FOR_CHAINS:
-            meets &= ~problem.arcs.precedes[np.ix_(tasks, tasks)]
+            meets &= ~problem.arcs.precedes[np.ix_(times.task_of[tasks], times.task_of[tasks])]
         if group is not None:
             inside = np.zeros((len(tasks), int(group.max(initial=0)) + 1), dtype=np.float32)
             inside[position, group[kept]] = 1
@@ -74,11 +75,11 @@ class Disjunctions:
         return _Users(options[kept], tasks, position, first, second)
 
     def _keys(self, users: list[_Users]) -> Ints:
-        keys = [u.tasks[u.first] * self._problem.task_count + u.tasks[u.second] for u in users]
+        keys = [u.tasks[u.first] * self._times.count + u.tasks[u.second] for u in users]
         return np.unique(np.concatenate([np.zeros(0, dtype=np.int64), *keys]))
 
     def _find(self, keys: Ints, first: Ints, second: Ints) -> Ints:
-        return np.searchsorted(keys, first * self._problem.task_count + second)
+        return np.searchsorted(keys, first * self._times.count + second)
 
     def _before(self, first: Ints, second: Ints) -> Variables:
         return self._ends_first[self._find(self._pairs, first, second)]
@@ -87,7 +88,7 @@ class Disjunctions:
         return self._starts_first[self._find(self._ordered_pairs, first, second)]
 
     def _add_sequences(self) -> None:
-        times, (first, second) = self._times, np.divmod(self._pairs, self._problem.task_count)
+        times, (first, second) = self._times, np.divmod(self._pairs, self._times.count)
         big_m, once = times.high[first] - times.low[second], first < second
         self._ends_first = before = times.columns(
             "before", lambda k: _is_over(k, first, second), len(first), integer=True
@@ -96,7 +97,7 @@ class Disjunctions:
         times.add("one_sequence", before[once] + self._before(second[once], first[once]) <= 1)
 
     def _add_start_order(self) -> None:
-        times, count = self._times, self._problem.task_count
+        times, count = self._times, self._times.count
         first, second = np.divmod(self._ordered_pairs, count)
         size, big_m, once = len(first), times.high[first] - times.low[second], first < second
         self._starts_first = leads = times.columns(
@@ -147,7 +148,7 @@ class Disjunctions:
         never = times.columns(f"{name}_never", lambda k: 0.0, 1, 0, 0)
         for position, task in enumerate(users.tasks.tolist()):
             options = users.options[np.isin(users.position, users.first[users.second == position])]
-            one, other = problem.task[options], np.full(len(options), task)
+            one, other = times.activity[options], np.full(len(options), task)
             encoder = partial(_running_options, options, one, other)
             held = times.columns(f"{name}_running", encoder, len(options), integer=True)
             running = times.chosen[options] + self._running(one, other)

@@ -10,28 +10,21 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from modelspec.arrays import Floats, Ints, Mask
+from modelspec.arrays import Floats, Ints
 
 from ....common.compiled import lean_kernel, random_unit
-from .decoder import BACKWARD, FORWARD, SKIPPED, Agenda, Timing, decode
-from .moves import mutate, sort_list
+from .decoder import BACKWARD, FORWARD, Agenda, Timing, decode
+from .moves import change_wait, mutate, sort_list
 from .resources import Profiles, Resources, total_excess
+from .scoring import Goal, Tally, delay, score
 
 # The rows of ListState.values, and the entries of ListState.dials.
 CANDIDATE, CURRENT, BEST = range(3)
 TEMPERATURE, PENALTY, ACCEPTANCE, JUSTIFY_RATE, AGILITY = range(5)
 GUIDE_WEIGHT = 0.5
-
-
-class Goal(NamedTuple):
-    """Each level's cost: a linear part, and sums or maxima of weight × max(0, end − due)."""
-
-    linear: Floats  # [level, option]
-    term_level: Ints
-    term_is_max: Mask
-    weight: Floats  # [term, option]
-    due: Floats
-    scale: Floats  # the size of a typical change in each level; at the end, a typical duration
+_WAIT_RATE = 0.2
+# How often a list is decoded again, with tasks delayed for a maximum lag or a span.
+_MOST_DELAYS = 12
 
 
 class ListState(NamedTuple):
@@ -42,6 +35,9 @@ class ListState(NamedTuple):
     values: Floats  # a row holds the violation, each level's cost, and a guide for each level
     order: Ints
     wanted: Ints
+    wait: Floats
+    wanted_wait: Floats  # the candidate's, before any is raised to mend a rule
+    target: Floats  # by task: a start from which it ends just in time; empty if waiting never pays
     best_order: Ints
     best_choice: Ints
     best_start: Floats
@@ -57,6 +53,7 @@ def anneal(
     totals: Profiles,
     goal: Goal,
     agenda: Agenda,
+    tally: Tally,
     walk: ListState,
     level: int,
     steps: int,
@@ -66,16 +63,29 @@ def anneal(
     for _ in range(max(steps, 1)):
         _copy(walk.order, agenda.order)
         _copy(walk.wanted, agenda.wanted)
-        if steps:
+        _copy(walk.wait, agenda.wait)
+        if steps and len(walk.target) and random_unit(walk.random) < _WAIT_RATE:
+            change_wait(agenda, walk.target, walk.random)
+        elif steps:
             mutate(timing, agenda, walk.random, walk.scratch)
+        _copy(agenda.wait, walk.wanted_wait)
         passes = 3 if steps and random_unit(walk.random) < dials[JUSTIFY_RATE] else 1
-        missed = 0.0
-        for number in range(passes):
-            missed = decode(timing, timed, usage, agenda, BACKWARD if number == 1 else FORWARD)
+        missed = broken = 0.0
+        for number in range(passes + _MOST_DELAYS):
+            is_backward = number == 1 and passes > 1
+            missed, broken = decode(
+                timing, timed, usage, agenda, BACKWARD if is_backward else FORWARD
+            )
             if number + 1 < passes:
                 sort_list(agenda, True)
-        values[CANDIDATE, 0] = missed / goal.scale[-1] + total_excess(whole, totals, agenda.choice)
-        _score(goal, agenda, values[CANDIDATE])
+                continue
+            excess = delay(timing, goal, agenda, tally)
+            is_hopeless, missed = missed > 0, missed + excess
+            if is_hopeless or not excess:
+                break
+        broken += total_excess(whole, totals, agenda.choice)
+        values[CANDIDATE, 0] = missed / goal.scale[-1] + broken
+        score(timing, goal, agenda, tally, values[CANDIDATE])
         if _precedes(values[CANDIDATE], values[BEST], len(goal.linear) + 1):
             _copy(values[CANDIDATE], values[BEST])
             _copy(agenda.start, walk.best_start)
@@ -86,29 +96,7 @@ def anneal(
             sort_list(agenda, False)
             _copy(agenda.order, walk.order)
             _copy(agenda.choice, walk.wanted)
-
-
-@lean_kernel
-def _score(goal: Goal, agenda: Agenda, values: Floats) -> None:
-    """A maximum is flat almost everywhere, so the root mean square of its parts guides the walk as well."""
-    levels, count = len(goal.linear), len(agenda.order)
-    values[1:] = 0.0
-    for level in range(levels):
-        for task in range(count):
-            if agenda.choice[task] != SKIPPED:
-                values[1 + level] += goal.linear[level, agenda.choice[task]]
-    for term in range(len(goal.term_level)):
-        total = largest = squares = 0.0
-        for task in range(count):
-            option = agenda.choice[task]
-            if option != SKIPPED:
-                late = max(0.0, agenda.end[task] - goal.due[term, option])
-                part = goal.weight[term, option] * late
-                total, largest, squares = total + part, max(largest, part), squares + part * part
-        level = goal.term_level[term]
-        values[1 + level] += largest if goal.term_is_max[term] else total
-        if goal.term_is_max[term]:
-            values[1 + levels + level] += math.sqrt(squares / count)
+            _copy(walk.wanted_wait, walk.wait)
 
 
 @lean_kernel

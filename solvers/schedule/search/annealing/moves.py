@@ -1,6 +1,6 @@
 """Random changes to a list of tasks and their options. The list always respects precedences."""
 
-from modelspec.arrays import Ints
+from modelspec.arrays import Floats, Ints
 
 from ....common.compiled import lean_kernel, random_below, random_unit
 from .decoder import BACKWARD, FORWARD, SKIPPED, SOONEST, Agenda, Timing
@@ -18,32 +18,36 @@ def mutate(timing: Timing, agenda: Agenda, random: Ints, scratch: Ints) -> None:
     distance = 1 + int((count ** random_unit(random)) * 2 * random_unit(random))
     target = min(max(place + (distance if random_below(random, 2) else -distance), 0), count - 1)
     task, other = agenda.order[place], agenda.order[target]
-    options = timing.option_start[task + 1] - timing.option_start[task]
+    seats, wanted = timing.seats, agenda.wanted
+    head, size = seats.start[task], seats.start[task + 1] - seats.start[task]
+    seat = head + random_below(random, size) if size > 1 and wanted[head] != SKIPPED else head
+    rival = (
+        seats.start[other + 1] - 1 - (seat - head) % (seats.start[other + 1] - seats.start[other])
+    )
+    first, options = seats.first[seat], seats.stop[seat] - seats.first[seat]
     if options == 0:
         return
     draw, trades = random_unit(random), False
-    if agenda.wanted[task] == SKIPPED:
-        agenda.wanted[task] = timing.option_start[task] + random_below(random, options)
-        if draw > 0.7:
-            agenda.wanted[task] = SOONEST
+    if wanted[seat] == SKIPPED:
+        wanted[seat] = SOONEST if draw > 0.7 else first + random_below(random, options)
         if draw < 0.5 and timing.optional[other] and other != task:
-            agenda.wanted[task] = _option_like(
-                timing, task, agenda.wanted[other], agenda.wanted[task]
-            )
-            agenda.wanted[other] = SKIPPED
+            wanted[seat] = _option_like(timing, seat, wanted[rival], wanted[seat])
+            wanted[seats.start[other]] = SKIPPED
         _add_ancestors(timing, agenda, task, scratch[0])
-    elif timing.optional[task] and random_unit(random) < 0.1:
-        agenda.wanted[task] = SKIPPED
+    elif (timing.optional[task] or not seats.needed[seat]) and random_unit(random) < 0.1:
+        wanted[head if seats.needed[seat] else seat] = SKIPPED
         return
     elif draw < 0.3:
-        mine, theirs, trades = agenda.wanted[task], agenda.wanted[other], True
+        mine, theirs, trades = wanted[seat], wanted[rival], True
         if theirs != SKIPPED:
-            agenda.wanted[task] = _option_like(timing, task, theirs, mine)
-            agenda.wanted[other] = _option_like(timing, other, mine, theirs)
+            wanted[seat] = _option_like(timing, seat, theirs, mine)
+            wanted[rival] = _option_like(timing, rival, mine, theirs)
     elif draw < 0.5:
-        agenda.wanted[task] = SOONEST - random_below(random, 3)
+        soonest = SOONEST - random_below(random, 3)
+        for member in range(head, head + size):
+            wanted[member] = SKIPPED if wanted[member] == SKIPPED else soonest
     elif draw < 0.75 and options > 1:
-        agenda.wanted[task] = timing.option_start[task] + random_below(random, options)
+        wanted[seat] = first + random_below(random, options)
         target = target if draw < 0.65 else place
     for _ in range(1 + trades):
         _shift(timing, agenda.order, place, target, scratch)
@@ -53,10 +57,25 @@ def mutate(timing: Timing, agenda: Agenda, random: Ints, scratch: Ints) -> None:
 
 
 @lean_kernel
-def _option_like(timing: Timing, task: int, like: int, fallback: int) -> int:
-    """The task's first option with the agent of option `like`."""
+def change_wait(agenda: Agenda, target: Floats, random: Ints) -> None:
+    """Let a task start as soon as it can, just in time, or so as to end when another starts."""
+    count, draw = len(agenda.order), random_unit(random)
+    place = random_below(random, count)
+    task, other = agenda.order[place], agenda.order[min(place + 1 + int(8 * draw**4), count - 1)]
+    draw = random_unit(random)
+    if draw < 0.35 and agenda.wait[task] > 0:
+        agenda.wait[task] = 0.0
+    elif draw < 0.75 and target[task] > 0:
+        agenda.wait[task] = target[task]
+    else:
+        agenda.wait[task] = max(0.0, agenda.start[other] - agenda.end[task] + agenda.start[task])
+
+
+@lean_kernel
+def _option_like(timing: Timing, seat: int, like: int, fallback: int) -> int:
+    """The seat's first option with the agent of option `like`."""
     if like >= 0 and timing.agent[fallback] != timing.agent[like]:
-        for option in range(timing.option_start[task], timing.option_start[task + 1]):
+        for option in range(timing.seats.first[seat], timing.seats.stop[seat]):
             if timing.agent[option] == timing.agent[like]:
                 return option
     return fallback
@@ -68,8 +87,8 @@ def _add_ancestors(timing: Timing, agenda: Agenda, task: int, needed: Ints) -> N
     for later in agenda.order[::-1]:
         if needed[later]:
             needed[later] = 0
-            if agenda.wanted[later] == SKIPPED:
-                agenda.wanted[later] = SOONEST
+            if agenda.wanted[timing.seats.start[later]] == SKIPPED:
+                agenda.wanted[timing.seats.start[later]] = SOONEST
             for link in range(link_start[later], link_start[later + 1]):
                 needed[timing.linked[FORWARD, link]] = 1
 

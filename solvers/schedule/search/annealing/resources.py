@@ -23,12 +23,13 @@ class Resources(NamedTuple):
     entry_start: Ints  # by option
     group: Ints  # by entry
     amount: Floats
+    duration: Floats
     data_start: Ints
     data: Ints  # for each entry, a flag a listed set, or an edge's nodes, or a vector
     kind: Ints  # by group
     floor: Floats
     ceiling: Floats
-    room_start: Ints  # a group has room for twice its tasks, and two more
+    room_start: Ints  # a group has room for twice its seats, and two more
 
 
 class Profiles(NamedTuple):
@@ -56,16 +57,21 @@ def clear(groups: Resources, usage: Profiles) -> None:
 
 @lean_kernel
 def earliest_fit(
-    groups: Resources, usage: Profiles, entry: int, start: float, duration: float
+    groups: Resources, usage: Profiles, entry: int, start: float, end: float, beside: float
 ) -> float:
-    """The first time from `start` on at which the entry fits in its group. Alone, it must fit."""
-    group = groups.group[entry]
+    """The first time from `start` on at which the entry may fit, with this much more `beside` it.
+
+    It is `start` if the entry fits until `end`. In an empty group it always does.
+    """
+    group, duration = groups.group[entry], groups.duration[entry]
     step = _step_at(groups, usage, group, start)
-    most, is_limit = groups.ceiling[group] - groups.amount[entry], groups.kind[group] == LIMIT
-    while usage.time[step] < start + duration:
+    most = groups.ceiling[group] - groups.amount[entry] - beside
+    is_limit = groups.kind[group] == LIMIT
+    while usage.time[step] < end:
         load = usage.load[step]
         if load > 0 and (load > most if is_limit else _clashes(groups, usage, entry, step)):
             start = usage.time[step + 1]
+            end = start + duration
         step += 1
     return start
 

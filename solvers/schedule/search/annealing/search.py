@@ -9,14 +9,15 @@ from itertools import product
 import numpy as np
 
 from modelspec.arrays import Floats, Ints
-from modelspec.model.numbers import slack
+from modelspec.model.schedule.costs import Deviation
 
 from ....common.annealing import SearchBudget, cooling
 from ....common.compiled import Kernels, random_state
 from ..instance import Instance, sample_instance
 from ..metaheuristic import Metaheuristic
-from .decoder import SKIPPED, SOONEST, Agenda, Timing
-from .encoding import empty_usage, resources_of
+from .decoder import SKIPPED, SOONEST, Agenda
+from .encoding import empty_usage, resources_of, timing_of
+from .goal import goal_of
 from .metropolis import (
     ACCEPTANCE,
     AGILITY,
@@ -24,10 +25,10 @@ from .metropolis import (
     JUSTIFY_RATE,
     PENALTY,
     TEMPERATURE,
-    Goal,
     ListState,
     anneal,
 )
+from .scoring import Tally
 
 # The share of worse plans that are accepted, at the start and at the end.
 _FIRST_ACCEPTANCE, _LAST_ACCEPTANCE = 0.3, 0.008
@@ -45,7 +46,8 @@ class ListAnnealing(Metaheuristic):
 
     def __init__(self, instance: Instance) -> None:
         super().__init__(instance, KERNELS, warm_up, sees_everything=True)
-        self.timing, self.goal = _timing(instance), _goal(instance)
+        self.timing, self.goal = timing_of(instance), goal_of(instance)
+        self.target = _just_in_time(instance)
         self.timed, self.whole = resources_of(instance, True), resources_of(instance, False)
 
     def walk(self, budget: SearchBudget, compiled: bool) -> None:
@@ -62,7 +64,7 @@ class ListAnnealing(Metaheuristic):
 
     def _cool(self, chain: _Chain, budget: SearchBudget, level: int, share: float) -> None:
         """Anneal one level for a share of what is left of the budget."""
-        count, dials = self.instance.count, chain.state.dials
+        count, dials = len(self.instance.seats.task), chain.state.dials
         work_per_step = 3 * count
         steps = max(1.0, share * (1 - budget.progress) * budget.expected_work / work_per_step)
         # With few steps a task, a hot start would only undo the first plan.
@@ -85,7 +87,8 @@ class ListAnnealing(Metaheuristic):
     def _gains_by_justifying(self, level: int) -> bool:
         """Forward-backward passes shorten a makespan, unless travel ties each agent to its order."""
         problem = self.instance.problem
-        return problem.travel is None and any(t.is_makespan for t in problem.levels[level].timed)
+        is_free = problem.travel is None and not problem.has_side_rules and problem.is_regular
+        return is_free and any(t.is_makespan for t in problem.levels[level].timed)
 
     def _first_lists(self, budget: SearchBudget) -> Iterator[tuple[Ints, Ints]]:
         """The run's plan, and lists by classic priority rules with options chosen greedily."""
@@ -93,13 +96,17 @@ class ListAnnealing(Metaheuristic):
         if budget.run.plan is not None:
             yield instance.as_list(budget.run.plan)
         far = instance.release.max() + instance.duration.sum()
-        dues = [np.minimum(self.timing.deadline, far), *self.goal.due]
+        terms, seats = self.goal.deviations, instance.seats
+        dues = [np.minimum(self.timing.deadline, far), *terms.due]
         orders = [instance.urgent_first(instance.least_by_task(due), once)[0] for due in dues]
-        for weight in self.goal.weight[~self.goal.term_is_max]:
+        for weight in terms.weight[~terms.is_max]:
             orders.append(instance.rewarding_first(-instance.least_by_task(-weight)))
-        yield orders[0], np.where(self.timing.optional, SKIPPED, SOONEST)
+        yield (
+            orders[0],
+            np.where(self.timing.optional[seats.task] | ~seats.needed, SKIPPED, SOONEST),
+        )
         for work_price, order in product((0, 3, 20), orders):
-            yield order, np.full(instance.count, SOONEST - work_price)
+            yield order, np.where(seats.needed, SOONEST - work_price, SKIPPED)
 
 
 class _Chain:
@@ -107,23 +114,35 @@ class _Chain:
 
     def __init__(self, search: ListAnnealing, random: Ints, compiled: bool) -> None:
         self._instance, count = search.instance, search.instance.count
+        seats, goal = len(search.instance.seats.task), search.goal
         self.state = ListState(
             random=random,
             dials=np.ones(5),
-            values=np.full((3, 1 + 2 * len(search.goal.linear)), np.inf),
+            values=np.full((3, 1 + 2 * len(goal.linear)), np.inf),
             order=np.arange(count),
-            wanted=np.full(count, SOONEST),
+            wanted=np.full(seats, SOONEST),
+            wait=np.zeros(count),
+            wanted_wait=np.zeros(count),
+            target=search.target,
             best_order=np.arange(count),
-            best_choice=np.full(count, SKIPPED),
+            best_choice=np.full(seats, SKIPPED),
             best_start=np.zeros(count),
             scratch=np.zeros((2, count), dtype=np.int64),
         )
-        order, wanted, choice = np.zeros((3, count), dtype=np.int64)
-        start, end, start_key, end_key = np.zeros((4, count + 1))
-        last_task = np.zeros(len(search.timing.pause_start), dtype=np.int64)
-        agenda = Agenda(order, wanted, choice, start, end, start_key, end_key, last_task)
-        timed, whole = ((own, empty_usage(own, count)) for own in (search.timed, search.whole))
-        data = search.timing, *timed, *whole, search.goal, agenda, self.state
+        wanted, choice, previous = np.zeros((3, seats), dtype=np.int64)
+        wait, start, end, start_key, end_key = np.zeros((5, count))
+        level, level_since = np.zeros((2, len(search.timing.room)))
+        agenda = Agenda(
+            order=np.arange(count),
+            own_end=np.zeros(seats),
+            last_seat=np.zeros(len(search.timing.calendars.first), dtype=np.int64),
+            wanted=wanted, wait=wait, choice=choice, previous=previous, start=start, end=end,
+            start_key=start_key, end_key=end_key, level=level, level_since=level_since,
+        )  # fmt: skip
+        rows, spans = len(goal.sums.kind), len(goal.spans.limit)
+        tally = Tally(np.zeros(rows), np.zeros(rows, dtype=np.bool_), *np.zeros((2, spans)))
+        timed, whole = ((own, empty_usage(own, seats)) for own in (search.timed, search.whole))
+        data = search.timing, *timed, *whole, goal, agenda, tally, self.state
         self.advance = partial(KERNELS.load(anneal, compiled), *data)
         self._reported: list[float] = []
 
@@ -139,45 +158,15 @@ class _Chain:
             budget.report(plan)
 
 
-def _leniently(limits: Floats) -> Floats:
-    """With half of the model's tolerance, so that 0.1 + 0.2 fits before 0.3."""
-    return limits + slack(limits) / 2
-
-
-def _timing(instance: Instance) -> Timing:
-    problem, absences = instance.problem, instance.problem.absences
-    agents = np.arange(len(problem.options_of_agent) + 2)
-    return Timing(
-        instance.option_start,
-        ~problem.required,
-        instance.duration,
-        instance.release,
-        _leniently(problem.deadline[instance.source]),
-        *instance.links,
-        np.maximum(instance.agent, 0),
-        instance.trips,
-        np.searchsorted(absences.agent, agents),
-        _leniently(absences.start),
-        absences.end.copy(),
-    )
-
-
-def _goal(instance: Instance) -> Goal:
-    levels, own = instance.problem.levels, instance.source
-    terms = [(number, term) for number, level in enumerate(levels) for term in level.timed]
-    linear = np.array([-level.linear[own] for level in levels])
-    weight = np.array([term.weight[own] for _, term in terms]).reshape(-1, len(own))
-    term_level = np.array([number for number, _ in terms], dtype=np.int64)
-    scale = np.abs(linear).mean(axis=1)
-    np.add.at(scale, term_level, weight.mean(axis=1) * instance.typical_duration)
-    return Goal(
-        linear=linear,
-        term_level=term_level,
-        term_is_max=np.array([term.worst for _, term in terms], dtype=np.bool_),
-        weight=weight,
-        due=np.array([term.due[own] for _, term in terms]).reshape(-1, len(own)),
-        scale=np.append(np.where(scale > 0, scale, 1.0), instance.typical_duration),
-    )
+def _just_in_time(instance: Instance) -> Floats:
+    """For each task, a start from which it is not early; none at all if waiting never pays."""
+    problem, own = instance.problem, instance.source
+    starts = np.zeros(len(own))
+    for term in problem.costs:
+        if isinstance(term, Deviation) and term.shape == "early":
+            due = np.minimum(term.due, problem.deadline)[own] * (term.weight[own] > 0)
+            starts = np.maximum(starts, due - instance.duration)
+    return np.zeros(0) if problem.is_regular else instance.least_by_task(starts)
 
 
 def warm_up() -> None:
