@@ -162,3 +162,13 @@ def least_by_group(group: Ints, values: NDArray[Any]) -> Ints:
     """The position of the least value in each group that has any, in order of group."""
     order = np.lexsort((values, group))
     return order[np.diff(group[order], prepend=-1) > 0]
+
+
+def components(count: int, one: Ints, other: Ints) -> Ints:
+    """For each node of a graph, the least node that these edges connect it to."""
+    label = np.arange(count)
+    while np.any(label[one] != label[other]):
+        np.minimum.at(label, label[np.append(one, other)], label[np.append(other, one)])
+        while np.any(label != label[label]):
+            label = label[label]
+    return label

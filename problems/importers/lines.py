@@ -31,11 +31,12 @@ class WordLine:
         self._taken += 1
         return self._words[self._taken - 1][0]
 
-    def amount(self, what: str) -> str:
-        """A number from 0 up, as it was written."""
+    def amount(self, what: str, signed: bool = False) -> str:
+        """A number, from 0 up unless it is `signed`, as it was written."""
         word = self.word(what)
-        if not _NUMBER.fullmatch(word):
-            raise self.error(f"{what} should be a number from 0 up, not `{word[:40]}`")
+        if not _NUMBER.fullmatch(word.removeprefix("-") if signed else word):
+            wanted = "a number" if signed else "a number from 0 up"
+            raise self.error(f"{what} should be {wanted}, not `{word[:40]}`")
         return word
 
     def whole(self, what: str, least: int, most: int | None = None) -> int:

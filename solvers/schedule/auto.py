@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from modelspec.reductions.pooled_crews import pooled
 import math
 from typing import TYPE_CHECKING
 
@@ -19,6 +20,9 @@ if TYPE_CHECKING:
 
 _DISPATCH_SHARE = 0.5
 _BOUND_SHARE = 0.15
+_FIRST_ROUTES_SHARE = 0.01
+_MOST_DISPATCHED = 20_000
+_CPSAT_TRIPS_PER_SECOND = 600
 # CP-SAT often proves a model of this size in less time than it takes to compile the search.
 _MODEST_TASKS = 65
 _FIRST_PROOF_SHARE, _FIRST_PROOF_SECONDS = 0.2, 2.0
@@ -28,8 +32,14 @@ _CPSAT_SECONDS_PER_ENTRY = 3e-4
 
 
 def solve_automatically(problem: ScheduleProblem, run: Run) -> None:
-    run.note(chose="greedy", reason="it is the quickest")
-    dispatch(problem, run.within(_DISPATCH_SHARE * run.remaining))
+    searcher = _router(problem)
+    if searcher is not None:
+        run.note(chose="search", reason="the agents make routes", method=searcher.summary)
+        searcher.load(run)
+        searcher.search(run.within(_FIRST_ROUTES_SHARE * run.remaining))
+    if searcher is None or (run.plan is None and len(problem.options) <= _MOST_DISPATCHED):
+        run.note(chose="greedy", reason="it is the quickest")
+        dispatch(problem, run.within(_DISPATCH_SHARE * run.remaining))
     find_checked_bound(run.within(_BOUND_SHARE * run.remaining))
     if not run.done and problem.task_count > SMALL_TASKS and (fixed := fixed_times(problem)):
         _allocate(fixed, run)
@@ -38,18 +48,45 @@ def solve_automatically(problem: ScheduleProblem, run: Run) -> None:
         run.note(chose="bound", reason="no plan exists")
     elif run.is_decided:
         run.note(reason="its plan met the bound")
+    elif problem.task_count <= SMALL_TASKS and cpsat_refusal(problem) is None:
+        _solve_exactly(problem, run, "the model is small")
+    elif searcher is not None and _is_beyond_cpsat(problem, run):
+        run.note(chose="search", reason="the routes are too many for CP-SAT")
+        searcher.search(run)
     elif cpsat_refusal(problem) is not None:
         if not run.done:
-            searcher = _searcher(problem, run, "search", "the model is too large for CP-SAT")
-            searcher.search_from_cold(run)
-    elif problem.task_count <= SMALL_TASKS:
-        _solve_exactly(problem, run, "the model is small")
+            _searcher(problem, run, "the model is too large for CP-SAT").search_from_cold(run)
     else:
-        if problem.task_count <= _MODEST_TASKS:
+        if (project := pooled(problem)) is not None:
+            _pool_crews(problem, project, run)
+        elif problem.task_count <= _MODEST_TASKS and not _is_beyond_cpsat(problem, run.within(_FIRST_PROOF_SECONDS)):
             seconds = min(_FIRST_PROOF_SHARE * run.remaining, _FIRST_PROOF_SECONDS)
             _solve_exactly(problem, run, "it needed no help from search", seconds)
         if not run.done:
-            _take_turns(problem, run)
+            _take_turns(problem, run, searcher)
+
+
+def _router(problem: ScheduleProblem) -> Searcher | None:
+    """The search, if ruin and recreate takes the problem. Its first routes come sooner than the dispatcher's."""
+    if problem.travel is None or problem.task_count <= SMALL_TASKS:
+        return None
+    from .search.searcher import Searcher
+
+    searcher = Searcher(problem)
+    return searcher if searcher.methods and searcher.methods[0].leads_threads else None
+
+
+def _is_beyond_cpsat(problem: ScheduleProblem, run: Run) -> bool:
+    """Whether CP-SAT would do little with the routes in the time that is left."""
+    trips = possible_trips(problem)
+    return cpsat_refusal(problem) is not None or trips > _CPSAT_TRIPS_PER_SECOND * run.remaining
+
+
+def _pool_crews(problem: ScheduleProblem, project: ScheduleProblem, run: Run) -> None:
+    from .staffing import solve_pooled
+
+    run.note(chose="pooled crews", reason="it makes no difference who is in a crew")
+    solve_pooled(problem, project, run, solve_automatically)
 
 
 def _allocate(fixed: FixedTimes, run: Run) -> None:
@@ -69,11 +106,13 @@ def _allocate(fixed: FixedTimes, run: Run) -> None:
             run.claim_bound(bound, level, trial.objectives[:level])
 
 
-def _searcher(problem: ScheduleProblem, run: Run, chose: str, reason: str) -> Searcher:
+def _searcher(
+    problem: ScheduleProblem, run: Run, reason: str, searcher: Searcher | None = None
+) -> Searcher:
     from .search.searcher import Searcher
 
-    searcher = Searcher(problem)
-    run.note(chose=chose, reason=reason, method=searcher.summary)
+    searcher = searcher or Searcher(problem)
+    run.note(chose="search", reason=reason, method=searcher.summary)
     return searcher
 
 
@@ -87,9 +126,9 @@ def _solve_exactly(
         solve_with_cpsat(problem, run.within(seconds))
 
 
-def _take_turns(problem: ScheduleProblem, run: Run) -> None:
+def _take_turns(problem: ScheduleProblem, run: Run, searcher: Searcher | None) -> None:
     """The turns grow, and CP-SAT's share of them follows what it achieves."""
-    searcher = _searcher(problem, run, "search", "it finds good plans sooner than CP-SAT")
+    searcher = _searcher(problem, run, "it finds good plans sooner than CP-SAT", searcher)
     if not searcher.methods:
         _solve_exactly(problem, run, "search has no plan to look for")
         return

@@ -2,7 +2,8 @@
 
 Bounds are worked out on *cost*, which is minus the gain. A witness is a list of prices: those of
 multipliers.py on time, and those that allocations have on the constraints over the whole plan. Or it is
-one `cutoff`, which supposes a plan as good as its `value` and narrows the windows until none is left.
+one `cutoff`, which supposes a plan as good as its `value` and narrows the windows until none is left;
+or the one `paths` of paths.py.
 """
 
 import math
@@ -17,13 +18,13 @@ from modelspec.arrays import indices, totals
 from modelspec.certify.checker import Records, conflict_entry
 from modelspec.certify.lagrangian import Lagrangian
 from modelspec.certify.schedule.multipliers import Multipliers
+from modelspec.certify.schedule.paths import path_cost
 from modelspec.certify.schedule.steps import CostStep
 from modelspec.certify.schedule.timed_cost import TimedCost
 from modelspec.certify.schedule.witnesses import (
     BOUND,
     CLASH,
-    CutoffEntry,
-    PricedEntry,
+    BoundEntry,
     Refutation,
     split_entries,
 )
@@ -52,6 +53,8 @@ def cost_bound(problem: ScheduleProblem, witness: object, earlier: Sequence[floa
     if len(given) == 1 and (cutoff := given[0])["type"] == "cutoff":
         cost = -level.sign * cutoff["value"]
         refute(windows, cutoff, level, cost)
+    elif len(given) == 1 and (paths := given[0])["type"] == "paths":
+        cost = path_cost(windows, level, paths)
     else:
         cost = priced_cost(windows, level, given, earlier)
     return CostStep(problem, level).rounded_up(cost)
@@ -101,7 +104,7 @@ def cap_cost(windows: Windows, level: Objective, most: float) -> None:
 def priced_cost(
     windows: Windows,
     level: Objective,
-    witness: Iterable[PricedEntry | CutoffEntry],
+    witness: Iterable[BoundEntry],
     earlier: Sequence[float],
 ) -> float:
     """The Lagrangian lower bound on the cost of the plans within the windows."""

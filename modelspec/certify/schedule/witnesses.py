@@ -71,18 +71,37 @@ class ClashEntry(Refutation):
     type: Literal["clash"]
 
 
-BOUND = Schema[PricedEntry | CutoffEntry](PricedEntry | CutoffEntry)
+class Charges(TypedDict):
+    """Multipliers on a knapsack of each agent, which holds whenever its route is driven."""
+
+    constraint: str
+    line: NotRequired[int | None]
+    prices: Numbers
+
+
+class PathsEntry(TypedDict):
+    """Multipliers on the tasks, for the path relaxation over some `steps` of time or of a `resource`."""
+
+    type: Literal["paths"]
+    steps: int
+    resource: NotRequired[str]
+    prices: Numbers
+    charges: NotRequired[list[Charges]]
+
+
+BoundEntry: TypeAlias = PricedEntry | CutoffEntry | PathsEntry
+BOUND = Schema[BoundEntry](BoundEntry)
 CLASH = Schema[ClashEntry](ClashEntry)
 
 
 def split_entries(
-    entries: Iterable[PricedEntry | CutoffEntry],
+    entries: Iterable[BoundEntry],
 ) -> tuple[list[TimeEntry], list[ChoiceEntry]]:
     """The entries on time, and those on the choice of options."""
     timed, chosen = list[TimeEntry](), list[ChoiceEntry]()
     for entry in entries:
-        if entry["type"] == "cutoff":
-            raise BadWitness("a `cutoff` must be the only entry of its witness")
+        if entry["type"] == "cutoff" or entry["type"] == "paths":
+            raise BadWitness(f"a `{entry['type']}` must be the only entry of its witness")
         if (
             entry["type"] == "ends"
             or entry["type"] == "order"

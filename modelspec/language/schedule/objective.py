@@ -149,11 +149,13 @@ class _TimeReader:
 
     def _add_per_group(self, grouping: Grouping, coefficient: float, term: Expr) -> None:
         """`sum(W * span per KEY)`, or the times of a task under `per used task`."""
+        if not term.is_call("sum"):
+            raise _unknown(term)
         groups, options = grouping.groups, self._ground.options
         by_task = grouping.used and grouping.key_roles == ["task"]
         ones = np.ones(len(groups))
         for weights, core in linear_parts(term.args[0], ones, self.words, grouping.group_numbers):
-            if not term.is_call("sum") or is_trip(core, self.words):
+            if is_trip(core, self.words):
                 raise _unknown(term)
             if core.is_word("span") and "span" in self.words:
                 self._add_spans(grouping, coefficient, weights, core)

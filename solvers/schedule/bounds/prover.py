@@ -1,5 +1,6 @@
 """Find the witnesses for a schedule's checked bound, from the quickest to the strongest."""
 
+from modelspec.model.schedule.costs import TripCost
 import math
 from contextlib import suppress
 
@@ -38,6 +39,7 @@ _SHARE = 0.12
 _LEAST_SECONDS, _MOST_SECONDS = 0.3, 1.0
 _OPTIONS_PER_SECOND = 150
 _MOST_LP_SECONDS = 2.0
+_PATHS_SHARE, _MOST_PATHS_SECONDS = 0.8, 20.0
 _MANY_STARTS = 20_000
 _FEW_OPTIONS = 100
 _WEIGHT_STEPS = 60
@@ -120,6 +122,10 @@ class _LevelProver:
     def prove(self) -> None:
         run, size = self._run, int(self._windows.alive.sum())
         is_repeat = run.bound(self._number, checked_only=True) is not None
+        if any(isinstance(term, TripCost) and term.parts for term in self._level.costs):
+            self._price_routes()
+            if size > _FEW_OPTIONS:
+                return
         if not is_repeat:
             cost = TimedCost(self._windows, self._level.timed)
             self._offer(load_witness(cost, _WEIGHT_STEPS if size > MOST_LP_OPTIONS else 1))
@@ -136,6 +142,17 @@ class _LevelProver:
                     self._price(rate_times(self._windows, self._reach(), starts), brief)
         for strength in range(1, STRONGEST + 1):
             self._climb(strength, brief)
+
+    def _price_routes(self) -> None:
+        """Where trips cost, prices on time add little to a bound that sees the routes."""
+        from .paths import paths_witness
+
+        self._offer([])
+        run = self._run.within(min(_PATHS_SHARE * self._run.remaining, _MOST_PATHS_SECONDS))
+        if self._goes_on(run) and not self._level.terms:
+            most = self._most if math.isfinite(self._most) else self._least + 2 * abs(self._least) + 1
+            if (entry := paths_witness(self._windows, self._level, most, run)) is not None:
+                self._offer([entry])
 
     def _reach(self) -> float:
         """About when a good plan ends."""

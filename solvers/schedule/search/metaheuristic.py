@@ -22,6 +22,8 @@ class Metaheuristic(ABC):
     """
 
     name: ClassVar[str]
+    # Whether one walk uses all the threads.
+    leads_threads: ClassVar[bool] = False
 
     instance: Instance
     kernels: Kernels

@@ -1,7 +1,9 @@
 """Picks the methods that suit a model, and runs them in laps on all threads."""
 
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from itertools import islice
 
 from modelspec.model.schedule.intervals import Timetable
 from modelspec.reductions.schedule import ScheduleProblem
@@ -16,6 +18,8 @@ from .genetic.search import GeneticSearch
 from .instance import Instance
 from .metaheuristic import COMPILED_WORK_RATE, PLAIN_WORK_RATE, Metaheuristic
 from .pacing import SMALL_TASKS, first_lap_seconds
+from .routing.search import RuinAndRecreate
+from .shop.search import ShopAnnealing
 from .tabu.search import TabuSearch
 
 _WORK_PER_SQUARED_TASK = 1000
@@ -23,6 +27,8 @@ _LONGEST_LAP_SECONDS = 120.0
 # Of a lap: what a fast method gets if annealing must follow to see what it cannot.
 _FAST_SHARE = 0.7
 _BOUND_SHARE = 0.1
+# The first that takes a model is used.
+_FAST_METHODS = (TabuSearch, GeneticSearch, ShopAnnealing, RuinAndRecreate)
 
 
 class Searcher:
@@ -35,8 +41,8 @@ class Searcher:
         self.methods: list[Metaheuristic] = []
         if not instance.has_plans_to_search:
             return
-        if self._can_compile and (fast := TabuSearch.of(instance) or GeneticSearch.of(instance)):
-            self.methods.append(fast)
+        fast = (method.of(instance) for method in _FAST_METHODS if self._can_compile)
+        self.methods += islice(filter(None, fast), 1)
         if not (self.methods and self.methods[0].sees_everything):
             self.methods.append(ListAnnealing(instance))
 
@@ -72,16 +78,18 @@ class Searcher:
         """Whether the method's machine code is ready. Asking starts the compiler."""
         return self._can_compile and method.kernels.ready(announce=run.announce)
 
-    def _with_best_times(self, plan: Timetable) -> Timetable:
-        problem = self._instance.problem
-        return plan if problem.is_regular else best_times(Sequence(problem, plan))
+    def _finished(self, found: Timetable | Callable[[], Timetable]) -> Timetable:
+        """The plan with the best times for its order."""
+        problem, plan = self._instance.problem, found() if callable(found) else found
+        is_timed = problem.is_regular and not problem.span_limits
+        return plan if is_timed else best_times(Sequence(problem, plan))
 
     def _take_lap(self, method: Metaheuristic, run: Run) -> None:
         if run.done:
             return
         self._laps += 1
         seeds, count = (run.seed, self._laps), self._instance.count
-        budget = partial(SearchBudget, finish=self._with_best_times)
+        budget = partial(SearchBudget, finish=self._finished)
         if count <= SMALL_TASKS:
             work = _WORK_PER_SQUARED_TASK * count**2
             _walk(method, False, budget(run, seeds, PLAIN_WORK_RATE, work))
@@ -89,8 +97,10 @@ class Searcher:
         is_compiled = partial(self._is_compiled, method, run)
 
         def is_spent() -> bool:
-            """A fast method works on the first objective alone."""
-            return not isinstance(method, ListAnnealing) and run.level_is_closed(0)
+            """These work on the first objective alone."""
+            return isinstance(
+                method, TabuSearch | GeneticSearch | ShopAnnealing
+            ) and run.level_is_closed(0)
 
         if not (is_spent() or is_compiled()):
             alone, ends = run.within(threads=1), lambda: is_spent() or is_compiled()
@@ -99,7 +109,7 @@ class Searcher:
             method.load()
             budgets = [
                 budget(run, (*seeds, thread), COMPILED_WORK_RATE, ends_early=is_spent)
-                for thread in range(run.threads)
+                for thread in range(1 if method.leads_threads else run.threads)
             ]
             with ThreadPoolExecutor(run.threads) as pool:
                 list(pool.map(partial(_walk, method, True), budgets))

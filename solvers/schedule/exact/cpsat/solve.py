@@ -22,4 +22,8 @@ def _solve(problem: ScheduleProblem, run: Run) -> None:
         objectives = () if plan is None else problem.objectives(plan)
         return CpFormulation(problem, plan, objectives, level, run.bound(level)), objectives[:level]
 
-    solve_levels(problem.levels, formulate, run, {"num_workers": run.threads})
+    parameters = {"num_workers": run.threads}
+    if problem.time_step is None and not problem.is_classical:
+        # On the fine grid, costs and rules that pull two ways would creep by a tick at a time.
+        parameters["linearization_level"] = 2
+    solve_levels(problem.levels, formulate, run, parameters)

@@ -158,7 +158,8 @@ def _staff(
     while tried < start:
         tried = start
         for seat in range(first_seat, stop_seat):
-            if (option := agenda.choice[seat]) != SKIPPED:
+            option = agenda.choice[seat]
+            if option != SKIPPED:
                 start, end = _earliest(
                     timing, groups, usage, agenda, seat, option, start, direction
                 )

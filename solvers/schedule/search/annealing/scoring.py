@@ -145,7 +145,8 @@ def score(timing: Timing, goal: Goal, agenda: Agenda, tally: Tally, values: Floa
     tally.total[:] = 0.0
     tally.used[:] = False
     for seat in range(len(agenda.choice)):
-        if (option := agenda.choice[seat]) != SKIPPED:
+        option = agenda.choice[seat]
+        if option != SKIPPED:
             is_last = agenda.last_seat[timing.agent[option]] == seat
             _add_column(goal, tally, values, option, 1.0, agenda.previous[seat], is_last)
             late = agenda.own_end[seat] + goal.home[option] - goal.return_by[option]

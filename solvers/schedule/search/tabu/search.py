@@ -45,7 +45,7 @@ class TabuSearch(Metaheuristic):
     @classmethod
     def of(cls, instance: Instance) -> TabuSearch | None:
         dues = instance.lateness_dues
-        machine = None if dues is None or len(instance.totals) else _machines(instance)
+        machine = None if dues is None or len(instance.totals) else machines_of(instance)
         return None if dues is None or machine is None else cls(instance, machine, dues)
 
     def walk(self, budget: SearchBudget, compiled: bool) -> None:
@@ -112,7 +112,7 @@ class TabuSearch(Metaheuristic):
                 elites[rival] = found
 
 
-def _machines(instance: Instance) -> Ints | None:
+def machines_of(instance: Instance) -> Ints | None:
     """Each option's machine, if the limits amount to machines that do one task at a time."""
     limits, travels = instance.capacities, instance.problem.travel is not None
     machine = instance.agent.copy() if travels else np.full(len(instance.source), -1)
@@ -130,7 +130,7 @@ def _machines(instance: Instance) -> Ints | None:
 
 
 def _shop(instance: Instance, machine: Ints, dues: Floats) -> Shop:
-    earlier, later = (_links(*parts) for parts in zip(*instance.links, strict=True))
+    earlier, later = (links_of(*parts) for parts in zip(*instance.links, strict=True))
     is_final = (later.first == instance.count) | (np.ptp(dues) > 0)
     return Shop(
         instance.option_start,
@@ -146,7 +146,7 @@ def _shop(instance: Instance, machine: Ints, dues: Floats) -> Shop:
     )
 
 
-def _links(start: Ints, linked: Ints, lag: Floats) -> Links:
+def links_of(start: Ints, linked: Ints, lag: Floats) -> Links:
     count, has_any, lag = len(start) - 1, np.diff(start) > 0, np.maximum(lag, 0.0)
     firsts = start[:-1][has_any]
     first, first_lag = np.full(count, count, dtype=np.uint32), np.zeros(count)

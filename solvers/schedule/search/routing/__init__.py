@@ -1,0 +1,1 @@
+"""Ruin and recreate for routes: slack induction by string removals (SISR), under annealing."""

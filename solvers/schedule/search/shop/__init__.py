@@ -1,0 +1,1 @@
+"""Simulated annealing on machine sequences, for shops with any regular objective."""
