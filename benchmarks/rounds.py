@@ -44,7 +44,9 @@ def peer(path, settings):
         return run.out.strip()
 
     with ThreadPoolExecutor(settings.threads) as pool:
-        return min(map(float, filter(None, pool.map(attempt, range(settings.threads)))), default=None)
+        return min(
+            map(float, filter(None, pool.map(attempt, range(settings.threads)))), default=None
+        )
 
 
 def measured_row(known, settings):

@@ -71,7 +71,10 @@ def write_twisted(path, best, twist, folder):
     write(folder, "breaks.csv", breaks)
     families = [f"f{number}" for number in range(4)]
     change = [
-        [one, *((one != other) * max(1, round(typical * draw.uniform(0.2, 1))) for other in families)]
+        [
+            one,
+            *((one != other) * max(1, round(typical * draw.uniform(0.2, 1))) for other in families),
+        ]
         for one in families
     ]
     write(folder, "change.csv", [["from", *families], *change])
@@ -140,7 +143,9 @@ def main():
     modelspec("compile")
     print_machine()
     shops = best_known(settings.data, "fjsp", headline_only=not settings.instances)
-    shops = [k for k in shops if Path(k["file"]).stem in (settings.instances or [Path(k["file"]).stem])]
+    shops = [
+        k for k in shops if Path(k["file"]).stem in (settings.instances or [Path(k["file"]).stem])
+    ]
     rows = (measured_row(known, twist, settings) for known in shops for twist in settings.twists)
     print_table(["instance", "twist", "auto", "checked bound", "PyJobShop", ""], rows)
 

@@ -9,11 +9,11 @@ from itertools import combinations
 
 import numpy as np
 
-from modelspec.arrays import Floats, indices, maxima, totals
+from modelspec.arrays import Floats, Ints, indices, mask_of, maxima, totals
 from modelspec.model.columns import Groups, Names, Options, groups_by_role
 from modelspec.model.constraints import Limit
+from modelspec.model.origin import Origin
 from modelspec.model.schedule.costs import Deviation, Lateness
-from modelspec.model.schedule.intervals import Timetable
 from modelspec.reductions.schedule import ScheduleProblem
 
 _MOST_POOLS = 63
@@ -60,13 +60,7 @@ def pooled(problem: ScheduleProblem) -> ScheduleProblem | None:
     limits = [
         Limit(origin=origin, options=options, groups=tasks, amounts=ones, lower=ones, upper=ones)
     ]
-    for demands, size in _pools(problem):
-        users, most = indices(demands), np.array([size], dtype=np.float64)
-        groups = Groups(1, {}, users, 0 * users)
-        numbers = {"amounts": demands[users], "lower": most - np.inf, "upper": most}
-        limits.append(
-            Limit(origin=origin, options=options, groups=groups, at_a_time=True, **numbers)
-        )
+    limits += [_capacity(options, origin, *pool) for pool in _pools(problem)]
     return ScheduleProblem.of(
         replace(
             model,
@@ -81,6 +75,26 @@ def pooled(problem: ScheduleProblem) -> ScheduleProblem | None:
             crews=False,
             origins={**model.origins, "once": replace(origin, implicit=True)},
         )
+    )
+
+
+def never_all_at_once(project: ScheduleProblem, tasks: Ints) -> ScheduleProblem:
+    """The project in which at no instant all these tasks run."""
+    model, demands = project.model, mask_of(tasks, project.task_count).astype(np.float64)
+    limit = _capacity(model.options, model.origins["crews"], demands, len(tasks) - 1)
+    return ScheduleProblem.of(replace(model, constraints=(*model.constraints, limit)))
+
+
+def _capacity(options: Options, origin: Origin, demands: Floats, size: int) -> Limit:
+    users, most = indices(demands), np.array([size], dtype=np.float64)
+    return Limit(
+        origin=origin,
+        options=options,
+        groups=Groups(1, {}, users, 0 * users),
+        at_a_time=True,
+        amounts=demands[users],
+        lower=most - np.inf,
+        upper=most,
     )
 
 
@@ -105,13 +119,3 @@ def _pools(problem: ScheduleProblem) -> list[tuple[Floats, int]]:
         for pool in unions.values()
     ]
     return [(demands, size) for demands, size in found if demands.sum() > size]
-
-
-def with_starts(problem: ScheduleProblem, plan: Timetable, spare: float = 0.0) -> ScheduleProblem:
-    """The problem in which each task starts within `spare` of when it does in a plan of the project."""
-    starts = totals(plan.options, plan.starts, problem.task_count)[problem.task]
-    release = np.maximum(problem.release, starts - spare)
-    deadline = np.minimum(problem.deadline, starts + problem.duration + spare)
-    return ScheduleProblem.of(
-        replace(problem.model, stated_release=release, stated_deadline=deadline)
-    )

@@ -1,6 +1,7 @@
 """Vehicle routing problems in the VRPLIB format, with windows, depots, allowed clients and prizes."""
 
 import re
+from collections.abc import Mapping
 from pathlib import Path
 
 from modelspec.errors import Location, ModelError
@@ -75,7 +76,7 @@ class _File:
             raise ModelError(f"the file gives no `{key}`", self.at)
         return self.given[key]
 
-    def table(self, columns: dict[str, tuple[str, ...]], count: int, what: str) -> list[Row]:
+    def table(self, columns: Mapping[str, tuple[str, ...]], count: int, what: str) -> list[Row]:
         """A row for each node or vehicle, from the sections that the file has."""
         rows: list[Row] = [{} for _ in range(count)]
         for name in (name for name in columns if name in self.sections):
@@ -178,7 +179,7 @@ def _vehicles(
 
 
 def _allowed(file: _File, vans: int, stops: dict[int, Row], size: int) -> list[tuple[str, str]]:
-    found = {}
+    found: dict[tuple[str, str], None] = {}
     for line in file.sections["VEHICLES_ALLOWED_CLIENTS"]:
         van = line.whole("a vehicle", 1, vans)
         for _ in range(len(line) - 1):

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from modelspec.reductions.pooled_crews import pooled
 import math
 from typing import TYPE_CHECKING
 
 from modelspec.reductions.fixed_times import FixedTimes, fixed_times
+from modelspec.reductions.pooled_crews import pooled
 from modelspec.reductions.schedule import ScheduleProblem
 from modelspec.run.context import Run
 from modelspec.run.prover import find_checked_bound
@@ -57,9 +57,10 @@ def solve_automatically(problem: ScheduleProblem, run: Run) -> None:
         if not run.done:
             _searcher(problem, run, "the model is too large for CP-SAT").search_from_cold(run)
     else:
+        glance = run.within(_FIRST_PROOF_SECONDS)
         if (project := pooled(problem)) is not None:
             _pool_crews(problem, project, run)
-        elif problem.task_count <= _MODEST_TASKS and not _is_beyond_cpsat(problem, run.within(_FIRST_PROOF_SECONDS)):
+        elif problem.task_count <= _MODEST_TASKS and not _is_beyond_cpsat(problem, glance):
             seconds = min(_FIRST_PROOF_SHARE * run.remaining, _FIRST_PROOF_SECONDS)
             _solve_exactly(problem, run, "it needed no help from search", seconds)
         if not run.done:
@@ -67,7 +68,7 @@ def solve_automatically(problem: ScheduleProblem, run: Run) -> None:
 
 
 def _router(problem: ScheduleProblem) -> Searcher | None:
-    """The search, if ruin and recreate takes the problem. Its first routes come sooner than the dispatcher's."""
+    """The search, if it is ruin and recreate, whose first routes come sooner than the dispatcher's."""
     if problem.travel is None or problem.task_count <= SMALL_TASKS:
         return None
     from .search.searcher import Searcher
@@ -83,10 +84,10 @@ def _is_beyond_cpsat(problem: ScheduleProblem, run: Run) -> bool:
 
 
 def _pool_crews(problem: ScheduleProblem, project: ScheduleProblem, run: Run) -> None:
-    from .staffing import solve_pooled
+    from .pooling import solve_pooled
 
     run.note(chose="pooled crews", reason="it makes no difference who is in a crew")
-    solve_pooled(problem, project, run, solve_automatically)
+    solve_pooled(problem, project, run)
 
 
 def _allocate(fixed: FixedTimes, run: Run) -> None:

@@ -45,12 +45,18 @@ class CpSat(Method[ScheduleProblem]):
 class ScheduleGreedy(Method[ScheduleProblem]):
     name, kind, quick, takes = "greedy", "schedule", True, EVERY_PRIMITIVE
     summary = "the Petri-net dispatcher: matroid greedy at each event, shortest task first"
-    function = "dispatch.simulation:dispatch"
+
+    def work(self, problem: ScheduleProblem, run: Run) -> None:
+        dispatch(problem, run)
+        if run.plan is None and not (run.done or problem.is_classical):
+            from .search.searcher import repair
+
+            repair(problem, run)
 
 
 class ScheduleSearch(Method[ScheduleProblem]):
     name, kind, takes = "search", "schedule", EVERY_PRIMITIVE
-    summary = "tabu, genetic or annealing search, by the model's structure, on all threads"
+    summary = "tabu, genetic, annealing or ruin-and-recreate search, by the model's structure"
 
     def work(self, problem: ScheduleProblem, run: Run) -> None:
         from .search.searcher import Searcher

@@ -3,15 +3,15 @@
 import re
 
 _RULE = re.compile(
-    r"(?P<head>at most|at least|exactly|sum\(.*\) [<>=]=) (?P<limit>.+?)"
+    r"(?P<head>at most|at least|exactly|span <=|sum\(.*\) [<>=]=) (?P<limit>.+?)"
     r"(?P<what> (?:distinct|consecutive) .+?)?"
-    r"(?P<keys> per .+?)?(?: where (?P<where>.+?))?(?P<tail> at a time)?"
+    r"(?P<keys> per .+?)?(?: where (?P<where>.+?))?(?P<tail> at a time| so far)?"
 )
 _OTHER = re.compile(
-    r"(independent|acyclic|together|apart|deadline|release|travel|precedences|unavailable)\b"
+    r"(independent|acyclic|together|apart|deadline|release|travel|precedences|unavailable|keep|return)\b"
     r"|[^|]* (before|combines) "
 )
-_NO_LIMIT = {"deadline": "1e16", "release": "0"}
+_NO_LIMIT = {"deadline": "1e16", "release": "0", "return by": "1e16"}
 IMPLICIT = re.compile(r"at most once|must be used|^bids$|slot\b.*not given|^slots")
 
 
@@ -19,6 +19,11 @@ def condition(group):
     """`agent a0, task.zone n` as an expression."""
     pairs = (part.split(" ") for part in group.split(", "))
     return " and ".join(f'{key} == "{name}"' for key, name in pairs)
+
+
+def _split(line):
+    """A statement's keyword, and the rest."""
+    return re.match(r"(return by|\S*) ?(.*)", line).groups()
 
 
 class Text:
@@ -32,11 +37,17 @@ class Text:
         if "| half |  |" in lines and not any("before half" in line for line in lines):
             # An event that nothing leads to is an error, so it goes with the line that led to it.
             lines = ["" if "half" in line else line for line in lines]
-        if (
-            any(map(re.compile("travel ").match, lines))
-            and "at most 1 per agent at a time" not in lines
-        ):
+        if any(line.startswith("duration ") for line in lines):
+            # The objective and the soft rules may read trips that are gone, and rule out no plan.
+            aims = ("minimize ", "maximize ")
+            lines = [line for line in lines if not (line.startswith(aims) or " else pay " in line)]
+            lines.append("minimize 0")
+        if "at most 1 per agent at a time" not in lines:
             lines = ["" if line.startswith("travel ") else line for line in lines]
+        if not any(line.startswith("travel ") for line in lines):
+            lines = ["" if re.search(r"\btravel\b", line) else line for line in lines]
+        if not any(line.startswith("travel ") or "trip(" in line for line in lines):
+            lines = ["" if line.startswith("return") else line for line in lines]
         return "\n".join(lines)
 
     def _rows(self, head):
@@ -79,7 +90,7 @@ class Text:
         return self
 
     def _only(self, line, groups):
-        keyword, _, value = line.partition(" ")
+        keyword, value = _split(line)
         if not has_groups(line) or (
             line == "at most 1 per agent at a time" and "travel " in str(self)
         ):
@@ -96,7 +107,7 @@ class Text:
         for entry in remedy:
             old, new = re.fullmatch(r"(?:raise|lower) (\S+) to (\S+)", entry["change"]).groups()
             number, line = entry["line"], self.lines[entry["line"]]
-            keyword, _, value = line.partition(" ")
+            keyword, value = _split(line)
             chosen = condition(entry["group"]) if entry["group"] else "1"
             if entry["text"].startswith("supply"):
                 [(row, cells, at)] = (
@@ -117,4 +128,4 @@ class Text:
 
 def has_groups(line):
     """Whether `keep_only` can narrow the line down to some groups."""
-    return line.partition(" ")[0] in _NO_LIMIT or bool(_RULE.fullmatch(line))
+    return _split(line)[0] in _NO_LIMIT or bool(_RULE.fullmatch(line))

@@ -105,10 +105,10 @@ def test_keep_binds_in_bidding_and_planning(example, row, monkeypatch):
     assert not modelspec.verify(model, []).feasible
 
 
-def test_the_dispatcher_refuses_a_kept_row():
+def test_the_dispatcher_honours_a_kept_row():
     text = f"{ONCE}duration hours\nkeep\n| agent | task |\n| bob | mon |\nminimize makespan"
-    with pytest.raises(modelspec.ModelError, match="cannot honour line"):
-        modelspec.Dispatcher(model_of(text))
+    rows = modelspec.Dispatcher(model_of(text)).dispatch(0)
+    assert [row["agent"] for row in rows if row["task"] == "mon"] == ["bob"]
 
 
 def test_ranks_refuse_groups_in_use_with_the_right_form():

@@ -173,13 +173,11 @@ def test_a_new_limit_is_described_and_reported_as_binding():
     assert (99, 1, 1) in [(one["line"], one["used"], one["limit"]) for one in solved(model).binding]
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", [kind for kind in KINDS if kind != "schedule"])
 def test_a_method_that_does_not_know_a_primitive_says_so(kind):
     model = with_term(plain_model(kind, np.ones((3, 3))), Rent, [1, 1, 1])
     with pytest.raises(modelspec.ModelError, match=r"maximize .*auxiliary quantity"):
-        modelspec.solve(
-            model, {"allocation": "intersection", "schedule": "search"}.get(kind, "greedy")
-        )
+        modelspec.solve(model, "intersection" if kind == "allocation" else "greedy")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -22,8 +22,12 @@ from ...common.subgradient import Subgradient
 _STEPS = 250
 _MOST_PLAIN_LEGS, _PLAIN_STEPS, _PLAIN_ROUNDS = 200, 20, 40
 _MOST_ROUNDS = 3000
+# With more legs than this for each second, the prices would hardly move.
+_LEGS_PER_SECOND = 200_000
 _DEFLECTION = 0.85
 _PATIENCE = 25
+# In units of a task's cost: how much dearer a walk may be and still get a share, and a step's length.
+_SOFTNESS, _STRIDE = 0.5, 0.02
 
 
 class Graph(NamedTuple):
@@ -120,21 +124,28 @@ def count_visits(labels: Labels, shares: Floats) -> None:
 
 def _arrays(fleet: Fleet) -> tuple[Graph, Labels]:
     source, goal = np.nonzero(np.isfinite(fleet.legs))
-    count, legs = len(fleet.task), (goal.copy(), fleet.gap[source, goal], fleet.legs[source, goal])
-    nodes = fleet.task, fleet.first, fleet.last, fleet.low, fleet.high, fleet.opening, fleet.closing
+    count, gaps, costs = len(fleet.task), fleet.gap[source, goal], fleet.legs[source, goal]
+    nodes = fleet.task, fleet.first, fleet.last
+    times = fleet.low, fleet.high, fleet.opening, fleet.closing
     states = (int(fleet.high.max()) + 2) * count
     parent, came, ended = (np.zeros(size, dtype=np.int64) for size in (2 * states, states, count))
     held = np.zeros((count, 2), dtype=np.int64)
     labels = Labels(
         np.zeros(2 * states), parent, came, held, np.zeros(count), ended, np.zeros(count)
     )
-    return Graph(offsets(np.bincount(source, minlength=count)), *legs, *nodes), labels
+    return Graph(
+        offsets(np.bincount(source, minlength=count)), goal.copy(), gaps, costs, *nodes, *times
+    ), labels
 
 
 def paths_witness(windows: Windows, level: Objective, most: float, run: Run) -> PathsEntry | None:
     """The best prices found in time. `most` is about the cost of a good plan."""
     problem = windows.problem
     is_small = sum(len(own) ** 2 for own in problem.options_of_agent) <= _MOST_PLAIN_LEGS
+    travel, each = problem.travel, problem.options_of_agent
+    sorts = {travel.first[own].tobytes(): len(own) for own in each} if travel else {}
+    if sum(size**2 for size in sorts.values()) > _LEGS_PER_SECOND * run.remaining and not is_small:
+        return None
     if not (is_small or KERNELS.ready(announce=run.announce)):
         return None
     # Time binds a walk only where there are windows.
@@ -245,9 +256,6 @@ def _ascend(
         )
     best = search.best_point
     return best[:count], best[count:].reshape(len(fleets), len(limits)) / scale
-
-
-_SOFTNESS, _STRIDE = 0.5, 0.02
 
 
 def warm_up() -> None:

@@ -1,6 +1,5 @@
 """Find the witnesses for a schedule's checked bound, from the quickest to the strongest."""
 
-from modelspec.model.schedule.costs import TripCost
 import math
 from contextlib import suppress
 
@@ -16,6 +15,7 @@ from modelspec.certify.schedule.witnesses import CutoffEntry
 from modelspec.certify.schema import BadWitness
 from modelspec.certify.witnesses import Witness
 from modelspec.model.numbers import OPTIMAL_GAP
+from modelspec.model.schedule.costs import TripCost
 from modelspec.model.schedule.intervals import Timetable
 from modelspec.reductions.schedule import ScheduleProblem
 from modelspec.run.cache import Key
@@ -150,7 +150,9 @@ class _LevelProver:
         self._offer([])
         run = self._run.within(min(_PATHS_SHARE * self._run.remaining, _MOST_PATHS_SECONDS))
         if self._goes_on(run) and not self._level.terms:
-            most = self._most if math.isfinite(self._most) else self._least + 2 * abs(self._least) + 1
+            most = (
+                self._most if math.isfinite(self._most) else self._least + 2 * abs(self._least) + 1
+            )
             if (entry := paths_witness(self._windows, self._level, most, run)) is not None:
                 self._offer([entry])
 

@@ -23,6 +23,7 @@ from .shop.search import ShopAnnealing
 from .tabu.search import TabuSearch
 
 _WORK_PER_SQUARED_TASK = 1000
+_REPAIR_WORK = 20_000
 _LONGEST_LAP_SECONDS = 120.0
 # Of a lap: what a fast method gets if annealing must follow to see what it cannot.
 _FAST_SHARE = 0.7
@@ -78,18 +79,12 @@ class Searcher:
         """Whether the method's machine code is ready. Asking starts the compiler."""
         return self._can_compile and method.kernels.ready(announce=run.announce)
 
-    def _finished(self, found: Timetable | Callable[[], Timetable]) -> Timetable:
-        """The plan with the best times for its order."""
-        problem, plan = self._instance.problem, found() if callable(found) else found
-        is_timed = problem.is_regular and not problem.span_limits
-        return plan if is_timed else best_times(Sequence(problem, plan))
-
     def _take_lap(self, method: Metaheuristic, run: Run) -> None:
         if run.done:
             return
         self._laps += 1
         seeds, count = (run.seed, self._laps), self._instance.count
-        budget = partial(SearchBudget, finish=self._finished)
+        budget = partial(SearchBudget, finish=partial(_finished, self._instance.problem))
         if count <= SMALL_TASKS:
             work = _WORK_PER_SQUARED_TASK * count**2
             _walk(method, False, budget(run, seeds, PLAIN_WORK_RATE, work))
@@ -113,6 +108,27 @@ class Searcher:
             ]
             with ThreadPoolExecutor(run.threads) as pool:
                 list(pool.map(partial(_walk, method, True), budgets))
+
+
+def repair(problem: ScheduleProblem, run: Run) -> None:
+    """A short annealing in plain Python, which ends at the first plan."""
+    if (instance := Instance(problem)).has_plans_to_search:
+        budget = SearchBudget(
+            run,
+            (run.seed,),
+            PLAIN_WORK_RATE,
+            _REPAIR_WORK,
+            lambda: run.plan is not None,
+            finish=partial(_finished, problem),
+        )
+        _walk(ListAnnealing(instance), False, budget)
+
+
+def _finished(problem: ScheduleProblem, found: Timetable | Callable[[], Timetable]) -> Timetable:
+    """The plan with the best times for its order."""
+    plan = found() if callable(found) else found
+    is_timed = problem.is_regular and not problem.span_limits
+    return plan if is_timed else best_times(Sequence(problem, plan))
 
 
 def _walk(method: Metaheuristic, compiled: bool, budget: SearchBudget) -> None:

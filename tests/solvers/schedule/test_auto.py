@@ -8,7 +8,7 @@ import pytest
 
 import modelspec
 from modelspec.solvers.common.compiled import Kernels
-from tests.support import SHARED, model_of, needs_shared, shared_cases, solved
+from tests.support import SHARED, needs_shared, shared_cases, solved
 
 # 1 + 2 + ... + 80 = 3240 hours split evenly over four agents, which the dispatcher misses.
 EVEN_SPLIT = "\n".join(
@@ -64,11 +64,9 @@ def test_a_small_model_compiles_nothing(tmp_path):
     assert not (tmp_path / "cache").exists()
 
 
-def test_search_refuses_a_load_objective_that_auto_takes():
-    model = model_of(SMALL.format(objective="max(sum(hours) per agent)"))
-    with pytest.raises(modelspec.ModelError, match=r"line 13.*heaviest load"):
-        modelspec.solve(model, "search")
-    assert solved(model).objective == 6
+@pytest.mark.parametrize("solver", ["auto", "search"])
+def test_a_load_objective_is_taken(solver):
+    assert solved(SMALL.format(objective="max(sum(hours) per agent)"), solver).objective == 6
 
 
 def test_annealing_breaks_the_ties_that_tabu_search_leaves():

@@ -205,3 +205,44 @@ def test_generated_models_are_dispatched_with_a_bound(tmp_path):
     result = solved(modelspec.load(tmp_path / "model.alloc"), "greedy")
     assert len(result.plan) == 2_000
     assert result.objective / 10 < result.checked_bound < result.objective
+
+
+TWO = "agents ann, bob\ntasks a, b\nduration 2\nat most 1 per agent at a time\nminimize makespan\n"
+
+
+def begun(live, time):
+    return [(row["agent"], row["task"], row["start"]) for row in live.dispatch(time)]
+
+
+def test_a_crew_starts_whole_or_not_at_all():
+    live = modelspec.Dispatcher(model_of(TWO + 'crews\nexactly 1 + (task == "b") per task'))
+    assert begun(live, 0) == [("ann", "a", 0)]
+    live.finish("a", 3)
+    assert begun(live, 3) == [("ann", "b", 3), ("bob", "b", 3)]
+
+
+def test_a_task_past_its_maximum_lag_is_not_started():
+    live = modelspec.Dispatcher(model_of(TWO + "exactly 1 per task\na before b within 1"))
+    live.dispatch(0)
+    live.finish("a", 2)
+    assert (begun(live, 4), live.waiting) == ([], ["b"])
+
+
+def test_a_task_waits_for_room_in_a_running_total():
+    rules = (
+        'exactly 1 per task\nrelease 5 * (task == "b")\nsum(1 if task == "a" else -1) <= 0 so far'
+    )
+    live = modelspec.Dispatcher(model_of(TWO + rules))
+    assert (begun(live, 0), live.wake_time) == ([], 5)
+    assert sorted(task for _, task, _ in begun(live, 5)) == ["a", "b"]
+
+
+def test_a_task_that_would_end_early_is_held_back():
+    text = TWO.replace("makespan", "sum(early(7))") + "exactly 1 per task"
+    live = modelspec.Dispatcher(model_of(text))
+    assert (begun(live, 0), live.wake_time) == ([], 5)
+
+
+def test_a_pausable_task_ends_after_the_break():
+    rules = "exactly 1 per task\npausable 1\nunavailable\n| start | end |\n| 1 | 4 |"
+    assert [row["end"] for row in modelspec.Dispatcher(model_of(TWO + rules)).dispatch(0)] == [5, 5]

@@ -163,5 +163,23 @@ class CpCosts:
                     cp.add(end >= finish + tail).only_enforce_if(self._routes.last[option])
             over = tasks.number(0, 0 if is_hard else most, round(hinted[group] - limits[group]))
             cp.add(end - begin - over.variable <= int(limits[group]))
+            if (work := self._work(options, leads[own], tails[own])) is not None:
+                cp.add(work - over.variable <= int(limits[group]))
             found.append((group, over))
         return found
+
+    def _work(self, options: Ints, leads: Ints, tails: Ints) -> Any:
+        """What a span must hold, if its options are one agent's in turn. It is implied, but the LP needs it."""
+        problem, tasks, routes = self._problem, self._tasks, self._routes
+        agent = problem.agent[options]
+        if np.ptp(agent) or not problem.one_at_a_time[agent[0] : agent[0] + 1].any():
+            return None
+        terms = [(tasks.chosen[option], self._grid.duration[option]) for option in options]
+        if (
+            routes is not None
+            and len(options) == tasks.alive[problem.options_of_agent[agent[0]]].sum()
+        ):
+            terms += routes.trips[agent[0]]
+            for literals, ticks in ((routes.first, leads), (routes.last, tails)):
+                terms += zip((literals[option] for option in options), ticks, strict=True)
+        return sum(int(ticks) * literal for literal, ticks in terms)

@@ -12,7 +12,10 @@ from .tasks import CpTasks
 
 
 class CpCircuits:
-    """The agents' routes, as circuit constraints. `first` and `last` have a literal for each option."""
+    """The agents' routes, as circuit constraints. `first` and `last` have a literal for each option.
+
+    `trips` has each agent's legs, as literals with their ticks.
+    """
 
     def __init__(self, tasks: CpTasks, legs: Legs, columns: Sequence[Number]) -> None:
         self._tasks, self._legs, problem = tasks, legs, tasks.problem
@@ -22,10 +25,13 @@ class CpCircuits:
         )
         for option in (~tasks.windows.alive).nonzero()[0].tolist():
             tasks.cp.add_bool_and([~self.first[option], ~self.last[option]])
+        self.trips: dict[int, list[tuple[Any, int]]] = {}
         by_agent = split_by_group(problem.agent[legs.goal], len(problem.options_of_agent))
         for agent, own in enumerate(problem.options_of_agent):
             if len(own := own[tasks.windows.alive[own]]):
-                tasks.cp.add_circuit([*self._stops(agent, own), *self._trips(own, by_agent[agent])])
+                tasks.cp.add_circuit(
+                    [*self._stops(agent, own), *self._trips(agent, own, by_agent[agent])]
+                )
 
     def _stops(self, agent: int, own: Ints) -> list[tuple[int, int, Any]]:
         """The arcs from and to the agent's home, node 0, and those that pass a stop by."""
@@ -46,12 +52,13 @@ class CpCircuits:
                     cp.add(in_time).only_enforce_if(self.last[option])
         return arcs
 
-    def _trips(self, own: Ints, legs: Ints) -> list[tuple[int, int, Any]]:
+    def _trips(self, agent: int, own: Ints, legs: Ints) -> list[tuple[int, int, Any]]:
         tasks, task = self._tasks, self._tasks.problem.task
         source, goal = self._legs.source[legs], self._legs.goal[legs]
         trips = tasks.grid.down(self._legs.travel.between(task[source], goal))
         ends = {option: tasks.end_of(option) for option in own.tolist()}
         taken = [self._leg[leg] for leg in legs.tolist()]
+        self.trips[agent] = list(zip(taken, trips.tolist(), strict=True))
         for option, later, trip, literal in zip(
             source.tolist(), task[goal].tolist(), trips.tolist(), taken, strict=True
         ):

@@ -28,26 +28,19 @@ from modelspec.model.schedule.rules import SpanLimit, TripLimit, TripPart
 from modelspec.model.schedule.timing import Travel
 from modelspec.reductions.routing import RouteRules, route_rules, sole
 
-from ..calendars import calendars_of, leniently
+from ..calendars import leniently
 from ..instance import Instance
-from .routes import RETURN_BY, SPAN_FREE, SPAN_LIMIT, SPAN_PRICE, Loads, Network, Ties
+from .legs import Legs
+from .routes import RETURN_BY, SPAN_FREE, SPAN_LIMIT, SPAN_PRICE, Loads, Network
+from .ties import ties_of
+from .unsuited import MOST_CELLS, Unsuited, require
 
 _NEIGHBOURS = 80
-_MOST_LEGS = 40_000_000
 _MOST_VISITS = 6_000
 # How much nearer in time counts beside nearer in space.
-_TIME_NEARNESS = 0.05
+_TIME_NEARNESS = 0.2
 # Under a makespan, the share of the mean work of an agent that guides the search.
 _WORK_GUIDE = 0.5
-
-
-class Unsuited(Exception):
-    """The problem has a rule or a term that routes cannot be checked or priced by."""
-
-
-def _require(condition: object) -> None:
-    if not condition:
-        raise Unsuited
 
 
 class Encoding:
@@ -65,7 +58,7 @@ class Encoding:
         self._travel, self._agents = problem.travel, len(problem.options_of_agent)
         needed = indices(seats.needed)
         self.task = seats.task[needed]
-        _require(len(needed) <= _MOST_VISITS)
+        require(len(needed) <= _MOST_VISITS)
         lengths = (seats.stop - seats.first)[needed]
         visit = np.repeat(np.arange(len(needed)), lengths)
         own = instance.source[
@@ -77,7 +70,7 @@ class Encoding:
         kept = np.arange(len(own)) if self.is_whole else least_by_group(cell, problem.duration[own])
         self.option = np.full((len(needed), self._agents), -1, dtype=np.int64)
         self.option.ravel()[cell[kept]] = own[kept]
-        _require(len(own))
+        require(len(own))
         self._check_terms()
 
     def _check_terms(self) -> None:
@@ -87,24 +80,24 @@ class Encoding:
             *(t.rule for t in problem.costs if isinstance(t, Excess)),
         ):
             agent = self._agents_of(rule.groups)
-            _require(len(np.unique(agent[agent >= 0])) == np.sum(rule.groups.sizes > 0))
+            require(len(np.unique(agent[agent >= 0])) == np.sum(rule.groups.sizes > 0))
             if isinstance(rule, SpanLimit):
                 is_whole = np.isin(problem.agent, agent).sum() == len(rule.lead)
-                _require(
+                require(
                     is_whole and np.array_equal(rule.lead, self._travel.first[rule.groups.members])
                 )
             elif isinstance(rule, TripLimit):
-                _require(np.isinf(rule.lower).all() and np.all(rule.upper >= 0))
+                require(np.isinf(rule.lower).all() and np.all(rule.upper >= 0))
         for term in (term for term in problem.costs if isinstance(term, Deviation)):
             is_last_home = term.moment == "home" or problem.return_by is None
-            _require(not term.worst or (term.is_makespan and is_last_home))
+            require(not term.worst or (term.is_makespan and is_last_home))
         if self._can_be_early:
             is_plain = (
                 t.shape != "tardy" and t.moment == "end"
                 for t in problem.costs
                 if isinstance(t, Deviation)
             )
-            _require(all(is_plain) and not (self.is_coupled or len(problem.absences)))
+            require(all(is_plain) and not (self.is_coupled or len(problem.absences)))
 
     def _agents_of(self, groups: Groups) -> Ints:
         agent = self.problem.agent[groups.members]
@@ -153,7 +146,7 @@ class Encoding:
         deviations = [(w, t) for w, t in terms if isinstance(t, Deviation) and not t.worst]
         makespan = sum(w * t.weight[0] for w, t in terms if isinstance(t, Deviation) and t.worst)
         quantities, ceilings, prices = self._quantities(terms, -gains[:size])
-        entries, loads = self._loads(gains)
+        entries, limits = self._loads(gains)
         rises = [self._spread(rule.groups, rule.rises) for rule in problem.reservoirs]
         absences = (problem.calendar >= 0) + problem.pausable * 1
         fields = [problem.duration, problem.release, problem.deadline, absences, *rises]
@@ -161,11 +154,11 @@ class Encoding:
         for base, parts in quantities:
             fields += [base, *(one for t, f in parts for one in (f, t.goal, t.first, t.home))]
         way, sample = self._ways(fields, entries)
-        legs = _Legs(quantities, sample, self.task)
+        legs = Legs(quantities, sample, self.task)
         order, entry_start = by_group(entries[0].astype(np.int64), size)
         positions, entry_start = members(entry_start, sample)
         _, first, stride, amount = (column[order[positions]] for column in entries)
-        loads = Loads(entry_start, first.astype(np.int64), stride.astype(np.int64), amount, *loads)
+        loads = Loads(entry_start, first.astype(np.int64), stride.astype(np.int64), amount, *limits)
         agents = self._agent_fields(terms)
         room = [
             self._by_agent(rule.groups, rule.room.clip(0), np.inf) for rule in problem.reservoirs
@@ -188,7 +181,7 @@ class Encoding:
             place=legs.place,
             task=self.task,
             legs=legs.tables,
-            legs_in=np.ascontiguousarray(legs.tables.transpose(0, 2, 1)),
+            legs_in=legs.transposed,
             table=legs.table,
             leg_ceiling=ceilings,
             leg_price=prices,
@@ -197,9 +190,12 @@ class Encoding:
             loads=loads,
             rise=np.array([rise[sample] for rise in rises]).reshape(-1, len(sample)).T.copy(),
             room=np.array(room).reshape(-1, self._agents).T.copy(),
-            ties=self._ties(deviations, sample),
+            ties=ties_of(self.instance, self.task, deviations, sample),
             **bundles,
             neighbours=_nearest(distances),
+            near=0,
+            is_granular=False,
+            opening_rate=1.0,
             makespan_price=float(makespan),
             work_price=float(_WORK_GUIDE * makespan / self._agents),
             is_simple=not (
@@ -213,7 +209,7 @@ class Encoding:
     def _quantities(
         self, terms: list[tuple[float, TimedTerm]], linear: Floats
     ) -> tuple[list[tuple[Floats, list[TripPart]]], Floats, Floats]:
-        """Time, cost and what is limited: each by option and on trips, with the agents' ceilings and prices."""
+        """Time, cost and what is limited, by option and on trips; and the agents' ceilings and prices."""
         factors: dict[Travel, Floats] = {}
         limits = [
             (rule, rule.ceiling, np.full(len(rule.groups), np.inf))
@@ -253,7 +249,7 @@ class Encoding:
             deepest = int(rank[agent >= 0].max(initial=-1)) + 1
             first = np.where(agent >= 0, rank * self._agents, deepest * self._agents + rank)
             own = np.zeros((3, deepest * self._agents + int(starts[1])))
-            _require(own.shape[1] <= _MOST_LEGS)
+            require(own.shape[1] <= MOST_CELLS)
             price = np.full(len(rows), np.inf) if one.column is None else -gains[one.column]
             own[:, first + agent.clip(0)] = (
                 rows.ceiling,
@@ -296,9 +292,7 @@ class Encoding:
             if isinstance(term, Excess) and isinstance(term.rule, SpanLimit):
                 free = self._by_agent(term.rule.groups, term.rule.upper, 0.0)
                 price = self._by_agent(term.rule.groups, weight * term.weights, 0.0)
-                _require(
-                    np.all((found[:, SPAN_PRICE] * price == 0) | (found[:, SPAN_FREE] == free))
-                )
+                require(np.all((found[:, SPAN_PRICE] * price == 0) | (found[:, SPAN_FREE] == free)))
                 found[price > 0, SPAN_FREE] = free[price > 0]
                 found[:, SPAN_PRICE] += price
         return found
@@ -313,42 +307,6 @@ class Encoding:
             twins.append(known.setdefault(key, agent))
         return np.array(twins, dtype=np.int64)
 
-    def _ties(self, deviations: list[tuple[float, Deviation]], sample: Ints) -> Ties:
-        problem, (link_start, linked, lag) = self.problem, self.instance.links
-        lags, count = problem.maximum_lags, problem.task_count
-        most: dict[tuple[int, int], float] = {}
-        for pair, limit in zip(
-            zip(lags.before.tolist(), lags.after.tolist(), strict=True),
-            lags.lag.tolist(),
-            strict=True,
-        ):
-            most[pair] = min(limit, most.get(pair, np.inf))
-        into, out = (
-            zip(owners(link_start[side]).tolist(), linked[side].tolist(), strict=True)
-            for side in (0, 1)
-        )
-        within = [
-            [most.get((other, task), np.inf) for task, other in into],
-            [most.get(pair, np.inf) for pair in out],
-        ]
-        terms = [term for _, term in deviations]
-        dues = [leniently(t.due[sample]) if t.shape == "tardy" else t.due[sample] for t in terms]
-        return Ties(
-            offsets(np.bincount(self.task, minlength=count)),
-            link_start,
-            linked,
-            lag,
-            np.array(within, dtype=np.float64),
-            np.array([w * t.weight[sample] for w, t in deviations])
-            .reshape(-1, len(sample))
-            .T.copy(),
-            np.array(dues).reshape(-1, len(sample)).T.copy(),
-            np.array([("late", "early", "tardy").index(t.shape) for t in terms], dtype=np.int64),
-            np.array([t.by_task for t in terms], dtype=np.bool_),
-            np.array([t.moment == "start" for t in terms], dtype=np.bool_),
-            calendars_of(problem),
-        )
-
     def _least_costs(self, way: NDArray[np.int32], base: Floats, loads: Loads) -> Floats:
         """For each visit, how far below 0 its cost can lie, if its trips cost nothing."""
         relief = (
@@ -358,7 +316,7 @@ class Encoding:
         each = base + totals(owners(loads.entry_start), relief, len(base))
         return np.asarray(np.append(each, np.inf)[way].min(axis=1).clip(max=0))
 
-    def _distances(self, legs: _Legs, way: NDArray[np.int32], sample: Ints) -> Floats:
+    def _distances(self, legs: Legs, way: NDArray[np.int32], sample: Ints) -> Floats:
         """Between visits, there and back, with a little for how far apart their windows are."""
         problem, some = self.problem, way.max(axis=1)
         table = legs.tables[0] if legs.tables[0].any() else legs.tables[legs.table[1]]
@@ -367,16 +325,20 @@ class Encoding:
         dues = [
             t.due[sample[some]] for t in problem.costs if isinstance(t, Deviation) and not t.worst
         ]
-        times = np.max([problem.release[sample[some]], *dues], axis=0)
-        times = (_TIME_NEARNESS * (times - times.min())).astype(np.float32)
-        distances += np.abs(times[:, None] - times)
+        opens = np.max([problem.release[sample[some]], *dues], axis=0)
+        closes = np.min([problem.deadline[sample[some]], *dues], axis=0).clip(min=opens)
+        opens, closes = (_TIME_NEARNESS * (np.array([opens, closes]) - opens.min())).astype(
+            np.float32
+        )
+        wait = (opens - closes[:, None]).clip(min=0)
+        distances += wait + wait.T
         if (way < 0).any():
             can = np.unique(way >= 0, axis=1).astype(np.float32)
             distances[can @ can.T == 0] = 2 * distances.max() + 1
         return np.asarray(distances)
 
     def _bundles(
-        self, least: Floats, way: NDArray[np.int32], sample: Ints, legs: _Legs, loads: Loads
+        self, least: Floats, way: NDArray[np.int32], sample: Ints, legs: Legs, loads: Loads
     ) -> dict[str, Any]:
         problem, some = self.problem, way.max(axis=1)
         bundle, firsts = first_seen_codes(self._rules.group[self.task])
@@ -408,52 +370,6 @@ class Encoding:
             "least": totals(bundle, least, count),
             "keys": np.array(ranks),
         }
-
-
-class _Legs:
-    """The quantities as tables over places and goals that they share. A way has a rate on each."""
-
-    def __init__(
-        self, quantities: list[tuple[Floats, list[TripPart]]], sample: Ints, task: Ints
-    ) -> None:
-        self.sums = np.zeros((len(sample), len(quantities), 4))
-        places, goals, shares = [], [], []
-        for number, (base, parts) in enumerate(quantities):
-            factors = np.array([own[sample] for _, own in parts])
-            rate = factors[0] if len(parts) == 1 else np.abs(factors).sum(axis=0)
-            shares.append(
-                factors / np.where(rate, rate, 1.0) if len(parts) > 1 else 1.0 + 0 * factors
-            )
-            first, last = (
-                sum(own * ends[sample] for own, ends in zip(factors, side, strict=True))
-                for side in ([t.first for t, _ in parts], [t.home for t, _ in parts])
-            )
-            self.sums[:, number] = np.column_stack([base[sample], rate, first, last])
-            places += [table.place[task] for table, _ in parts]
-            goals += [*(table.goal[sample] for table, _ in parts), *shares[-1]]
-        (self.place, visit), (self.goal, way) = (
-            _classes(np.array(side)) for side in (places, goals)
-        )
-        _require(len(visit) * len(way) <= _MOST_LEGS)
-        known, tables, numbers = dict[object, int](), [], []
-        for (_, parts), share in zip(quantities, shares, strict=True):
-            key = parts[0][0] if len(parts) == 1 else object()
-            numbers.append(known.setdefault(key, len(known)))
-            if len(known) > len(tables):
-                each = zip(parts, share, strict=True)
-                tables.append(
-                    sum(
-                        t.times[t.place[task[visit]]][:, t.goal[sample[way]]] * own[way]
-                        for (t, _), own in each
-                    )
-                )
-        self.tables, self.table = np.ascontiguousarray(tables), np.array(numbers, dtype=np.int64)
-
-
-def _classes(columns: Floats) -> tuple[Ints, Ints]:
-    """A number for each distinct column, and one column of each."""
-    _, first, code = np.unique(columns, axis=1, return_index=True, return_inverse=True)
-    return code.ravel().astype(np.int64), first
 
 
 def _nearest(distances: Floats) -> NDArray[np.int32]:

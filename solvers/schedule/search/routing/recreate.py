@@ -5,6 +5,7 @@ import numpy as np
 from ....common.compiled import lean_kernel, random_unit
 from .routes import (
     BASE,
+    CANDIDATE,
     CHANGES,
     COST,
     DEADLINE,
@@ -15,8 +16,10 @@ from .routes import (
     FIRST,
     GOAL,
     HOME,
+    IS_GRANULAR,
     LAST,
     LATEST,
+    LISTED,
     NEXT,
     PAID,
     PLACE,
@@ -57,8 +60,7 @@ from .timing import (
 )
 
 _BLINK_RATE = 0.01
-# The routes that are tried are those of this many neighbours, unless there are only a few in all.
-_NEAR = 24
+# With no more routes than this, all are tried.
 _FEW_ROUTES = 8
 _MOST_TRIALS = 10
 
@@ -134,7 +136,7 @@ def place_bundle(net: Network, state: State, bundle: int, most: float) -> bool:
                 best, least, best_seed = low, added, seed
             if placed:
                 _take_back(net, state, changes, retimed)
-        if most < np.inf or len(state.size) <= _FEW_ROUTES:
+        if most < np.inf or (len(state.size) <= _FEW_ROUTES and not net.is_granular):
             break
     return False
 
@@ -154,7 +156,10 @@ def _take_back(net: Network, state: State, changes: int, retimed: int) -> None:
 
 @lean_kernel
 def _list_routes(net: Network, state: State, visit: int, is_thorough: bool) -> int:
-    """The routes near a visit, or all; and of the empty ones, one of each sort."""
+    """The routes near a visit, or all; and of the empty ones, one of each sort.
+
+    The candidate places of a route are chained from its depot: its two ends, and those beside a neighbour.
+    """
     counters, visits, count = state.counters, len(net.place), 0
     if counters[EMPTIES] < 0:
         counters[EMPTIES], counters[STAMP] = 0, counters[STAMP] + 1
@@ -166,15 +171,30 @@ def _list_routes(net: Network, state: State, visit: int, is_thorough: bool) -> i
                 state.mark[twin], state.empties[counters[EMPTIES]] = counters[STAMP], route
                 counters[EMPTIES] += 1
     counters[STAMP] += 1
-    is_whole = is_thorough or len(state.size) <= _FEW_ROUTES
-    for number in range(len(state.size) if is_whole else min(_NEAR, net.neighbours.shape[1])):
-        route = number if is_whole else state.links[net.neighbours[visit, number], ROUTE]
-        if route >= 0 and state.size[route] and state.mark[visits + route] != counters[STAMP]:
-            state.mark[visits + route], state.routes[count] = counters[STAMP], route
-            count += 1
-    for number in range(counters[EMPTIES]):
+    stamp, links = counters[STAMP], state.links
+    is_whole = is_thorough or (len(state.size) <= _FEW_ROUTES and not net.is_granular)
+    for number in range(len(state.size) if is_whole else min(net.near, net.neighbours.shape[1])):
+        near = -1 if is_whole else net.neighbours[visit, number]
+        route = number if is_whole else links[near, ROUTE]
+        if route < 0 or not state.size[route]:
+            continue
+        depot = visits + route
+        if state.mark[depot] != stamp:
+            state.mark[depot], state.routes[count], count = stamp, route, count + 1
+            last = links[depot, PREVIOUS]
+            links[depot, CANDIDATE], links[last, CANDIDATE], links[last, LISTED] = last, -1, stamp
+            links[depot, LISTED] = stamp
+        if net.is_granular and not is_whole:
+            for after in (np.int64(near), links[near, PREVIOUS]):
+                if links[after, LISTED] != stamp:
+                    links[after, LISTED], links[after, CANDIDATE] = stamp, links[depot, CANDIDATE]
+                    links[depot, CANDIDATE] = after
+    empties = counters[EMPTIES] if is_whole or random_unit(state.random) < net.opening_rate else 0
+    for number in range(empties):
         state.routes[count + number] = state.empties[number]
-    return int(count + counters[EMPTIES])
+        links[visits + state.empties[number], CANDIDATE] = -1
+    counters[IS_GRANULAR] = net.is_granular and not is_whole
+    return int(count + empties)
 
 
 @lean_kernel
@@ -231,6 +251,7 @@ def _scan(
     count, place, ready, paid = 0, net.place[visit], 0.0, net.table[COST]
     if not net.is_simple:
         ready = _mark_ties(net, state, task)
+    is_granular = state.counters[IS_GRANULAR]
     latest_home, stamp = makespan(net, state), state.counters[STAMP]
     for route in state.routes[low:high]:
         way, depot = net.way[visit, route], visits + route
@@ -250,13 +271,13 @@ def _scan(
         )
         spans = net.agents[route, SPAN_LIMIT] < np.inf or net.agents[route, SPAN_PRICE] > 0
         first, after = count, depot
-        while sums[after, END] <= last_start:
+        while after >= 0 and (is_granular or sums[after, END] <= last_start):
             following = links[after, NEXT]
             if not net.is_simple and state.mark[after] == stamp:
                 count = first
             elif not net.is_simple and after < visits and state.mark[after] == -stamp:
                 break
-            if release + duration <= sums[following, LATEST]:
+            if release + duration <= sums[following, LATEST] and sums[after, END] <= last_start:
                 if after == depot:
                     trip_in, cost = net.sums[way, TIME, FIRST], net.sums[way, COST, FIRST]
                 else:
@@ -297,9 +318,9 @@ def _scan(
                         count, most = (0, cost) if net.is_simple else (count, most)
                         state.positions[count], state.estimates[count] = after, cost
                         count += 1
-            if following == depot:
-                break
-            after = following
+            after = (
+                links[after, CANDIDATE] if is_granular else -1 if following == depot else following
+            )
     return count
 
 

@@ -26,12 +26,12 @@ RETURN_BY, SPAN_LIMIT, SPAN_FREE, SPAN_PRICE = range(4)
 # Of a node: its links, and then its sums. `WORK` is the time of the legs and visits up to its end,
 # and `REST` that from its start on. `DEPART` is the latest departure that suits the windows up to it,
 # and `HOME` the earliest return that those from it on allow.
-NEXT, PREVIOUS, ROUTE, WAY, PLACE, TARGET = range(6)
+NEXT, PREVIOUS, ROUTE, WAY, PLACE, TARGET, CANDIDATE, LISTED = range(8)
 END, LATEST, TRIP, PAID, WORK, REST, DEPART, HOME = range(8)
 # The route of a visit that has none, and of one that another thread holds.
 UNPLACED, FOREIGN = -1, -2
 # The counters of a state.
-CHANGES, RETIMED, TOUCHED, QUEUED, STAMP, EMPTIES, MISSING, OWN = range(8)
+CHANGES, RETIMED, TOUCHED, QUEUED, STAMP, EMPTIES, MISSING, OWN, IS_GRANULAR = range(9)
 
 
 class Loads(NamedTuple):
@@ -93,6 +93,9 @@ class Network(NamedTuple):
     least: Floats  # by bundle: the least that placing it can cost
     keys: Floats  # [order, bundle]: the orders in which to insert
     neighbours: NDArray[np.int32]
+    near: int  # how many of them show where a visit may go
+    is_granular: bool  # whether only the places beside those are tried, or their whole routes
+    opening_rate: float  # how often an empty route competes with those
     makespan_price: float
     work_price: float
     is_simple: bool
@@ -135,6 +138,36 @@ class State(NamedTuple):
     best_start: Floats
     counters: Ints
     random: Ints
+
+
+def empty_state(net: Network, penalty: Floats, random: Ints) -> State:
+    visits, agents, tasks = len(net.task), len(net.twin), len(net.ties.seat_start) - 1
+    nodes, depots = visits + agents, np.arange(visits, visits + agents)
+    links, sums = np.zeros((nodes, 8), dtype=np.int64), np.zeros((nodes, 8))
+    links[:visits, ROUTE], links[:visits, PLACE] = UNPLACED, net.place
+    links[depots, NEXT] = links[depots, PREVIOUS] = depots
+    links[depots, ROUTE] = np.arange(agents)
+    sums[depots, LATEST], sums[depots, DEPART] = (
+        net.agents[:, RETURN_BY],
+        np.inf,
+    )
+
+    def whole(*shape: int) -> Ints:
+        return np.zeros(shape, dtype=np.int64)
+
+    return State(
+        links=links, sums=sums, size=whole(agents), cost=np.zeros(agents), home=np.zeros(agents),
+        driven=np.zeros(net.leg_ceiling.shape), load=np.zeros(len(net.loads.ceiling)),
+        start=np.zeros(tasks), time_cost=np.zeros(tasks), totals=np.zeros(3),
+        changes=whole(6 * visits + 2, 3), retimed=np.zeros((20 * visits + 200, 4)),
+        touched=whole(agents), is_touched=np.zeros(agents, dtype=np.bool_),
+        queue=whole(tasks + 1), is_queued=np.zeros(tasks, dtype=np.bool_), mark=whole(nodes),
+        is_open=np.ones(agents, dtype=np.bool_), empties=whole(agents), own=whole(visits + 1),
+        missing=whole(visits), penalty=penalty, pool=whole(visits), pool_keys=np.zeros(visits),
+        routes=whole(agents), positions=whole(nodes + 1), estimates=np.zeros(nodes + 1),
+        breaks=np.zeros((visits * (len(net.ties.shape) + 2) + 1, 2)),
+        best_next=whole(nodes), best_start=np.zeros(visits), counters=whole(9), random=random,
+    )  # fmt: skip
 
 
 @lean_kernel

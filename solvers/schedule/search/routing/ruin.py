@@ -9,19 +9,24 @@ from modelspec.arrays import Floats, Ints, Mask
 from ....common.compiled import lean_kernel, random_below, random_unit
 from .recreate import cost_of, place_bundle, update
 from .routes import (
+    BASE,
     CHANGES,
+    COST,
     DURATION,
     EMPTIES,
     END,
     FOREIGN,
+    LATEST,
     MISSING,
     NEXT,
     OWN,
+    PAID,
     PREVIOUS,
     REST,
     RETIMED,
     ROUTE,
     STAMP,
+    TIME,
     TOUCHED,
     TRIP,
     UNPLACED,
@@ -29,16 +34,20 @@ from .routes import (
     Network,
     State,
     change,
+    leg,
+    load_change,
     relink,
     totals_hold,
 )
 from .timing import enqueue, forget_time, propagate
 
 # The entries of `dials`. `BEST` is the least cost with `FEWEST` required bundles left out.
-TEMPERATURE, REMOVED, LONGEST, BEST, FEWEST = range(5)
+# `CROSSING` is the rate of 2-opt*, and `LENIENCE` the mean loss at which an optional visit is tried.
+TEMPERATURE, REMOVED, LONGEST, BEST, FEWEST, CROSSING, LENIENCE = range(7)
 _SPLIT_RATE = 0.5
 _MOST_MISSING_TRIED = 6
-_FORCING_RATE = 0.1
+_FORCING_RATE = 0.4
+_BRANCHING_RATE = 0.2
 # How much dearer a required bundle gets in each step for which it is left out.
 _PENALTY_GROWTH = 1.001
 
@@ -80,8 +89,11 @@ def search(net: Network, state: State, dials: Floats, steps: int, stop: Ints) ->
             state.penalty[bundle] = min(state.penalty[bundle] * _PENALTY_GROWTH, 1e200)
         count = _ruin(net, state, dials, steps == 0)
         holds = _retime(net, state)
+        if holds and steps and random_unit(state.random) < dials[CROSSING]:
+            count = _exchange_tails(net, state, count)
+            holds = _retime(net, state)
         if (holds or not steps) and _recreate(
-            net, state, count, most if steps else np.inf, not steps
+            net, state, count, most if steps else np.inf, not steps, dials
         ):
             _note_missing(net, state, steps == 0)
             _keep_if_best(net, state, dials)
@@ -186,6 +198,45 @@ def _remove_string(net: Network, state: State, visit: int, longest: float, count
 
 
 @lean_kernel
+def _exchange_tails(net: Network, state: State, count: int) -> int:
+    """2-opt*, at the gaps in two ruined routes, or in one and an empty route. What does not fit is pooled."""
+    links, sums, visits, removed = state.links, state.sums, len(net.place), state.counters[CHANGES]
+    if not removed:
+        return count
+    one = _gap(state, state.changes[0, 1])
+    other = _gap(state, state.changes[random_below(state.random, removed), 1])
+    if one == other and state.counters[EMPTIES] > 0 and random_unit(state.random) < _BRANCHING_RATE:
+        other = visits + state.empties[random_below(state.random, state.counters[EMPTIES])]
+    if links[one, ROUTE] == links[other, ROUTE]:
+        return count
+    for head, tail in ((one, links[other, NEXT]), (other, links[one, NEXT])):
+        if sums[head, END] + leg(net, state, TIME, head, tail) > sums[tail, LATEST]:
+            return count
+    for head in (one, other):
+        while links[head, NEXT] < visits:
+            change(net, state, links[head, NEXT], links[head, ROUTE], -1)
+    for entry in range(removed, state.counters[CHANGES]):
+        visit = state.changes[entry, 0]
+        is_second = state.changes[entry, 1] == links[one, ROUTE]
+        route = links[other if is_second else one, ROUTE]
+        way = net.way[visit, route]
+        if way < 0 or load_change(net.loads, state.load, way, route, 1.0) == np.inf:
+            count = _pool(net, state, visit, count)
+        else:
+            change(net, state, visit, route, links[visits + route, PREVIOUS])
+    return count
+
+
+@lean_kernel
+def _gap(state: State, route: int) -> int:
+    """The node after which this route last lost a visit."""
+    entry = state.counters[CHANGES] - 1
+    while state.changes[entry, 1] != route:
+        entry -= 1
+    return int(state.changes[entry, 2])
+
+
+@lean_kernel
 def _pool(net: Network, state: State, visit: int, count: int) -> int:
     """Take out the visit's bundle and add it to the pool, unless it is there."""
     bundle, stamp = net.bundle[visit], state.counters[STAMP]
@@ -202,7 +253,9 @@ def _pool(net: Network, state: State, visit: int, count: int) -> int:
 
 
 @lean_kernel
-def _recreate(net: Network, state: State, count: int, most: float, is_first: bool) -> bool:
+def _recreate(
+    net: Network, state: State, count: int, most: float, is_first: bool, dials: Floats
+) -> bool:
     """Insert the pool in some order. Returns whether the cost, with penalties, stays below `most`."""
     order = 1 if is_first else random_below(state.random, len(net.keys) + 3) - 3
     counters, pool, keys = state.counters, state.pool, state.pool_keys
@@ -223,18 +276,39 @@ def _recreate(net: Network, state: State, count: int, most: float, is_first: boo
             most -= state.penalty[bundle]
     # Stops that pay only together are taken on now and then, whatever each costs.
     is_forced = is_first or random_unit(state.random) < _FORCING_RATE
+    lenience = -dials[LENIENCE] * math.log(1 - random_unit(state.random))
+    can_drop = net.is_simple and len(net.least) == len(net.task)
     for bundle in pool[:count]:
         most += net.least[bundle]
-        limit = np.inf if is_forced or net.is_required[bundle] else 0.0
+        limit = np.inf if is_forced or net.is_required[bundle] else lenience
         if not place_bundle(net, state, bundle, limit) and net.is_required[bundle]:
             most -= state.penalty[bundle]
         counters[RETIMED] = 0
-        if cost_of(net, state) > most:
+        if cost_of(net, state) > most and (net.is_required[bundle] or not can_drop):
             return False
+    for bundle in pool[: count * can_drop]:
+        if not net.is_required[bundle]:
+            _drop_if_dear(net, state, net.bundled[net.bundle_start[bundle]])
     for route in state.touched[: counters[TOUCHED]]:
         if not totals_hold(net, state, route, 0, -1):
             return False
     return cost_of(net, state) <= most
+
+
+@lean_kernel
+def _drop_if_dear(net: Network, state: State, visit: int) -> None:
+    """Take out an optional visit that costs more than it brings."""
+    links, route = state.links, state.links[visit, ROUTE]
+    if route < 0:
+        return
+    before, following, way = links[visit, PREVIOUS], links[visit, NEXT], links[visit, WAY]
+    paid = state.sums[visit, PAID] + state.sums[following, PAID] + net.sums[way, COST, BASE]
+    shortcut = leg(net, state, COST, before, following)
+    if shortcut + load_change(net.loads, state.load, way, route, -1.0) < paid:
+        change(net, state, visit, route, -1)
+        if not update(net, state, route):
+            change(net, state, visit, route, before)
+            update(net, state, route)
 
 
 @lean_kernel

@@ -18,16 +18,21 @@ from ....common.compiled import Kernels, random_state
 from ..instance import Instance
 from ..metaheuristic import Metaheuristic
 from . import routes
-from .encoding import Encoding, Unsuited
-from .routes import Network, State
-from .ruin import BEST, FEWEST, LONGEST, REMOVED, TEMPERATURE, adopt, search
+from .encoding import Encoding
+from .routes import Network, empty_state
+from .ruin import BEST, CROSSING, FEWEST, LENIENCE, LONGEST, REMOVED, TEMPERATURE, adopt, search
+from .unsuited import Unsuited
 
 # In units of what a visit costs in a fair plan.
-_HOTTEST, _COLDEST = 1.5, 0.02
-_PENALTY = 30.0
+_HOTTEST, _COLDEST, _PENALTY = 3.0, 0.025, 5.0
 # With fewer steps for each visit than this, the search starts cooler.
 _AMPLE_STEPS = 3000
-_MEAN_REMOVED, _LONGEST_STRING = 10.0, 10.0
+# Longer routes need more heat, and are too long to scan whole.
+_LONG_ROUTE, _HEAT_POWER = 15, 0.6
+_NEAR_ROUTES, _NEAR_PLACES = 24, 32
+# Optional visits that are removed by the dozen seldom all come back.
+_MEAN_REMOVED, _LONGEST_STRING, _LONGEST_OPTIONAL_STRING = 15.0, 30.0, 12.0
+_CROSSING_RATE, _OPENING_RATE = 0.8, 0.15
 _ROUND_SECONDS = 0.03
 _LEAST_VISITS_TO_SHARE = 100
 _LEVEL_SHARE = 0.5
@@ -69,20 +74,22 @@ class _Worker:
     """One thread's state."""
 
     def __init__(self, net: Network, penalty: Floats, random: Ints, compiled: bool) -> None:
-        self.state, self.dials = _empty_state(net, penalty, random), np.zeros(5)
-        self._adopt = partial(KERNELS.load(adopt, compiled), net, self.state)
-        self._search = partial(KERNELS.load(search, compiled), net, self.state, self.dials)
+        self.state, self.dials = empty_state(net, penalty, random), np.zeros(7)
+        self.net, self._compiled = net, compiled
         self.is_open, self.is_own = (
             np.ones(len(net.twin), np.bool_),
             np.ones(len(net.task), np.bool_),
         )
 
     def adopt(self, following: Ints) -> None:
-        self._adopt(following, self.is_open, self.is_own)
+        KERNELS.load(adopt, self._compiled)(
+            self.net, self.state, following, self.is_open, self.is_own
+        )
         self.dials[BEST] = self.dials[FEWEST] = np.inf
 
     def advance(self, steps: int, stop: Ints) -> int:
-        taken = self._search(steps, stop) if self.is_own.any() else 0
+        advance = KERNELS.load(search, self._compiled)
+        taken = advance(self.net, self.state, self.dials, steps, stop) if self.is_own.any() else 0
         stop[0] = taken > 0
         return taken
 
@@ -118,7 +125,7 @@ class _Team:
             for seed in seeds
         ]
         self._steps, self._compiled = 20 if compiled else 1, compiled
-        self._best = np.inf, np.inf
+        self._best, self._unit, self._heat = (np.inf, np.inf), 1.0, 1.0
         self.best_next = self._current = np.arange(self._visits + len(net.twin))
 
     def routes_of(self, plan: Timetable) -> Ints | None:
@@ -156,6 +163,7 @@ class _Team:
     def begin(self, following: Ints | None) -> None:
         """Complete these routes, or build some, and find the scale of the costs from them."""
         worker, net = self._workers[0], self._net
+        worker.net = net._replace(near=_NEAR_PLACES)
         worker.adopt(self._current if following is None else following)
         worker.advance(0, np.zeros(1, dtype=np.int64))
         self._collect([worker])
@@ -166,13 +174,26 @@ class _Team:
         paid = np.abs(state.sums[placed, routes.PAID]).sum() + net.work_price * state.home.sum()
         paid += state.totals[1] if not net.can_be_early else 0.0
         self._unit = float(paid or abs(state.totals.sum()) or 1.0) / max(1, len(placed))
-        opening = np.abs(net.loads.price[np.isfinite(net.loads.price)]).max(initial=0.0)
-        dearest = np.abs(net.sums[:, routes.COST]).max() + opening + self._unit
-        used = max(1, np.count_nonzero(state.size))
+        self._tune(len(placed) / max(1, int(np.count_nonzero(state.size))))
+
+    def _tune(self, length: float) -> None:
+        """Set the workers' dials for routes of this mean length."""
+        net, is_all_required = self._net, bool(self._net.is_required.all())
+        self._heat = (length / _LONG_ROUTE) ** _HEAT_POWER if is_all_required else 1.0
+        is_granular = net.is_simple and length >= _LONG_ROUTE and self._visits > 2 * _NEAR_PLACES
+        near = _NEAR_PLACES if is_granular else _NEAR_ROUTES
+        longest = _LONGEST_STRING if is_all_required else _LONGEST_OPTIONAL_STRING
         for worker in self._workers:
-            worker.state.penalty[:] = _PENALTY * self._unit + 2 * dearest
+            worker.net = net._replace(
+                near=near, is_granular=is_granular, opening_rate=_OPENING_RATE
+            )
+            worker.state.penalty[:] = _PENALTY * self._unit
             worker.dials[REMOVED] = min(_MEAN_REMOVED, 2 + self._visits / 4)
-            worker.dials[LONGEST] = max(2.0, min(_LONGEST_STRING, len(placed) / used))
+            worker.dials[LONGEST] = max(2.0, min(longest, length))
+            worker.dials[CROSSING] = _CROSSING_RATE * (
+                net.is_simple and len(net.least) == self._visits
+            )
+            worker.dials[LENIENCE] = self._unit
             worker.adopt(self._current)
 
     def cool(self, level: int, share: float) -> None:
@@ -181,7 +202,7 @@ class _Team:
             for _ in range(3 * self._compiled):
                 rate = self._round(pool, _COLDEST)
             steps = rate * share * budget.run.remaining / self._visits
-            hottest = max(_COLDEST, _HOTTEST * min(1.0, steps / _AMPLE_STEPS) ** 0.5)
+            hottest = max(_COLDEST, _HOTTEST * self._heat * min(1.0, steps / _AMPLE_STEPS) ** 0.5)
             for temperature, _ in cooling(budget, hottest, _COLDEST, share):
                 if budget.run.level_is_closed(level):
                     break
@@ -250,36 +271,6 @@ class _Team:
                 visits.append(node)
                 agents.append(agent)
         return Timetable(self._encoding.option[visits, agents], starts[visits].clip(min=0))
-
-
-def _empty_state(net: Network, penalty: Floats, random: Ints) -> State:
-    visits, agents, tasks = len(net.task), len(net.twin), len(net.ties.seat_start) - 1
-    nodes, depots = visits + agents, np.arange(visits, visits + agents)
-    links, sums = np.zeros((nodes, 8), dtype=np.int64), np.zeros((nodes, 8))
-    links[:visits, routes.ROUTE], links[:visits, routes.PLACE] = routes.UNPLACED, net.place
-    links[depots, routes.NEXT] = links[depots, routes.PREVIOUS] = depots
-    links[depots, routes.ROUTE] = np.arange(agents)
-    sums[depots, routes.LATEST], sums[depots, routes.DEPART] = (
-        net.agents[:, routes.RETURN_BY],
-        np.inf,
-    )
-
-    def whole(*shape: int) -> Ints:
-        return np.zeros(shape, dtype=np.int64)
-
-    return State(
-        links=links, sums=sums, size=whole(agents), cost=np.zeros(agents), home=np.zeros(agents),
-        driven=np.zeros(net.leg_ceiling.shape), load=np.zeros(len(net.loads.ceiling)),
-        start=np.zeros(tasks), time_cost=np.zeros(tasks), totals=np.zeros(3),
-        changes=whole(2 * visits + 2, 3), retimed=np.zeros((20 * visits + 200, 4)),
-        touched=whole(agents), is_touched=np.zeros(agents, dtype=np.bool_),
-        queue=whole(tasks + 1), is_queued=np.zeros(tasks, dtype=np.bool_), mark=whole(nodes),
-        is_open=np.ones(agents, dtype=np.bool_), empties=whole(agents), own=whole(visits + 1),
-        missing=whole(visits), penalty=penalty, pool=whole(visits), pool_keys=np.zeros(visits),
-        routes=whole(agents), positions=whole(nodes + 1), estimates=np.zeros(nodes + 1),
-        breaks=np.zeros((visits * (len(net.ties.shape) + 2) + 1, 2)),
-        best_next=whole(nodes), best_start=np.zeros(visits), counters=whole(8), random=random,
-    )  # fmt: skip
 
 
 def warm_up() -> None:

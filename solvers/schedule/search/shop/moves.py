@@ -239,7 +239,9 @@ def _decode(shop: Shop, line: Lineup, first: int) -> None:
         before = last[shop.machine[option]]
         free = end[before] + (trip_time(shop.trips, option, before) if travels else 0.0)
         start = max(end[links.first[task]] + links.first_lag[task], free, shop.release[option])
-        for link in range(links.others_start[task], links.others_start[task + 1] if has_more else 0):
+        for link in range(
+            links.others_start[task], links.others_start[task + 1] if has_more else 0
+        ):
             start = max(start, end[links.others[link]] + links.others_lag[link])
         finish = start + shop.duration[option]
         if is_ever_away:

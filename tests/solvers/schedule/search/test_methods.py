@@ -1,47 +1,34 @@
 """Each method on its own. It must never offer a plan that breaks a rule, though the run would cope."""
 
-import math
 import random
 
 import pytest
 
 import modelspec
 from modelspec.reductions.problem import problem_of
-from modelspec.run.context import Run
-from modelspec.run.ledger import Ledger
-from modelspec.solvers.common.annealing import SearchBudget
-from modelspec.solvers.schedule.refusals import search_refusal
 from modelspec.solvers.schedule.search.annealing.search import ListAnnealing
 from modelspec.solvers.schedule.search.genetic.search import GeneticSearch
 from modelspec.solvers.schedule.search.instance import Instance
-from modelspec.solvers.schedule.search.metaheuristic import COMPILED_WORK_RATE, PLAIN_WORK_RATE
+from modelspec.solvers.schedule.search.shop.search import ShopAnnealing
 from modelspec.solvers.schedule.search.tabu.search import TabuSearch
 from tests.conformance import models_schedule as days
 from tests.conformance.cases import case_and_model
+from tests.solvers.schedule.search.walks import reaches, walked
 from tests.support import model_of, pipe_table
 
-
-class StrictLedger(Ledger):
-    def propose(self, proposal):
-        score = self.checker.score(self.model, self.checker.adopt(self.model, proposal))
-        assert not score.violations
-        return super().propose(proposal)
-
-
-def walked(method, work, compiled=False, goal=None):
-    """The run after a lap of this much work, or as soon as its objectives are the goal."""
-    run = Run(StrictLedger(method.instance.problem.model), math.inf)
-    rate = COMPILED_WORK_RATE if compiled else PLAIN_WORK_RATE
-    lap = SearchBudget(run, (1,), rate, work, lambda: run.objectives == pytest.approx(goal))
-    method.walk(lap, compiled)
-    lap.flush()
-    return run
+SUMS = ("sum(weight * end)", "sum(power * late(due))", "makespan")
 
 
 def shop_rules(day, rng, time):
     days.add_one_at_a_time(day)
     if rng.random() < 0.5:
         days.add_travel(day, rng, time)
+
+
+def twisted_shop_rules(day, rng, time):
+    shop_rules(day, rng, time)
+    if rng.random() < 0.6:
+        days.add_windows(day, rng, time)
 
 
 def project_rules(day, rng, time):
@@ -55,8 +42,8 @@ def project_rules(day, rng, time):
         day.overall.append(lambda chosen: sum(o["price"] for o in chosen) <= budget)
 
 
-def hurried_day(add_rules, seed, count):
-    """All tasks must be done, for the least makespan or largest lateness."""
+def hurried_day(add_rules, seed, count, aims=("makespan", "max(late(due))")):
+    """All tasks must be done, for the least of one of the aims."""
     rng = random.Random(seed)
     day, time = days.new_day(rng, count)
     day.lines.append("release ready")
@@ -69,26 +56,16 @@ def hurried_day(add_rules, seed, count):
         day.lines.append(pipe_table("precedences", rows))
     add_rules(day, rng, time)
     days.demand_all(day)
-    name = rng.choice(["makespan", "max(late(due))"])
+    name = rng.choice(aims)
     day.lines.append(f"minimize {name}")
     day.levels.append((1, dict(days.costs(day))[name]))
     return day
 
 
-def reaches(method, optimum, work):
-    run = walked(method, work, goal=optimum)
-    assert (run.plan is None) == (optimum is None)
-    return optimum is None or run.objectives == pytest.approx(optimum)
-
-
 @pytest.mark.parametrize("family", days.FAMILIES)
 def test_annealing_agrees_with_brute_force(family):
     cases = [case_and_model(family, seed) for seed in range(20)]
-    instances = [
-        (c, Instance(problem_of(model)))
-        for c, model in cases
-        if search_refusal(problem_of(model)) is None
-    ]
+    instances = [(c, Instance(problem_of(model))) for c, model in cases]
     found = [
         reaches(ListAnnealing(instance), case.optimum, 15_000)
         for case, instance in instances
@@ -110,8 +87,19 @@ def test_fast_methods_agree_with_brute_force(method, add_rules):
     assert sum(found) >= 0.9 * len(found) > 8
 
 
+def test_shop_annealing_agrees_with_brute_force():
+    found = []
+    for seed in range(40):
+        day = hurried_day(twisted_shop_rules, seed, 4, SUMS)
+        search = ShopAnnealing.of(Instance(problem_of(modelspec.loads(day.text()))))
+        if search is not None and search.sees_everything:
+            found.append(reaches(search, day.optimum(), 3_000))
+    assert sum(found) >= 0.9 * len(found) > 15
+
+
 @pytest.mark.parametrize(
-    ("method", "add_rules"), [(TabuSearch, shop_rules), (GeneticSearch, project_rules)]
+    ("method", "add_rules"),
+    [(TabuSearch, shop_rules), (GeneticSearch, project_rules), (ShopAnnealing, twisted_shop_rules)],
 )
 def test_walks_over_larger_graphs_offer_only_plans(method, add_rules):
     """Larger graphs with instant tasks and lags, where a wrong move would close a cycle."""
