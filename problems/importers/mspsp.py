@@ -40,7 +40,7 @@ class _Data:
             raise ModelError(f"the file gives no `{name} = ...;`", Location(self._file))
         line, words = self._values[name]
         at, words = (
-            Location(self._file, line, 1),
+            Location(self._file, line, text=""),
             [{"true": "1", "false": "0"}.get(w, w) for w in words],
         )
         if len(words) != count:

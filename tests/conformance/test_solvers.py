@@ -37,6 +37,8 @@ LEAST_OPTIMAL_OTHERWISE = 0.3
 LEAST_OPTIMAL_IN_FAMILY = {
     # Changing one option at a time seldom gets from one set of runs to a better one.
     ("allocation-greedy", "wards"): 0.2,
+    # The dispatcher starts whatever it can, and these reward holding back.
+    ("schedule-greedy", "waits"): 0.1,
     # It takes hardly any of these, and sees only their rankings.
     ("allocation-ordinal", "mixed_magnitudes"): 0,
 }

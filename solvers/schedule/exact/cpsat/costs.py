@@ -169,7 +169,7 @@ class CpCosts:
         return found
 
     def _work(self, options: Ints, leads: Ints, tails: Ints) -> Any:
-        """What a span must hold, if its options are one agent's in turn. It is implied, but the LP needs it."""
+        """What a span must hold, if one agent does its options in turn. The LP cannot infer it."""
         problem, tasks, routes = self._problem, self._tasks, self._routes
         agent = problem.agent[options]
         if np.ptp(agent) or not problem.one_at_a_time[agent[0] : agent[0] + 1].any():

@@ -28,7 +28,9 @@ def shop_rules(day, rng, time):
 def twisted_shop_rules(day, rng, time):
     shop_rules(day, rng, time)
     if rng.random() < 0.6:
-        days.add_windows(day, rng, time)
+        day.away.append((rng.choice(list(day.agents)), start := time(0, 6), start + time(1, 2)))
+        rows = [dict(zip(("agent", "start", "end"), day.away[0], strict=True))]
+        day.lines.append(pipe_table("unavailable", rows))
 
 
 def project_rules(day, rng, time):

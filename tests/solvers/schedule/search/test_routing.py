@@ -67,7 +67,7 @@ def test_it_agrees_with_brute_force(seed):
     assert searched(model, optimum).objectives == (optimum,)
 
 
-@pytest.mark.parametrize(("number", "twist"), enumerate(TWISTS))
+@pytest.mark.parametrize(("number", "twist"), list(enumerate(TWISTS)))
 def test_it_reaches_the_proved_optimum_under_each_twist(number, twist):
     for aim in (AIMS[0], AIMS[1 + number % 4]):
         model = random_rounds(number, 5, 2, TWISTS[twist], aim)[0]
