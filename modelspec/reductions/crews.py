@@ -45,8 +45,9 @@ def crew_roles(model: ScheduleModel) -> Roles:
         inside = indices(first == maxima(group, task[members], groups))
         owner, sizes = first[inside].astype(np.int64), limit.groups.sizes[inside]
         least, most = limit.floor[inside].clip(0), limit.ceiling[inside].clip(0, sizes)
-        if limit.used and "task" not in limit.groups.columns:
-            least = 0 * least
+        if limit.used:
+            # Part of a task's options may stay out of use though the task is done.
+            least = least * (sizes == ways[owner])
         size = np.minimum(size, ways - totals(owner, sizes - most, count))
         merit = totals(owner, least + 1e-6 * (least > 0), count)
         number = np.full(groups, -1)

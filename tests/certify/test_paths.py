@@ -9,7 +9,7 @@ import modelspec
 from tests.conformance.cases import case_and_model
 from tests.conformance.models_rounds import rounds
 from tests.rounds import TWISTS, random_rounds
-from tests.support import solved
+from tests.support import model_of, solved
 
 
 def bound_from(model, result, **entry):
@@ -78,3 +78,14 @@ def test_a_malformed_witness_is_rejected(entry):
     document = json.loads(solved(model, "greedy").to_json())
     document["certificate"]["bounds"][0] = [{"type": "paths", **entry}]
     assert modelspec.verify(model, document).contradictions
+
+
+@pytest.mark.parametrize(
+    "crew", ["exactly 2 per used task, device", 'at least 3 per used task where device == "p"']
+)
+def test_a_role_that_may_stay_empty_is_not_priced_as_filled(crew):
+    text = "agents a, b, c, d\ntasks x\ndevices p, q\nduration 2\ntravel 1\ncrews\nat least 2 per task\n"
+    model = model_of(f"{text}{crew}\nat most 1 per agent at a time\nminimize sum(1 + travel)")
+    result = solved(model, "search")
+    assert result.objective == 2
+    assert bound_from(model, result, steps=20, prices=[["x", 1]]) <= 2
