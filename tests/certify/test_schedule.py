@@ -2,20 +2,22 @@ import copy
 import random
 import time
 
+import numpy as np
 import pytest
 
 import modelspec
 from modelspec.algorithms.propagation.windows import Windows
 from modelspec.certify.schedule.checker import CHECKER
+from modelspec.certify.schedule.multipliers import rates_entries
 from modelspec.certify.schema import BadWitness
 from modelspec.reductions.problem import problem_of
 from modelspec.run.context import Run
 from modelspec.run.ledger import Ledger
 from modelspec.solvers.schedule.bounds.destructive import STRONGEST, find_refutation
-from tests.conformance.cases import case_and_model
-from tests.conformance.models_schedule import FAMILIES
+from tests.conformance.cases import case_and_model, families
 from tests.support import model_of, solved
 
+FAMILIES = families("schedule")
 SITE = """
 agents
   | name | x |
@@ -150,10 +152,21 @@ def test_any_prices_give_a_valid_bound(family):
                 span = sorted(rng.uniform(0, problem_of(model).horizon / 2) for _ in range(2))
                 entry = {"constraint": constraint.digest, "prices": prices}
                 witness.append({"type": "rates", "from": span[0], "to": span[1], **entry})
-                if any(term.worst for term in model.levels[0].timed):
+                if any(term.worst for term in problem_of(model).levels[0].timed):
                     witness.append({"type": "load", **entry})
             bound = CHECKER.bound(model, rng.sample(witness, rng.randint(0, len(witness))), ())
             assert model.levels[0].sign * (bound - case.optimum[0]) >= -1e-7, case.text
+
+
+@pytest.mark.parametrize(
+    ("line", "optimum"), [("pausable 1", 14), ("keep\n| agent | task | start |\n| a | p | 0 |", 9)]
+)
+def test_rates_leave_an_option_the_starts_that_meet_an_absence(line, optimum):
+    text = "agents a\ntasks p, q\nduration 2\nexactly 1 per task\nat most 1 per agent at a time\n"
+    model = model_of(f"{text}unavailable\n| start | end |\n| 1 | 5 |\n{line}\nminimize sum(end)")
+    witness = rates_entries(Windows(problem_of(model)), np.array([1e-3]), 0.0, 3.0)
+    assert CHECKER.bound(model, witness, ()) <= optimum
+    assert solved(model, "greedy").bound <= optimum
 
 
 @pytest.mark.parametrize(

@@ -116,7 +116,8 @@ class TimedCost:
     def _around_absences(self, live: Ints, row: Ints, starts: Floats) -> tuple[Ints, Floats]:
         problem, absences = self.windows.problem, self.windows.problem.absences
         low, high = (
-            np.searchsorted(absences.agent, problem.agent[live], side) for side in ("left", "right")
+            np.searchsorted(absences.agent, problem.calendar[live], side)
+            for side in ("left", "right")
         )
         if (high - low).sum() > _MOST_STARTS:
             raise BadWitness("the model has too many absences for rates")
@@ -129,8 +130,10 @@ class TimedCost:
     def _in_absence(self, options: Ints, starts: Floats) -> Mask:
         problem, margin = self.windows.problem, self.windows.margin
         inside, lengths = np.zeros(len(options), dtype=np.bool_), problem.duration[options]
+        # A kept option may overlap an absence, and so may a pausable one.
+        avoided = np.where(problem.pausable, -1, problem.calendar)[options]
         for agent, (begins, ends) in problem.absences.by_agent.items():
-            own = indices((problem.agent[options] == agent) & (lengths > 0))
+            own = indices((avoided == agent) & (lengths > 0))
             span = np.searchsorted(ends, starts[own] + margin, side="right")
             inside[own] = starts[own] + lengths[own] > np.append(begins, np.inf)[span] + margin
         return inside
