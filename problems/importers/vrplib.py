@@ -65,6 +65,11 @@ class _File:
             elif _SPECIFICATION.fullmatch(text):
                 if (key := line.word("a name")) not in (*_IGNORED, *_NUMBERS, "EDGE_WEIGHT_TYPE"):
                     raise line.error(f"`{key}` is not supported")
+                if key in self.given and key != "COMMENT":
+                    raise line.error(f"`{key}` is given twice")
+                if key not in _IGNORED and len(line) > 2:
+                    line.word("a value")
+                    line.finish(f"the value of `{key}`")
                 self.given[key] = line
             elif rows is None:
                 raise line.error("expected a line such as `DIMENSION : 101`, or a section")
@@ -116,6 +121,13 @@ def import_vrplib(path: Path) -> dict[str, str]:
     vans = _vehicles(file, nodes, depots, given.get("CAPACITY"), len(stops))
     files = {"vans.csv": _text("v", dict(enumerate(vans, 1))), "stops.csv": _text("s", stops)}
     has = {*vans[0], *next(iter(stops.values()))}
+    if ("load" in has) != ("capacity" in has):
+        lacks = (
+            "a DEMAND_SECTION but no `CAPACITY`"
+            if "load" in has
+            else "a capacity but no DEMAND_SECTION"
+        )
+        raise ModelError(f"the file has {lacks}", file.at)
     lines = [f'model "{title_of(path)}"', 'agents from "vans.csv"', 'tasks from "stops.csv"']
     if "VEHICLES_ALLOWED_CLIENTS" in file.sections:
         files["allowed.csv"] = csv_text(("agent", "task"), _allowed(file, len(vans), stops, size))
@@ -133,7 +145,7 @@ def import_vrplib(path: Path) -> dict[str, str]:
         f"{'at most' if 'prize' in has else 'exactly'} 1 per task",
         "at most 1 per agent at a time",
     ]
-    lines += ["sum(load) <= agent.capacity per agent"] * (has >= {"load", "capacity"})
+    lines += ["sum(load) <= agent.capacity per agent"] * ("load" in has)
     limits = (given[key] for key in ("VEHICLES_MAX_DURATION", "DISTANCE") if key in given)
     lines += [f"span <= {limit} per agent" for limit in limits]
     goal = "minimize sum(travel)"
@@ -144,8 +156,12 @@ def import_vrplib(path: Path) -> dict[str, str]:
 
 
 def _depots(file: _File, size: int) -> list[int]:
-    lines = (line for line in file.sections.get("DEPOT", ()) if line.text.strip() != "-1")
-    return [line.whole("a depot", 1, size) for line in lines] or [1]
+    """The section lists them up to a -1."""
+    return [
+        line.whole("a depot", 1, size)
+        for line in file.sections.get("DEPOT", ())
+        for _ in range(len(line) - (line.text.split()[-1] == "-1"))
+    ] or [1]
 
 
 def _vehicles(

@@ -56,6 +56,11 @@ def test_line_ends_tabs_and_encodings_change_nothing(cli, encoding):
         (PLAIN.replace("3 3 4", "3 3 four"), "stops:10"),
         (PLAIN + "BACKHAUL_SECTION\n", "unknown"),
         (PLAIN + "DEPOT_SECTION\n1\n2\n", "several depots"),
+        (PLAIN + "DEPOT_SECTION\n1 2 -1\n", "several depots"),
+        (PLAIN.replace("CAPACITY : 10", "CAPACITY : 1 000"), "stops:6"),
+        (PLAIN + "CAPACITY : 6\n", "given twice"),
+        (PLAIN.replace("CAPACITY : 10\n", ""), "no `CAPACITY`"),
+        (PLAIN.split("DEMAND")[0], "no DEMAND_SECTION"),
         ("1 0 0\n", "expected a line"),
     ],
 )
