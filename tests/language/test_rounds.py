@@ -103,3 +103,11 @@ def test_the_new_words_can_still_be_names():
     text = "tasks\n| name | span | trip | early |\n| crews | 2 | 3 | 4 |\nduration span\n"
     model = model_of(text + "exactly 1 per task\nminimize sum(trip + early + end)")
     assert solved(model).objective == 9
+
+
+@pytest.mark.parametrize("solver", ["auto", "greedy", "search", "highs"])
+def test_times_are_kept_in_a_model_without_agents(solver):
+    text = (
+        "tasks a, b\nduration 2\nexactly 1 per task\nkeep\n| task | start | end |\n| a | 1 | 7 |\n"
+    )
+    assert solved(text + "minimize sum(end)", solver).objective == 7 + 2

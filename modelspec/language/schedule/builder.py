@@ -128,7 +128,9 @@ def _review_pauses(source: Source, model: ScheduleModel) -> None:
         elif model.pausable.any() and ScheduleProblem.of(model).time_step is None:
             source.problems.error(
                 "`pausable` needs times with a common step, and these have none; round the "
-                "durations and trips, as with `ceil(...)`",
+                "durations and trips, as with `ceil(...)`"
+                + ", and the kept times"
+                * bool(model.exempt.any()),
                 statement.location,
             )
 

@@ -31,7 +31,7 @@ class SideRules:
         self._began = [np.full(len(rule.groups), np.inf) for rule in problem.span_limits]
         self._ended: dict[int, float] = {}
         self._pins: defaultdict[int, list[int]] = defaultdict(list)
-        for option in indices(problem.is_pinned).tolist():
+        for option in indices(problem.is_pinned & (problem.agent >= 0)).tolist():
             self._pins[problem.agent.item(option)].append(option)
 
     def not_before(self, option: int) -> float:
