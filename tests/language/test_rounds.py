@@ -111,3 +111,12 @@ def test_times_are_kept_in_a_model_without_agents(solver):
         "tasks a, b\nduration 2\nexactly 1 per task\nkeep\n| task | start | end |\n| a | 1 | 7 |\n"
     )
     assert solved(text + "minimize sum(end)", solver).objective == 7 + 2
+
+
+@pytest.mark.parametrize(
+    ("span", "warnings"), [("46447.5 | 46447.75", 2), ("4 | 10", 0), ("12:00 | 2027-03-02", 0)]
+)
+def test_dates_that_lost_their_format_are_pointed_out(span, warnings):
+    away = f'clock "2027-03-01 08:00" in hours\nunavailable\n| start | end |\n| {span} |\n'
+    said = model_of(f"{ONCE}{away}minimize makespan").warnings
+    assert sum("spreadsheet's dates" in str(one) for one in said) == warnings

@@ -1,5 +1,7 @@
 """Read each option's duration and window, and whether it may pause."""
 
+from datetime import date
+
 import numpy as np
 
 from modelspec.arrays import Floats, Mask, indices
@@ -14,6 +16,8 @@ from modelspec.tables import Column, column_key
 
 # Beyond this a float cannot tell one whole time from the next.
 MAX_TIME = 1e15
+
+_SPREADSHEET_EPOCH = date(1899, 12, 30).toordinal()
 
 
 def option_times(ground: Ground) -> tuple[Floats, Floats, Floats]:
@@ -76,7 +80,22 @@ def time_cells(source: Source, column: Column) -> Floats:
     times = cell_numbers(column, np.arange(len(column)), source.scope.spelled)
     for row in indices(np.abs(times) > MAX_TIME)[:1].tolist():
         raise ModelError(f"a time is at most {MAX_TIME:g}", column.where(row))
+    _warn_of_serial_dates(source, column, times)
     return times
+
+
+def _warn_of_serial_dates(source: Source, column: Column, times: Floats) -> None:
+    """A spreadsheet's date that has lost its format is a count of days, and would pass for a time."""
+    clock, rows = source.scope.clock, indices(~np.isnan(times))
+    if clock is None or clock.day is None or not len(rows) or column.parsed()[1].any():
+        return
+    days = times[rows] + _SPREADSHEET_EPOCH - clock.day
+    if days.min() > -31 and days.max() < 366:
+        source.problems.warn(
+            "these numbers count from the clock's start, but look like a spreadsheet's dates; "
+            "if they are, format them as dates",
+            column.where(int(rows[0])),
+        )
 
 
 def pausable_options(ground: Ground) -> Mask:
