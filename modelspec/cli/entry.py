@@ -13,8 +13,8 @@ def main() -> None:
     interrupt_on_termination()
     # Nothing here gains from threads in BLAS, and they would compete with the solver's.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Imports make many objects and no garbage; collecting as often as usual slows the start.
-    gc.set_threshold(100_000)
+    # Imports and long models make many objects and no garbage; collecting as usual slows the start.
+    gc.set_threshold(100_000, 100)
     # A daemon closes these. They are opened in order, so each gets its usual number.
     for name, mode in (("stdin", "r"), ("stdout", "w"), ("stderr", "w")):
         if getattr(sys, name) is None:

@@ -35,6 +35,12 @@ def evaluate(node: Node, frame: Frame, lenient: int = False) -> Value:
 
 def numbers(node: Node, frame: Frame, lenient: int = False) -> Floats:
     """The node's value in each row, as a number within the limit on size."""
+    if (
+        node.op == "constant"
+        and isinstance(node.subject, float)
+        and abs(node.subject) <= MAX_MAGNITUDE
+    ):
+        return np.full(frame.size, node.subject)
     values = _as_numbers(node, frame, lenient)
     huge = np.abs(values) > MAX_MAGNITUDE
     if huge.any():

@@ -148,11 +148,15 @@ def group_options(
     Without `keep_empty`, groups with no option may be left out, which spares huge products.
     """
     ground, keys, used = expanded(ground, keys)
-    return replace(grouped_by(ground, keys, where, keep_empty and not used), used=used)
+    return grouped_by(ground, keys, where, keep_empty and not used, used)
 
 
 def grouped_by(
-    ground: Ground, keys: Sequence[Expr | Node], where: Expr | Node | None, keep_empty: bool
+    ground: Ground,
+    keys: Sequence[Expr | Node],
+    where: Expr | Node | None,
+    keep_empty: bool,
+    used: bool = False,
 ) -> Grouping:
     """The groups of plain keys."""
     scope, frame = ground.source.scope, ground.frame
@@ -168,7 +172,8 @@ def grouped_by(
             evaluate(node, frame.take(refused))
     rows, rest = narrowed(parts, frame)
     rest_on_options = [part for part in rest if part not in on_groups]
-    inside = np.isin(cell_of[rows], kept) if on_groups else cell_of[rows] >= 0
+    cell = cell_of[rows]
+    inside = kept.searchsorted(cell, "right") > kept.searchsorted(cell) if on_groups else cell >= 0
     members = passing(rest_on_options, frame, rows[inside])
     group = cell_of[members]
     if on_groups:
@@ -176,7 +181,9 @@ def grouped_by(
         cells, group = cells.take(kept), kept.searchsorted(group)
     member_frame = frame if len(members) == frame.size else frame.take(members)
     members = members if ground.owner is None else ground.owner[members]
-    return Grouping(Groups(len(kept), columns, members, group), member_frame, cells, ground, nodes)
+    return Grouping(
+        Groups(len(kept), columns, members, group), member_frame, cells, ground, nodes, used
+    )
 
 
 def _cells(
@@ -211,7 +218,7 @@ def _cells(
 
 def _determined(node: Node, keys: Sequence[Node]) -> bool:
     """Whether the node is built only from params, the keys, and entities that are keys."""
-    if any(node.identity == key.identity for key in keys):
+    if node.op == "constant" or node.identity in [key.identity for key in keys]:
         return True
     if node.args:
         return all(_determined(arg, keys) for arg in node.args)

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from modelspec.errors import Location
 from modelspec.limits import MAX_LINES, MAX_MODEL_CHARACTERS, MAX_STATEMENTS, require_at_most
@@ -38,7 +39,7 @@ class Chunk:
     def is_relation(self) -> bool:
         return _RELATION.match(self.code) is not None
 
-    @property
+    @cached_property
     def text(self) -> str:
         return " ".join(line.strip() for line in self.code_lines if line.strip())
 
@@ -46,7 +47,7 @@ class Chunk:
         """The place of a line and column counted within this statement."""
         return Location(self.file, self.first_line + line - 1, column, self.source_lines[line - 1])
 
-    @property
+    @cached_property
     def start(self) -> Location:
         first = self.code_lines[0]
         return self.at(1, len(first) - len(first.lstrip()) + 1)

@@ -92,19 +92,20 @@ def _parse_chunk(chunk: Chunk) -> list[Statement]:
         len(chunk.code), MAX_STATEMENT_CHARACTERS, "characters in one statement", chunk.start
     )
     try:
-        tree = _shape(
+        tree, depth = _shape(
             chunk.code.translate(_ZEROS), "relation" if chunk.is_relation else "statement"
         )
     except UnexpectedInput as error:
         raise _explain(error, chunk) from None
-    require_at_most(_depth(tree), MAX_NESTING, "nested operations", chunk.start)
+    require_at_most(depth, MAX_NESTING, "nested operations", chunk.start)
     return TreeBuilder(chunk).statements(tree)
 
 
 @lru_cache(256)
-def _shape(code: str, start: str) -> Tree[Token]:
-    """The parse tree. Statements that differ only in their digits, as generated ones do, share it."""
-    return _parser().parse(code, start)
+def _shape(code: str, start: str) -> tuple[Tree[Token], int]:
+    """The parse tree and its depth. Statements that differ only in digits, as generated ones do, share it."""
+    tree = _parser().parse(code, start)
+    return tree, _depth(tree)
 
 
 def _depth(tree: Tree[Token]) -> int:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import combinations
 from typing import Any
 
@@ -68,7 +68,7 @@ def rule_groups(
         rule.comparison != "<=" or bool(limit.reads) or numbers(limit, Frame(1))[0] < 0
     )
     keep_empty = (keep_empty or empty_groups_matter) and not used
-    grouping = replace(grouped_by(ground, nodes, where, keep_empty), used=used)
+    grouping = grouped_by(ground, nodes, where, keep_empty, used)
     if not len(grouping.groups.members) and len(ground.options):
         ground.source.problems.warn("this constraint covers no option", rule.location)
     common = {"origin": origin_of(rule), "options": ground.options, "at_a_time": rule.at_a_time}
@@ -97,8 +97,8 @@ def ground_limit(ground: Ground, rule: Rule) -> Iterator[Grounded]:
                     amounts >= 0, amounts, "a use `at a time` cannot be negative", summed
                 )
         limits = rule_limits(grouping, rule)
-        binds_idle = np.any(limits["lower"] > 0) or np.any(limits["upper"] < 0)
-        form = UsedLimit if grouping.used and binds_idle else Limit
+        binds_idle = grouping.used and np.any((limits["lower"] > 0) | (limits["upper"] < 0))
+        form = UsedLimit if binds_idle else Limit
         yield Grounded(form(**common | limits, amounts=amounts), grouping)
 
 

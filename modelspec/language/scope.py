@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Callable, Hashable, Iterable
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -38,6 +37,9 @@ _TIMED_WORDS = {
     "travel": "the travel time can be read only in a schedule's `sum(...)`, as in `sum(travel)`",
     "span": "a schedule's spans are read as `sum(W * span per KEY)` or `span <= N per KEY`",
 }
+
+
+_NOTHING = frozenset[str]()
 
 
 class Scope:
@@ -203,13 +205,14 @@ class Scope:
         self, op: str, expr: Expr, operands: Iterable[Expr], subject: object = None
     ) -> Node:
         args = map_all(self.resolve, operands)
-        depth, size = 1 + max(a.depth for a in args), 1 + sum(a.size for a in args)
+        depth, size, reads = 1, 1, _NOTHING
+        for arg in args:
+            depth, size, reads = max(depth, 1 + arg.depth), size + arg.size, reads | arg.reads
         require_at_most(depth, 2 * MAX_NESTING, "nested operations", expr.location)
         require_at_most(size, MAX_EXPRESSION_SIZE, "operations in one expression", expr.location)
         if op in ("==", "!=", "among"):
             self._warn_of_unknown_entities(args)
         identity = self._identity(op, subject, *(arg.identity for arg in args))
-        reads = frozenset[str]().union(*(arg.reads for arg in args))
         heading = op, expr.text or op, expr.location, identity, reads
         return Node(*heading, tuple(args), subject=subject, depth=depth, size=size)
 
@@ -240,7 +243,7 @@ class Scope:
         is_entity = any(entities.index.find(item.text) >= 0 for entities in self.roles.values())
         key = column_key(item.text)
         is_read = (key in self.params or key in self.roles) and not is_entity
-        return item if is_read else replace(item, op="string")
+        return item if is_read else Expr("string", item.location, text=item.text)
 
     def _word(self, expr: Expr) -> Node:
         key, at = column_key(expr.text), expr.location
@@ -264,10 +267,9 @@ class Scope:
         if (column := self.option_column(expr.text)) is not None:
             read = partial(self._option_cells, column=column)
             return self._leaf("column", expr.text, at, column, [OPTION], read)
-        present = (role for role in ROLES if role in self.roles)
-        owners = [role for role in present if self.roles[role].column(key) is not None]
+        owners = [r for r in ROLES if r in self.roles and self.roles[r].column(key) is not None]
         if len(owners) == 1:
-            return self._attribute(replace(expr, op="attribute", owner=owners[0]))
+            return self._attribute(Expr("attribute", at, text=expr.text, owner=owners[0]))
         if key in ("true", "false"):
             return self._constant(key == "true", expr)
         raise ModelError(self._why_unknown(expr.text, owners), at)

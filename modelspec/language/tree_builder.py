@@ -32,7 +32,7 @@ class TreeBuilder:
             return getattr(self, node.data)(*map(self._built, node.children))
         if node is None or node == (text := self._code[node.start_pos : node.end_pos]):
             return node
-        return node.update(value=text)
+        return Token(node.type, text, line=node.line, column=node.column)
 
     def statements(self, tree: Tree[Token]) -> list[Statement]:
         built = self._built(tree)
@@ -235,8 +235,10 @@ class TreeBuilder:
         when: str | None,
         price: Expr | None,
     ) -> Rule:
-        rule = replace(rule, keys=keys or (), where=where, price=price)
-        return replace(rule, at_a_time=when == "at_a_time", so_far=when == "so_far")
+        at_a_time, so_far = when == "at_a_time", when == "so_far"
+        return replace(
+            rule, keys=keys or (), where=where, price=price, at_a_time=at_a_time, so_far=so_far
+        )
 
     def apart_pairs(self, keys: Exprs | None, where: Expr, price: Expr | None) -> Rule:
         return Rule(**self._head("apart where"), args=(where,), keys=keys or (), price=price)
@@ -308,7 +310,10 @@ class TreeBuilder:
         return Expr("string", self._at(token), text=unquoted(str(token)))
 
     def word(self, token: Token) -> Expr:
-        return Expr("word", self._at(token), text=self._word(token).text)
+        is_plain = token.type == "NAME" and token.isidentifier()
+        return Expr(
+            "word", self._at(token), text=str(token) if is_plain else self._word(token).text
+        )
 
     def attribute(self, owner: Token, name: Token) -> Expr:
         if owner.casefold() == "other":

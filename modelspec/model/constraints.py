@@ -93,6 +93,8 @@ class Bounded(Constraint):
     @cached_property
     def floor(self) -> Floats:
         """The least total that passes: the tolerance is in it, and it is whole if totals are."""
+        if self.lower.max(initial=-np.inf) == -np.inf:
+            return self.lower
         lowest = self.lower - slack(self.lower)
         return np.ceil(lowest) + 0.0 if self.whole else lowest
 

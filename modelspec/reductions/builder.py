@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -17,6 +16,7 @@ from modelspec.model.constraints import Bounded
 from modelspec.model.origin import Origin
 from modelspec.model.schedule.costs import Deviation, TimedTerm
 from modelspec.model.schedule.rules import TimedRule
+from modelspec.reductions.keys import Digested, Keys, LazyKey
 from modelspec.reductions.known_limits import AtMostOne, Capacities
 from modelspec.reductions.lines import Line
 from modelspec.reductions.matrix import Matrix
@@ -63,19 +63,22 @@ class Builder:
         self.prices: Floats | None = None
         # Auxiliary columns that several constructs can use, by their key, in the order of their ids.
         self.shared: dict[str, Ints] = {}
-        self._digest, self._uses = "", Counter[str]()
+        self._keys = Keys()
+        self._named: Digested | None = None
 
-    def reduce(self, construct: object, origin: Origin, digest: str, parts: Parts) -> None:
-        """Add a construct's primitives to `parts`. A subclass does not inherit a reduction."""
+    def reduce(
+        self, construct: object, origin: Origin, named: Digested | None, parts: Parts
+    ) -> None:
+        """Add a construct's primitives to `parts`, keyed by `named`. A subclass inherits no reduction."""
         if type(construct) not in _REDUCTIONS:
             raise NotImplementedError(f"{origin}: {type(construct).__name__} has no reduction")
-        self.origin, self._digest, self.parts = origin, digest, parts
+        self.origin, self._named, self.parts = origin, named, parts
         _REDUCTIONS[type(construct)](construct, self)
 
     def reduce_soft(self, rule: object, prices: Floats) -> None:
         """Add what it costs to break the rule to the level that is being reduced."""
         self.prices = prices
-        self.reduce(rule, self.origin, self._digest, self.parts)
+        self.reduce(rule, self.origin, self._named, self.parts)
         self.prices = None
 
     @cached_property
@@ -87,11 +90,9 @@ class Builder:
     def capacities(self) -> Capacities:
         return Capacities(self.known, len(self.options))
 
-    def key(self) -> str:
-        """A name for the next primitive in certificates. It outlasts any edit of the layout."""
-        self._uses[self._digest] += 1
-        repeat = self._uses[self._digest]
-        return self._digest + (f"-{repeat}" if repeat > 1 else "")
+    def key(self) -> LazyKey:
+        """A name for the next primitive in certificates."""
+        return self._keys.next(self._named)
 
     def matrix(self, row: Ints, column: Ints, amount: Each, floor: Each, ceiling: Floats) -> Matrix:
         """Rows over the columns so far, one for each ceiling."""
@@ -102,8 +103,8 @@ class Builder:
     def add_rows(self, kind: type[R], matrix: Matrix, names: NamedRows, **fields: Any) -> R:
         """Add rows of this kind, with the `fields` that it has beside a matrix."""
         numbers = {name: getattr(matrix, name) for name in Matrix.__dataclass_fields__}
-        key = fields.pop("key", None) or self.key()
-        rows = kind(origin=self.origin, key=key, names=names, **numbers | fields)
+        key = partial(str, fields.pop("key")) if "key" in fields else self.key()
+        rows = kind(origin=self.origin, lazy_key=key, names=names, **numbers | fields)
         self.parts.constraints.append(rows)
         return rows
 

@@ -71,7 +71,7 @@ def _needs(needs: Needs, out: Builder) -> None:
     order, starts = by_group(groups.group, len(groups))
     triggers, first_trigger = members(starts, needs.needer)
     arc, trigger = owners(first_trigger), groups.members[order[triggers]]
-    opens_row = ~once[needs.needer[arc]] | (np.diff(arc, prepend=-1) > 0)
+    opens_row = ~once[needs.needer[arc]] | (np.arange(len(arc)) == first_trigger[arc])
     first = indices(opens_row)
     needer, needed = needs.needer[arc[first]], needs.needed[arc[first]]
     suppliers, first_supplier = members(starts, needed)
@@ -83,7 +83,7 @@ def _needs(needs: Needs, out: Builder) -> None:
                 np.where(once[needer], -1, column.codes[trigger[first]]), column.labels
             )
     keys["needs"] = groups.columns["task"].take(needed)
-    row = np.append(np.cumsum(opens_row) - 1, owners(first_supplier))
+    row = np.append(opens_row.cumsum() - 1, owners(first_supplier))
     options = np.append(trigger, groups.members[order[suppliers]])
     amount = np.repeat([1.0, -1.0], [len(trigger), len(suppliers)])
     rows = out.matrix(row, options, amount, -np.inf, np.zeros(len(first)))

@@ -39,7 +39,9 @@ class AtMostOne(_Limits):
 
     def among(self, groups: Groups) -> tuple[Mask, tuple[Rows, ...]]:
         """Which groups can have only one option chosen, and the first counts that say so."""
-        once, (group, row, shared, _, _) = groups.sizes <= 1, self._meetings(groups)
+        if (once := groups.sizes <= 1).all():
+            return once, ()
+        group, row, shared, _, _ = self._meetings(groups)
         inside = (shared == groups.sizes[group]) & (self._rows.ceiling[row] <= 1) & ~once[group]
         group, row = group[inside], row[inside]
         once[group] = True

@@ -14,6 +14,7 @@ from modelspec.arrays import Floats, Ints, maxima
 from modelspec.model.columns import Groups, NamedRows
 from modelspec.model.matroids import IndependenceSystem, Partition, Uniform
 from modelspec.model.origin import Origin
+from modelspec.reductions.keys import LazyKey
 from modelspec.reductions.matrix import Matrix
 
 
@@ -27,10 +28,14 @@ class Rows(Matrix):
     """
 
     origin: Origin
-    key: str
+    lazy_key: LazyKey
     names: NamedRows
     stated: tuple[Floats, Floats] | None = None
     relies_on: tuple[Rows, ...] = ()
+
+    @property
+    def key(self) -> str:
+        return self.lazy_key()
 
     @property
     def sort(self) -> str:
@@ -54,7 +59,7 @@ class Rows(Matrix):
     def is_packing(self) -> bool:
         """Whether lowering a column can never break a row."""
         return bool(
-            np.all(self.amount >= 0) and np.all(self.floor <= 0) and np.all(self.ceiling >= 0)
+            (self.amount >= 0).all() and (self.floor <= 0).all() and (self.ceiling >= 0).all()
         )
 
 
@@ -159,9 +164,13 @@ class Family:
     """An independence system over the options, such as a matroid, which splits over `groups`."""
 
     origin: Origin
-    key: str
+    lazy_key: LazyKey
     groups: Groups
     system: IndependenceSystem
+
+    @property
+    def key(self) -> str:
+        return self.lazy_key()
 
     @property
     def sort(self) -> str:

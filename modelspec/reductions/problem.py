@@ -32,7 +32,7 @@ def reduce_constraints(
     """The primitives of each constraint, in the constraints' own order."""
     found = {constraint: Parts() for constraint in constraints}
     for constraint in sorted(constraints, key=lambda one: type(one) in REDUCED_LAST):
-        out.reduce(constraint, constraint.origin, constraint.digest, found[constraint])
+        out.reduce(constraint, constraint.origin, constraint, found[constraint])
         if not constraint.at_a_time:
             out.known += found[constraint].constraints
     return {constraint: parts.constraints for constraint, parts in found.items()}
@@ -72,9 +72,9 @@ class Problem(Generic[M]):
     def _reduce_level(out: Builder, level: Level) -> Parts:
         parts = Parts()
         for term in level.terms:
-            out.reduce(term, level.origin, term.digest, parts)
+            out.reduce(term, level.origin, term, parts)
         for cost in level.timed if isinstance(level, TimedLevel) else ():
-            out.reduce(cost, level.origin, "", parts)
+            out.reduce(cost, level.origin, None, parts)
         return parts
 
     def _objective(self, level: Level, parts: Parts) -> Objective:

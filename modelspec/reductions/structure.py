@@ -82,9 +82,15 @@ def colouring(systems: Mapping[P, IndependenceSystem]) -> dict[P, int]:
     """A colour for each constraint, such that the systems of one colour make one together.
 
     It is a greedy colouring in breadth-first order, which uses two colours whenever two suffice.
-    The order is that of the keys, so moving a statement cannot change a guarantee.
+    Where the order could change a guarantee it is that of the keys, so that moving a statement cannot.
     """
-    ranked = sorted(systems, key=lambda constraint: constraint.key)
+    found = _coloured(list(systems), systems)
+    if max(found.values(), default=0) > 1 or any(one.base_ratio != 1 for one in systems.values()):
+        found = _coloured(sorted(systems, key=lambda constraint: constraint.key), systems)
+    return {constraint: found[constraint] for constraint in systems}
+
+
+def _coloured(ranked: list[P], systems: Mapping[P, IndependenceSystem]) -> dict[P, int]:
     crowded, one, other = _clashes([systems[constraint] for constraint in ranked])
     order, starts = by_group(np.append(other, one), len(ranked))
     neighbours = np.append(one, other)[order]
@@ -99,8 +105,7 @@ def colouring(systems: Mapping[P, IndependenceSystem]) -> dict[P, int]:
             queue += near[~seen[near]].tolist()
             seen[near] = True
     colours[crowded] = colours.max(initial=-1) + 1 + np.arange(crowded.sum())
-    found = dict(zip(ranked, colours.tolist(), strict=True))
-    return {constraint: found[constraint] for constraint in systems}
+    return dict(zip(ranked, colours.tolist(), strict=True))
 
 
 def _clashes(systems: Sequence[IndependenceSystem]) -> tuple[Mask, Ints, Ints]:

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 
 from rich import box
 from rich.console import Console, RenderableType
+from rich.segment import Segment, Segments
 from rich.table import Table
 from rich.text import Text
 
@@ -88,7 +89,9 @@ def show_lines(
 ) -> None:
     if lines:
         console.print(plain(heading, style))
-        console.out("\n".join(f"  {printable(line)}" for line in lines[:most]))
+        console.print(
+            Segments(Segment(f"  {printable(line)}\n") for line in lines[:most]), crop=False
+        )
         if most is not None and len(lines) > most:
             console.print(plain(f"  and {len(lines) - most:,} more; --json lists all"))
 

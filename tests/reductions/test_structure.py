@@ -37,21 +37,27 @@ def clash(one, other):
     return any(a & b and not (are_counts and (a <= b or b <= a)) for a, b in pairs)
 
 
+def coloured(constraints):
+    colours = {}
+    for root in constraints:
+        queue = [root]
+        for one in queue:
+            if one not in colours:
+                near = [c for c in constraints if c is not one and clash(one.system, c.system)]
+                colours[one] = next(k for k in count() if k not in map(colours.get, near))
+                queue += near
+    return colours
+
+
 @pytest.mark.parametrize("pairs_at_once", [3, 10**6])
 @pytest.mark.parametrize("seed", range(15))
 def test_layers_are_those_of_the_pairwise_colouring(monkeypatch, seed, pairs_at_once):
     monkeypatch.setattr(structure, "_PAIRS_AT_ONCE", pairs_at_once)
     problem = problem_of(random_model(random.Random(seed)))
     binding = [one for one in problem.constraints if len(one.system.elements)]
-    binding.sort(key=lambda one: one.key)
-    colours = {}
-    for root in binding:
-        queue = [root]
-        for one in queue:
-            if one not in colours:
-                near = [c for c in binding if c is not one and clash(one.system, c.system)]
-                colours[one] = next(k for k in count() if k not in map(colours.get, near))
-                queue += near
+    colours = coloured(binding)
+    if max(colours.values()) > 1 or not all(one.system.is_matroid for one in binding):
+        colours = coloured(sorted(binding, key=lambda one: one.key))
     layers = enumerate(problem.structure.layers)
     assert {one: k for k, layer in layers for one in layer.constraints} == colours
 

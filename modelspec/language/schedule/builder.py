@@ -105,7 +105,7 @@ def _name_the_duration(source: Source) -> None:
 def _refuse_negative_capacities(source: Source, constraints: list[Constraint]) -> None:
     places = {statement.location.line: statement.location for statement in source.statements}
     for limit in constraints:
-        if isinstance(limit, Limit) and limit.at_a_time and np.any(limit.ceiling < 0):
+        if isinstance(limit, Limit) and limit.at_a_time and (limit.ceiling < 0).any():
             at = places.get(limit.origin.line)
             source.problems.error("a limit `at a time` cannot be negative", at)
 
@@ -116,7 +116,8 @@ def _at_most_once(
     """The limit of one option for each combination of these roles, unless the model states it."""
     options = ground.options
     groups = groups_by_role(options, roles, np.arange(len(options)))
-    reduce_constraints(out := Builder(options), [one for one in stated if isinstance(one, Limit)])
+    counts = [one for one in stated if isinstance(one, Limit) and not one.at_a_time]
+    reduce_constraints(out := Builder(options), counts)
     return [] if out.at_most_one.among(groups)[0].all() else [upper_limit(origin, options, groups)]
 
 
