@@ -59,3 +59,20 @@ def first_fit(
     while span < stop and calendars.limit[span] < end:
         end, span = end + calendars.returns[span] - calendars.leaves[span], span + 1
     return start, end
+
+
+@lean_kernel
+def start_for(calendars: Calendars, agent: int, end: float, duration: float, step: float) -> float:
+    """The first start, on the step, from which a pausable option ends no sooner than this."""
+    span, first = calendars.first[agent + 1] - 1, calendars.first[agent]
+    while span >= first and calendars.limit[span] >= end:
+        span -= 1
+    if span >= first:
+        end = max(end, calendars.returns[span] + step)
+    while span >= first and end - calendars.returns[span] < duration - step / 2:
+        duration, end, span = (
+            duration - end + calendars.returns[span],
+            calendars.leaves[span],
+            span - 1,
+        )
+    return end - duration

@@ -117,6 +117,13 @@ class Instance:
         return np.stack([into_start, out_start]), linked, np.stack([arcs.lag[into], arcs.lag[out]])
 
     @cached_property
+    def within(self) -> Floats:
+        """The maximum lag of each of the `links`, which may be infinite."""
+        arcs = self.problem.arcs
+        most = np.full(len(arcs), np.inf) if arcs.within is None else arcs.within
+        return np.stack([most[by_group(side, self.count)[0]] for side in (arcs.after, arcs.before)])
+
+    @cached_property
     def capacities(self) -> Matrix:
         """The problem's capacities, with a row for each."""
         size, rows = len(self.problem.options), []

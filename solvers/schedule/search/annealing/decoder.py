@@ -11,7 +11,7 @@ import numpy as np
 from modelspec.arrays import Floats, Ints, Mask
 
 from ....common.compiled import lean_kernel
-from ..calendars import Calendars, first_fit
+from ..calendars import Calendars, first_fit, start_for
 from ..instance import Seats
 from ..trips import Trips, trip_time
 from .resources import Profiles, Resources, clear, earliest_fit, occupy
@@ -20,6 +20,7 @@ FORWARD, BACKWARD = 0, 1
 # Beside an option's number, a choice is one of these. SOONEST - k asks for the option with the least
 # end + k × duration, which spares the agents' time for later tasks.
 SKIPPED, SOONEST = -1, -2
+_MOST_LOOKS = 6
 
 
 class Timing(NamedTuple):
@@ -33,6 +34,8 @@ class Timing(NamedTuple):
     link_start: Ints  # [direction, task]
     linked: Ints  # [direction, link]: the tasks that must come first
     lag: Floats
+    within: Floats
+    step: float  # on which pausable options start
     agent: Ints
     is_single: Mask  # whether its agent does one task at a time
     trips: Trips
@@ -91,7 +94,15 @@ def decode(
                 is_done = False
         start = end = ready
         if is_done:
-            start = _staff(timing, groups, usage, agenda, task, ready, direction)
+            for _ in range(_MOST_LOOKS):
+                start = _staff(timing, groups, usage, agenda, task, ready, direction)
+                ready = (
+                    _look_ahead(timing, groups, usage, agenda, task, start)
+                    if direction == FORWARD
+                    else start
+                )
+                if ready <= start:
+                    break
             late = _overdue(timing, agenda, first, stop) if direction == FORWARD else 0.0
             is_done = agenda.choice[first] != SKIPPED and not (late and timing.optional[task])
             missed += late * is_done
@@ -111,6 +122,47 @@ def decode(
     for total in range(len(timing.room)):
         broken += max(0.0, agenda.level[total] - timing.room[total])
     return missed, broken
+
+
+@lean_kernel
+def _look_ahead(
+    timing: Timing, groups: Resources, usage: Profiles, agenda: Agenda, task: int, start: float
+) -> float:
+    """A later start, if a task that must follow soon finds no room in time."""
+    seats, needed = timing.seats, start
+    seat = seats.start[task]
+    if agenda.choice[seat] == SKIPPED or seats.start[task + 1] > seat + 1:
+        return start
+    end = agenda.own_end[seat]
+    for link in range(timing.link_start[BACKWARD, task], timing.link_start[BACKWARD, task + 1]):
+        later, within = seats.start[timing.linked[BACKWARD, link]], timing.within[BACKWARD, link]
+        wanted, fit, ready = agenda.wanted[later], np.inf, end + timing.lag[BACKWARD, link]
+        if within == np.inf or wanted == SKIPPED:
+            continue
+        first, stop = (
+            (wanted, wanted + 1) if wanted >= 0 else (seats.first[later], seats.stop[later])
+        )
+        for option in range(first, stop):
+            fit = min(
+                fit, _earliest(timing, groups, usage, agenda, later, option, ready, FORWARD)[0]
+            )
+        if end + 1e-10 * max(1.0, min(end, 1e5)) < fit - within < np.inf:
+            needed = max(needed, start_to_end(timing, agenda, task, start, end, fit - within))
+    return needed
+
+
+@lean_kernel
+def start_to_end(
+    timing: Timing, agenda: Agenda, task: int, start: float, end: float, later_end: float
+) -> float:
+    """When a task with this start and end must start, so as to end that much later."""
+    option = agenda.choice[timing.seats.start[task]]
+    if option == SKIPPED or not timing.pausable[option] or timing.calendar[option] < 0:
+        return start + later_end - end
+    least = start_for(
+        timing.calendars, timing.calendar[option], later_end, timing.duration[option], timing.step
+    )
+    return max(least, start + timing.step)
 
 
 @lean_kernel

@@ -11,7 +11,7 @@ import numpy as np
 from modelspec.arrays import Floats, Ints, Mask
 
 from ....common.compiled import lean_kernel
-from .decoder import SKIPPED, Agenda, Timing
+from .decoder import SKIPPED, Agenda, Timing, start_to_end
 
 # What becomes of a sum. It is broken outside its limits, pays for that, or costs what it is; it is
 # the argument of an auxiliary quantity; it gains a concave function, or its best member; or it is a
@@ -110,7 +110,11 @@ def delay(timing: Timing, goal: Goal, agenda: Agenda, tally: Tally) -> float:
             over = agenda.start[after] - agenda.end[before] - goal.within[lag]
             if over > 1e-10 * max(1.0, min(agenda.start[after], 1e5)):
                 excess += over
-                agenda.wait[before] = max(agenda.wait[before], agenda.start[before] + over)
+                start, end = agenda.start[before], agenda.end[before]
+                agenda.wait[before] = max(
+                    agenda.wait[before],
+                    start_to_end(timing, agenda, before, start, end, end + over),
+                )
     if not len(spans.limit):
         return excess
     tally.begin[:] = np.inf

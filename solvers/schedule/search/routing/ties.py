@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from modelspec.arrays import Ints, offsets, owners
+from modelspec.arrays import Ints, offsets
 from modelspec.model.schedule.costs import Deviation
 
 from ..calendars import calendars_of, leniently
@@ -15,30 +15,14 @@ def ties_of(
 ) -> Ties:
     """`task` is by visit, and `sample` has an option of each way."""
     problem, (link_start, linked, lag) = instance.problem, instance.links
-    lags, count = problem.maximum_lags, problem.task_count
-    most: dict[tuple[int, int], float] = {}
-    for pair, limit in zip(
-        zip(lags.before.tolist(), lags.after.tolist(), strict=True),
-        lags.lag.tolist(),
-        strict=True,
-    ):
-        most[pair] = min(limit, most.get(pair, np.inf))
-    into, out = (
-        zip(owners(link_start[side]).tolist(), linked[side].tolist(), strict=True)
-        for side in (0, 1)
-    )
-    within = [
-        [most.get((other, own), np.inf) for own, other in into],
-        [most.get(pair, np.inf) for pair in out],
-    ]
     terms = [term for _, term in deviations]
     dues = [leniently(t.due[sample]) if t.shape == "tardy" else t.due[sample] for t in terms]
     return Ties(
-        offsets(np.bincount(task, minlength=count)),
+        offsets(np.bincount(task, minlength=problem.task_count)),
         link_start,
         linked,
         lag,
-        np.array(within, dtype=np.float64),
+        instance.within,
         np.array([w * t.weight[sample] for w, t in deviations]).reshape(-1, len(sample)).T.copy(),
         np.array(dues).reshape(-1, len(sample)).T.copy(),
         np.array([("late", "early", "tardy").index(t.shape) for t in terms], dtype=np.int64),
