@@ -3,7 +3,7 @@
 Bounds are worked out on *cost*, which is minus the gain. A witness is a list of prices: those of
 multipliers.py on time, and those that allocations have on the constraints over the whole plan. Or it is
 one `cutoff`, which supposes a plan as good as its `value` and narrows the windows until none is left;
-or the one `paths` of paths.py.
+or the one `paths` of paths.py, or the one `chains` of chains.py.
 """
 
 import math
@@ -17,6 +17,7 @@ from modelspec.algorithms.propagation.windows import MOST_EFFORT, Windows
 from modelspec.arrays import indices, totals
 from modelspec.certify.checker import Records, conflict_entry
 from modelspec.certify.lagrangian import Lagrangian
+from modelspec.certify.schedule.chains import chain_cost
 from modelspec.certify.schedule.multipliers import Multipliers
 from modelspec.certify.schedule.paths import path_cost
 from modelspec.certify.schedule.steps import CostStep
@@ -55,6 +56,8 @@ def cost_bound(problem: ScheduleProblem, witness: object, earlier: Sequence[floa
         refute(windows, cutoff, level, cost)
     elif len(given) == 1 and (paths := given[0])["type"] == "paths":
         cost = path_cost(windows, level, paths)
+    elif len(given) == 1 and (chains := given[0])["type"] == "chains":
+        cost = chain_cost(windows, level, chains)
     else:
         cost = priced_cost(windows, level, given, earlier)
     return CostStep(problem, level).rounded_up(cost)

@@ -72,7 +72,7 @@ class ClashEntry(Refutation):
 
 
 class Charges(TypedDict):
-    """Multipliers on a knapsack of each agent, which holds whenever its route is driven."""
+    """Multipliers on the groups of one constraint."""
 
     constraint: str
     line: NotRequired[int | None]
@@ -89,7 +89,16 @@ class PathsEntry(TypedDict):
     charges: NotRequired[list[Charges]]
 
 
-BoundEntry: TypeAlias = PricedEntry | CutoffEntry | PathsEntry
+class ChainsEntry(TypedDict):
+    """Multipliers on the limits `at a time`, for each of some `spans` of so many `cells` of one `step`."""
+
+    type: Literal["chains"]
+    step: float
+    cells: int
+    spans: list[list[Charges]]
+
+
+BoundEntry: TypeAlias = PricedEntry | CutoffEntry | PathsEntry | ChainsEntry
 BOUND = Schema[BoundEntry](BoundEntry)
 CLASH = Schema[ClashEntry](ClashEntry)
 
@@ -100,7 +109,7 @@ def split_entries(
     """The entries on time, and those on the choice of options."""
     timed, chosen = list[TimeEntry](), list[ChoiceEntry]()
     for entry in entries:
-        if entry["type"] == "cutoff" or entry["type"] == "paths":
+        if entry["type"] == "cutoff" or entry["type"] == "paths" or entry["type"] == "chains":
             raise BadWitness(f"a `{entry['type']}` must be the only entry of its witness")
         if (
             entry["type"] == "ends"
