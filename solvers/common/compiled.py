@@ -48,7 +48,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 _POLL_SECONDS = 0.05
 _LOCK_SECONDS = 600
-_ANNOUNCEMENT = "Compiling the search code. This takes a few seconds and happens only once."
+_ANNOUNCEMENT = "Compiling the search code. This takes up to a minute, and happens only once."
 _may_allocate: dict[Any, bool] = {}
 _declared: dict[str, "Kernels"] = {}
 _loading = threading.RLock()
