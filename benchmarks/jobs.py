@@ -1,4 +1,4 @@
-"""Everyday allocations: `auto` beside the named solvers, and beside hand-written CP-SAT.
+"""Everyday models: `auto` beside the named solvers, and beside hand-written CP-SAT.
 
 python -m benchmarks.jobs JOBS [--only-auto] [--jobs ward rest]
 
@@ -24,6 +24,11 @@ JOBS = (
     "seating",
     "timetable",
     "call-centre",
+    "meetings",
+    "service",
+    "packaging",
+    "harvest",
+    "pickups",
 )
 NAMED = ("search", "cpsat", "highs", "scip", "greedy")
 

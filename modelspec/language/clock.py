@@ -1,5 +1,7 @@
 """Read a model's clock, which turns dates and times of day into numbers."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 
 from modelspec.errors import Diagnostic, ModelError, suggestion
@@ -22,6 +24,19 @@ def read_clock(statement: ClockStatement, origin: str) -> Clock:
             statement.origin.location,
         )
     return Clock(*moment, seconds)
+
+
+@contextmanager
+def as_lengths() -> Iterator[None]:
+    """For reading cells that are lengths, where a clock would not mend one that looks like a time."""
+    try:
+        yield
+    except ModelError as error:
+        hint = "; this is a length, so write it as a number of the model's units"
+        raise ModelError(
+            replace(one, message=one.message + hint * is_about_a_time(one))
+            for one in error.diagnostics
+        ) from None
 
 
 def is_about_a_time(error: Diagnostic) -> bool:

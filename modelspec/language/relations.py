@@ -10,6 +10,7 @@ import numpy as np
 from modelspec.arrays import Floats, Ints, Mask, distinct, repeated_rows
 from modelspec.errors import Location, ModelError, Problems
 from modelspec.language import syntax
+from modelspec.language.clock import as_lengths
 from modelspec.language.entities import Entities
 from modelspec.language.grouping import crossed, groups_of
 from modelspec.language.options import Ground
@@ -72,10 +73,11 @@ def _table_arcs(
     before, after = (nodes.read(table.require(name), problems) for name in ("before", "after"))
     problems.raise_errors()
     column = table.find("lag")
-    lag = np.zeros(len(table)) if column is None else np.nan_to_num(column.numbers())
     within = np.full(len(table), np.inf)
-    for column in map(table.find, ("within", "max_lag")) if timed else ():
-        within = within if column is None else np.fmin(within, column.numbers())
+    with as_lengths():
+        lag = np.zeros(len(table)) if column is None else np.nan_to_num(column.numbers())
+        for column in map(table.find, ("within", "max_lag")) if timed else ():
+            within = within if column is None else np.fmin(within, column.numbers())
     return Precedences(statement, before, after, lag, within)
 
 

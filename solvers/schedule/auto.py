@@ -22,7 +22,8 @@ _DISPATCH_SHARE = 0.5
 _BOUND_SHARE = 0.15
 _FIRST_ROUTES_SHARE = 0.01
 _MOST_DISPATCHED = 20_000
-_CPSAT_TRIPS_PER_SECOND = 600
+_FIRST_PLAN_SHARE = 0.2
+_CPSAT_TRIPS_PER_SECOND, _REFUTED_TRIPS_PER_SECOND = 600, 5000
 # CP-SAT often proves a model of this size in less time than it takes to compile the search.
 _MODEST_TASKS = 65
 _FIRST_PROOF_SHARE, _FIRST_PROOF_SECONDS = 0.2, 2.0
@@ -51,8 +52,7 @@ def solve_automatically(problem: ScheduleProblem, run: Run) -> None:
     elif problem.task_count <= SMALL_TASKS and cpsat_refusal(problem) is None:
         _solve_exactly(problem, run, "the model is small")
     elif searcher is not None and _is_beyond_cpsat(problem, run):
-        run.note(chose="search", reason="the routes are too many for CP-SAT")
-        searcher.search(run)
+        _search_routes(problem, run, searcher)
     elif cpsat_refusal(problem) is not None:
         if not run.done:
             _searcher(problem, run, "the model is too large for CP-SAT").search_from_cold(run)
@@ -81,6 +81,18 @@ def _is_beyond_cpsat(problem: ScheduleProblem, run: Run) -> bool:
     """Whether CP-SAT would do little with the routes in the time that is left."""
     trips = possible_trips(problem)
     return cpsat_refusal(problem) is not None or trips > _CPSAT_TRIPS_PER_SECOND * run.remaining
+
+
+def _search_routes(problem: ScheduleProblem, run: Run, searcher: Searcher) -> None:
+    """Search alone. But if it finds no plan there may be none, which only CP-SAT can show."""
+    is_worth_a_try = possible_trips(problem) < _REFUTED_TRIPS_PER_SECOND * run.remaining
+    if run.plan is None and is_worth_a_try and cpsat_refusal(problem) is None:
+        searcher.search(run.within(_FIRST_PLAN_SHARE * run.remaining))
+        if run.plan is None:
+            _solve_exactly(problem, run, "search found no plan", run.remaining / 2)
+    if not run.done:
+        run.note(chose="search", reason="the routes are too many for CP-SAT")
+        searcher.search(run)
 
 
 def _pool_crews(problem: ScheduleProblem, project: ScheduleProblem, run: Run) -> None:

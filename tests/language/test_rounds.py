@@ -78,6 +78,11 @@ def test_values(text, optimum):
         (ONCE + NIGHTS.format(" every 3"), "need a `deadline`"),
         (ONCE + "deadline 9\n" + NIGHTS.format(" every 0"), "a period is above 0"),
         (ONCE + "unavailable\n| who | start | end |\n| ann | 1 | 2 |", "name it `agent`"),
+        (
+            ONCE
+            + 'clock "08:00" in hours\nprecedences\n| before | after | within |\n| a | b | 0:30 |',
+            "a length",
+        ),
         (ONCE + KEPT.format("", 3, 2), "ends before it starts"),
         (ONCE + KEPT.format("", 1, 2) + KEPT.format("", 2, 3), "other times"),
     ],

@@ -18,15 +18,23 @@ from ...common.subgradient import Subgradient
 _STATES_PER_SECOND = 200_000
 _LEAST_CELLS, _MOST_CELLS = 60, 3000
 _SPANS = 60
-_MOST_ROUNDS = 400
+_TRIAL_ROUNDS, _MOST_ROUNDS = 30, 400
 _DEFLECTION, _PATIENCE, _STRIDE = 0.7, 8, 0.15
 _FIRST_SHARES = (0.05, 0.15, 0.4, 0.8)
 
 
 def chains_witness(
-    windows: Windows, level: Objective, most: float, reach: float, run: Run
+    windows: Windows,
+    level: Objective,
+    most: float,
+    reach: float,
+    run: Run,
+    least: float = -math.inf,
 ) -> ChainsEntry | None:
-    """The best prices found in time. A good plan costs about `most`, and ends by about `reach`."""
+    """The best prices found in time. A good plan costs about `most`, and ends by about `reach`.
+
+    It gives up early if it stays below `least`, the bound that is known.
+    """
     affordable = min(_STATES_PER_SECOND * run.remaining / windows.alive.sum(), _MOST_CELLS)
     if affordable < _LEAST_CELLS or not reach > 1e-6:
         return None
@@ -36,7 +44,8 @@ def chains_witness(
     width = math.ceil(reach / step / _SPANS)
     spans = math.ceil(reach / step / width)
     relaxed = ChainRelaxation(windows, level, step, width * spans)
-    most, shape = most - other_costs(windows, level), (len(relaxed.loads), spans)
+    others, shape = other_costs(windows, level), (len(relaxed.loads), spans)
+    most, least = most - others, least - others
 
     def bound_at(point: Floats) -> tuple[float, Floats]:
         cost, usage = relaxed.solve(point.reshape(shape).repeat(width, axis=1))
@@ -51,6 +60,8 @@ def chains_witness(
     for point in search.points(_MOST_ROUNDS, lambda: run.remaining > 0):
         bound, over = bound_at(point)
         search.record(-bound, over)
+        if search.count == _TRIAL_ROUNDS and -search.best < least:
+            return None
         search.polyak_step(search.factor * (_STRIDE * (most + search.best) - search.best - bound))
     prices = search.best_point.reshape(shape)
     return ChainsEntry(

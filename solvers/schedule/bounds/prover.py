@@ -42,7 +42,7 @@ _LEAST_SECONDS, _MOST_SECONDS = 0.3, 1.0
 _OPTIONS_PER_SECOND = 150
 _MOST_LP_SECONDS = 2.0
 _PATHS_SHARE, _MOST_PATHS_SECONDS = 0.8, 20.0
-_CHAINS_SHARE, _MOST_CHAINS_SECONDS = 0.7, 5.0
+_CHAINS_SHARE, _MOST_CHAINS_SECONDS = 0.6, 5.0
 _MANY_STARTS = 20_000
 _FEW_OPTIONS = 100
 _WEIGHT_STEPS = 60
@@ -136,8 +136,8 @@ class _LevelProver:
                 self._price(np.zeros(0), run.within(min(run.remaining / 2, _MOST_LP_SECONDS)))
             if size > _FEW_OPTIONS and self._goes_on(run) and (rates := rates_witness(cost)):
                 self._offer(rates)
-        if size > _FEW_OPTIONS and self._price_chains():
-            return
+        if size > _FEW_OPTIONS and not is_repeat:
+            self._price_chains()
         brief = _brief(self._problem, run)
         if size > MOST_NARROWED_OPTIONS or self._least == -math.inf:
             return
@@ -161,20 +161,19 @@ class _LevelProver:
             if (entry := paths_witness(self._windows, self._level, most, run)) is not None:
                 self._offer([entry])
 
-    def _price_chains(self) -> bool:
-        """For sums of ends or lateness over jobs. Returns whether that raised the bound."""
-        windows, level, before = self._windows, self._level, self._least
+    def _price_chains(self) -> None:
+        """For sums of ends or lateness over jobs."""
+        windows, level = self._windows, self._level
         is_summed = any(term.is_regular and not term.worst for term in level.timed)
         if not (
             is_summed and len(self._problem.arcs) and windows.loads and has_chains(windows, level)
         ):
-            return False
+            return
         run = self._run.within(min(_CHAINS_SHARE * self._run.remaining, _MOST_CHAINS_SECONDS))
         if self._goes_on(run) and math.isfinite(self._most):
-            entry = chains_witness(windows, level, self._most, self._reach(), run)
+            entry = chains_witness(windows, level, self._most, self._reach(), run, self._least)
             if entry is not None:
                 self._offer([entry])
-        return self._least > before
 
     def _reach(self) -> float:
         """About when a good plan ends."""

@@ -8,6 +8,7 @@ import pytest
 
 import modelspec
 from modelspec.solvers.common.compiled import Kernels
+from tests.rounds import random_rounds
 from tests.support import SHARED, needs_shared, shared_cases, solved
 
 # 1 + 2 + ... + 80 = 3240 hours split evenly over four agents, which the dispatcher misses.
@@ -99,3 +100,10 @@ def test_published_optima_are_proved(cli, file, optimum):
     cli("import", SHARED / "data" / file, "--format", file.partition("/")[0], "-o", "out")
     result = solved(modelspec.load("out/model.alloc"))
     assert (result.objective, result.status) == (optimum, "optimal")
+
+
+def test_routes_that_search_cannot_complete_go_to_cpsat(monkeypatch):
+    monkeypatch.setattr("modelspec.solvers.schedule.auto._CPSAT_TRIPS_PER_SECOND", 0)
+    model = random_rounds(0, 14, 2, "span <= 20 per agent", "sum(travel)")[0]
+    result = solved(model, time_limit=6)
+    assert (result.status, result.solver["reason"]) == ("infeasible", "search found no plan")
