@@ -153,3 +153,10 @@ def test_a_solver_that_makes_a_false_claim_fails(kind, has_plan, claim):
             run.claim_infeasible()
 
     assert_fails(honest, lie, "a false claim")
+
+
+@pytest.mark.parametrize(("name", "family", "seed"), [("scip", "twisted_days", 1136)])
+def test_models_that_deep_runs_singled_out(name, family, seed):
+    case, model = case_and_model(next(f for f in families() if f.__name__ == family), seed)
+    solver = next(s for s in SOLVERS if (s.kind, s.name) == (model.kind, name))
+    assert checked_result(solver, case, model).status == "optimal"
