@@ -99,6 +99,9 @@ class _Lexicographic:
         run, formulation = self._run, self._formulation
         gain, sign = formulation.gains[level], sign_of(formulation.senses[level])
         tolerance = 1e-6 if formulation.program.integer[gain.columns].all() else 1e-8
+        if self._backend == "scip" and not formulation.choice.problem.integer.all():
+            # Any tighter, and its presolve has cut off the optimum among fractional auxiliaries.
+            tolerance = max(tolerance, 1e-7)
         self._margin = bound_margin(formulation.program, gain, tolerance)
         form, scale = PyomoForm(formulation.program), gain.scale
         formulation.extend(form)

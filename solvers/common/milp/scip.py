@@ -35,8 +35,6 @@ class _ScipWithCallbacks(ScipDirect):  # type: ignore[misc]
         options = {
             "randomization/randomseedshift": job.run.seed,
             "numerics/feastol": job.tolerance,
-            # Below its usual tolerance, substituting one variable for another has cut off the optimum.
-            "presolving/donotaggr": job.tolerance < 1e-6,
             "misc/catchctrlc": False,
             "heuristics/completesol/maxunknownrate": 1.0,
             "display/verblevel": 0,
