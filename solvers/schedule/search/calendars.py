@@ -14,13 +14,15 @@ from ...common.compiled import lean_kernel
 class Calendars(NamedTuple):
     """Agent a is away in the spans from `first[a]` up to `first[a + 1]`, which ascend.
 
-    Work may run until `limit`, which is `leaves` with half of the model's tolerance.
+    Work may run until `limit`, which is `leaves` with half of the model's tolerance. Pausable
+    options start on the `step`.
     """
 
     first: Ints
     leaves: Floats
     limit: Floats
     returns: Floats
+    step: float
 
 
 def leniently(limits: Floats) -> Floats:
@@ -31,7 +33,8 @@ def leniently(limits: Floats) -> Floats:
 def calendars_of(problem: ScheduleProblem) -> Calendars:
     away, agents = problem.absences, np.arange(len(problem.options_of_agent) + 2)
     first = np.searchsorted(away.agent, agents)
-    return Calendars(first, away.start.copy(), leniently(away.start), away.end.copy())
+    step = float(problem.time_step or 0.0) if problem.pausable.any() else 0.0
+    return Calendars(first, away.start.copy(), leniently(away.start), away.end.copy(), step)
 
 
 @lean_kernel
@@ -62,9 +65,13 @@ def first_fit(
 
 
 @lean_kernel
-def start_for(calendars: Calendars, agent: int, end: float, duration: float, step: float) -> float:
-    """The first start, on the step, from which a pausable option ends no sooner than this."""
-    span, first = calendars.first[agent + 1] - 1, calendars.first[agent]
+def start_for(
+    calendars: Calendars, agent: int, pauses: bool, start: float, duration: float, end: float
+) -> float:
+    """The first start after this one from which an option ends no sooner than `end`."""
+    if agent < 0 or not pauses:
+        return end - duration
+    span, first, step = calendars.first[agent + 1] - 1, calendars.first[agent], calendars.step
     while span >= first and calendars.limit[span] >= end:
         span -= 1
     if span >= first:
@@ -75,4 +82,4 @@ def start_for(calendars: Calendars, agent: int, end: float, duration: float, ste
             calendars.leaves[span],
             span - 1,
         )
-    return end - duration
+    return max(end - duration, start + step)

@@ -119,8 +119,10 @@ class Instance:
     @cached_property
     def within(self) -> Floats:
         """The maximum lag of each of the `links`, which may be infinite."""
-        arcs = self.problem.arcs
-        most = np.full(len(arcs), np.inf) if arcs.within is None else arcs.within
+        arcs, lags = self.problem.arcs, self.problem.maximum_lags
+        ends = np.append(arcs.before, lags.before), np.append(arcs.after, lags.after)
+        pairs, pair = np.unique(ends[0] * self.count + ends[1], return_inverse=True)
+        most = minima(pair[len(arcs) :], lags.lag, len(pairs))[pair[: len(arcs)]]
         return np.stack([most[by_group(side, self.count)[0]] for side in (arcs.after, arcs.before)])
 
     @cached_property

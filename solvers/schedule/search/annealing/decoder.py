@@ -35,7 +35,6 @@ class Timing(NamedTuple):
     linked: Ints  # [direction, link]: the tasks that must come first
     lag: Floats
     within: Floats
-    step: float  # on which pausable options start
     agent: Ints
     is_single: Mask  # whether its agent does one task at a time
     trips: Trips
@@ -157,12 +156,10 @@ def start_to_end(
 ) -> float:
     """When a task with this start and end must start, so as to end that much later."""
     option = agenda.choice[timing.seats.start[task]]
-    if option == SKIPPED or not timing.pausable[option] or timing.calendar[option] < 0:
+    if option == SKIPPED or not timing.pausable[option]:
         return start + later_end - end
-    least = start_for(
-        timing.calendars, timing.calendar[option], later_end, timing.duration[option], timing.step
-    )
-    return max(least, start + timing.step)
+    agent, duration = timing.calendar[option], timing.duration[option]
+    return start_for(timing.calendars, agent, True, start, duration, later_end)
 
 
 @lean_kernel

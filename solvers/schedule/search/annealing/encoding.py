@@ -95,7 +95,6 @@ def timing_of(instance: Instance) -> Timing:
         leniently(problem.deadline[own]),
         *instance.links,
         instance.within,
-        float(problem.time_step or 0.0) if problem.pausable.any() else 0.0,
         np.maximum(instance.agent, 0),
         is_single & ((instance.duration > 0) | (problem.travel is not None)),
         instance.trips,

@@ -66,8 +66,10 @@ class Encoding:
         ]
         visit, own = visit[rules.usable[own]], own[rules.usable[own]]
         cell = visit * self._agents + problem.agent[own]
-        self.is_whole = bool(np.bincount(cell).max(initial=0) <= 1 and seats.needed.all())
-        kept = np.arange(len(own)) if self.is_whole else least_by_group(cell, problem.duration[own])
+        self._is_whole = bool(np.bincount(cell).max(initial=0) <= 1 and seats.needed.all())
+        kept = (
+            np.arange(len(own)) if self._is_whole else least_by_group(cell, problem.duration[own])
+        )
         self.option = np.full((len(needed), self._agents), -1, dtype=np.int64)
         self.option.ravel()[cell[kept]] = own[kept]
         require(len(own))
@@ -124,6 +126,14 @@ class Encoding:
         arcs, group = self.problem.arcs, self._rules.group
         has_crews = len(self.task) > self.problem.task_count
         return has_crews or bool(np.any(group[arcs.before] != group[arcs.after]))
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether it has every option and the true costs. Spans are costed by windows alone."""
+        problem = self.problem
+        waits = self.is_coupled or len(problem.arcs) or len(problem.absences)
+        spans = (isinstance(t, Excess) and isinstance(t.rule, SpanLimit) for t in problem.costs)
+        return self._is_whole and not (waits and any(spans))
 
     @cached_property
     def is_separable(self) -> bool:

@@ -43,7 +43,7 @@ class RuinAndRecreate(Metaheuristic):
     name, leads_threads = "ruin and recreate", True
 
     def __init__(self, instance: Instance, encoding: Encoding) -> None:
-        super().__init__(instance, KERNELS, warm_up, encoding.is_whole)
+        super().__init__(instance, KERNELS, warm_up, encoding.is_exact)
         self._encoding, count = encoding, len(instance.problem.levels)
         self._networks = [encoding.network(np.eye(count)[0])]
         for level in range(1, count):

@@ -9,7 +9,7 @@ from modelspec.arrays import Floats
 
 from ....common.compiled import lean_kernel
 from ..annealing.scoring import EARLY, LATE, TARDY
-from ..calendars import first_fit
+from ..calendars import first_fit, start_for
 from .routes import (
     ABSENCES,
     DEADLINE,
@@ -148,17 +148,20 @@ def _settle(net: Network, state: State, task: int, is_logged: bool) -> bool:
         state.counters[RETIMED] += 1
     tried = end = -1.0
     while tried < start:
-        tried, end = start, 0.0
+        tried, end, later = start, 0.0, np.inf
         for visit in range(first, stop):
             if links[visit, ROUTE] >= 0:
                 way, absences = links[visit, WAY], net.codes[links[visit, WAY], ABSENCES]
-                agent = links[visit, ROUTE] if absences else -1
-                start, sums[visit, END] = first_fit(
-                    ties.calendars, agent, absences == 2, start, net.times[way, DURATION]
-                )
+                agent, pauses = links[visit, ROUTE] if absences else -1, absences == 2
+                work = net.times[way, DURATION]
+                start, sums[visit, END] = first_fit(ties.calendars, agent, pauses, start, work)
                 end = max(end, sums[visit, END])
+                if needed > end:
+                    later = min(
+                        later, start_for(ties.calendars, agent, pauses, start, work, needed)
+                    )
         if tried == start and needed - end > _NOISE * abs(end):
-            start += needed - end
+            start = later
     cost, holds, is_head = 0.0, True, True
     for visit in range(first, stop):
         route = links[visit, ROUTE]

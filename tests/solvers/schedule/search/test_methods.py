@@ -1,5 +1,6 @@
 """Each method on its own. It must never offer a plan that breaks a rule, though the run would cope."""
 
+import math
 import random
 
 import pytest
@@ -157,3 +158,11 @@ def test_fast_methods_take_only_the_rules_that_they_heed(rule, shop, project):
     instance = Instance(problem_of(ring(6, [rule])))
     assert (TabuSearch.of(instance) is not None) == shop
     assert (GeneticSearch.of(instance) is not None) == project
+
+
+def test_each_link_has_the_tightest_maximum_lag_of_its_pair():
+    rules = ["t0 before t1 within 3", "t0 before t1 within 2", "t0 before t2"]
+    instance = Instance(problem_of(ring(3, rules)))
+    _, linked, _ = instance.links
+    assert set(zip(linked[1], instance.within[1], strict=True)) == {(1, 2), (2, math.inf)}
+    assert set(instance.within[0]) == {2, math.inf}

@@ -15,6 +15,12 @@ from tests.rounds import AIMS, TWISTS, random_rounds
 from tests.solvers.schedule.search.walks import StrictLedger
 from tests.support import solved
 
+TIGHT_LAGS = {
+    "plain": "s0 before s1 within 0\ns2 before s3 within 9\nrelease opens",
+    "pauses": "s0 before s1 within 5\nrelease opens\ndeadline 500\npausable load > 0\n"
+    "unavailable every 50\n| start | end |\n| 30 | 50 |",
+}
+
 
 def searched(model, goal, threads=1, seconds=0.05):
     """Longer and longer laps, until the goal is reached. Any plan that breaks a rule fails the test."""
@@ -74,6 +80,22 @@ def test_it_reaches_the_proved_optimum_under_each_twist(number, twist):
         exact = solved(model, "cpsat")
         assert exact.status == "optimal"
         assert searched(model, exact.objective).objectives == pytest.approx((exact.objective,))
+
+
+@pytest.mark.parametrize("twist", TIGHT_LAGS)
+@pytest.mark.parametrize("seed", range(3))
+def test_it_keeps_maximum_lags_that_bind(seed, twist):
+    model = random_rounds(seed, 5, 2, TIGHT_LAGS[twist], AIMS[2 * seed])[0]
+    optimum = solved(model, "cpsat").objective
+    assert searched(model, optimum).objectives == pytest.approx((optimum,))
+
+
+def test_annealing_follows_where_the_cost_of_spans_is_only_estimated():
+    def sees_everything(rules):
+        model = random_rounds(0, 5, 2, rules, "sum(span per agent)")[0]
+        return RuinAndRecreate.of(Instance(problem_of(model))).sees_everything
+
+    assert sees_everything(TWISTS["windows"]) and not sees_everything(TIGHT_LAGS["plain"])
 
 
 @pytest.mark.parametrize("twist", TWISTS)
