@@ -172,3 +172,9 @@ def components(count: int, one: Ints, other: Ints) -> Ints:
         while np.any(label != label[label]):
             label = label[label]
     return label
+
+
+def common_by_group(group: Ints, values: Ints, count: int) -> Ints:
+    """The value that all of each group's members have; -1 if they differ, or there are none."""
+    least = minima(group, values, count)
+    return np.where(least == maxima(group, values, count), least, -1).astype(np.int64)

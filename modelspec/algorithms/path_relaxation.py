@@ -14,7 +14,6 @@ from modelspec.arrays import Floats, Ints, indices, totals
 from modelspec.model.schedule.costs import TripCost
 from modelspec.reductions.objective import Objective
 from modelspec.reductions.primitives import GroupRows
-from modelspec.reductions.routing import sole
 
 MOST_STEPS = 5_000
 MOST_LEGS = 6_000_000
@@ -51,7 +50,7 @@ def agent_limits(windows: Windows) -> list[tuple[GroupRows, Floats, Floats]]:
     """The knapsacks with at most one row for each agent: each with its amounts by option, and ceilings."""
     problem, found = windows.problem, []
     for rows in problem.limits:
-        agent = sole(rows, problem.agent)
+        agent = rows.sole_owners(problem.agent)
         is_own = len(np.unique(agent[agent >= 0])) == np.count_nonzero(rows.groups.sizes)
         if is_own and rows.is_packing and np.isfinite(rows.ceiling).all():
             ceilings = np.zeros(len(problem.options_of_agent))

@@ -65,13 +65,6 @@ class Diagrams:
         return found
 
 
-def sole_owners(rows: Matrix, owner: Ints) -> Ints:
-    """For each row the agent that owns all its columns, or else -1."""
-    low = minima(rows.row, owner[rows.column] * 1.0, len(rows))
-    is_sole = low == maxima(rows.row, owner[rows.column] * 1.0, len(rows))
-    return np.where(is_sole, low, -1).astype(np.int64)
-
-
 def build_diagrams(
     problem: AllocationProblem, days: Ints, constraints: Sequence[Rows], most_nodes: int
 ) -> Diagrams:
@@ -89,7 +82,7 @@ def build_diagrams(
     for one in (*quantities, *(one for one in constraints if not isinstance(one, Auxiliary))):
         rows = one.argument if isinstance(one, Auxiliary) else one
         sizes = rows.sums(np.abs(rows.amount) * problem.upper[rows.column])
-        own = (sole_owners(rows, owner) >= 0) & (rows.sums(rows.amount % 1) == 0)
+        own = (rows.sole_owners(owner) >= 0) & (rows.sums(rows.amount % 1) == 0)
         own &= sizes < _LARGEST_SUM
         if isinstance(one, Auxiliary):
             if one.squared or one.owner is not None:

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from modelspec.arrays import Ints, indices, maxima, minima, split_by_group, totals
+from modelspec.arrays import Ints, common_by_group, indices, split_by_group, totals
 from modelspec.model.constraints import Limit
 from modelspec.model.schedule.model import ScheduleModel
 
@@ -41,9 +41,9 @@ def crew_roles(model: ScheduleModel) -> Roles:
         if not (limit.counts and limit.groups.are_disjoint):
             continue
         members, group, groups = limit.groups.members, limit.groups.group, len(limit.groups)
-        first = minima(group, task[members], groups)
-        inside = indices(first == maxima(group, task[members], groups))
-        owner, sizes = first[inside].astype(np.int64), limit.groups.sizes[inside]
+        within = common_by_group(group, task[members], groups)
+        inside = indices(within >= 0)
+        owner, sizes = within[inside], limit.groups.sizes[inside]
         least, most = limit.floor[inside].clip(0), limit.ceiling[inside].clip(0, sizes)
         if limit.used:
             # Part of a task's options may stay out of use though the task is done.

@@ -14,6 +14,7 @@ from modelspec.arrays import (
     Ints,
     Mask,
     by_group,
+    common_by_group,
     dot,
     indices,
     maxima,
@@ -150,6 +151,10 @@ class Matrix:
         """The rows over these columns, numbered afresh, with the entries in order of column."""
         column, row, amount = self.entries(columns)
         return Matrix(row, column, amount, self.floor, self.ceiling, len(columns))
+
+    def sole_owners(self, owner: Ints) -> Ints:
+        """For each row, the owner that all its columns have, or else -1."""
+        return common_by_group(self.row, owner[self.column], len(self))
 
     def only(self, kept: Mask) -> Matrix:
         """These rows, numbered afresh."""

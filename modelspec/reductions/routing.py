@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from modelspec.arrays import Floats, Ints, Mask, components, indices, joined, maxima, minima
+from modelspec.arrays import Floats, Ints, Mask, components, indices, joined
 from modelspec.reductions.matrix import Matrix
 from modelspec.reductions.primitives import Auxiliary, Cuts, Implications, Rows
 from modelspec.reductions.schedule import ScheduleProblem
@@ -29,13 +29,6 @@ class RouteRules:
     loads: list[Charged]
 
 
-def sole(rows: Matrix, owner: Ints) -> Ints:
-    """For each row, the owner that all its options have; -1 if they have several, or there are none."""
-    own = owner[rows.column]
-    first = minima(rows.row, own, len(rows))
-    return np.where(first == maxima(rows.row, own, len(rows)), first, -1).astype(np.int64)
-
-
 def route_rules(problem: ScheduleProblem) -> RouteRules | None:
     """None if some rule is not of these sorts. A crew's own counts are left to its roles."""
     size = len(problem.options)
@@ -54,7 +47,10 @@ def route_rules(problem: ScheduleProblem) -> RouteRules | None:
                 return None
             pairs.append(sharing)
         else:
-            task, limits = sole(rows, problem.task), (rows.floor[rows.row], rows.ceiling[rows.row])
+            task, limits = (
+                rows.sole_owners(problem.task),
+                (rows.floor[rows.row], rows.ceiling[rows.row]),
+            )
             is_own = ((task >= 0) & ~problem.is_crew[task])[rows.row]
             usable[
                 rows.column[is_own & ((rows.amount < limits[0]) | (rows.amount > limits[1]))]
@@ -99,7 +95,11 @@ def _one_agent(problem: ScheduleProblem, rows: Rows) -> tuple[Ints, Ints] | None
             is_any = (
                 np.all(one.upper == 1) and np.all(parts.amount == 1) and not parts.ceiling.any()
             )
-            if not is_any or parts.column.max() >= size or np.any(sole(parts, problem.agent) < 0):
+            if (
+                not is_any
+                or parts.column.max() >= size
+                or np.any(parts.sole_owners(problem.agent) < 0)
+            ):
                 return None
             row.append(row_of[one.columns[own]][parts.row])
             option.append(parts.column)

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from modelspec.arrays import Floats, indices, maxima, minima, totals
+from modelspec.arrays import Floats, common_by_group, indices, totals
 from modelspec.model.schedule.costs import Deviation, Excess, Lateness, TripCost
 from modelspec.model.schedule.model import ScheduleModel
 from modelspec.model.schedule.rules import Reservoir, SpanLimit, TripLimit
@@ -66,8 +66,7 @@ def _excess(term: Excess, out: Builder) -> None:
     if model.travel is None or not isinstance(rule, SpanLimit) or rule.upper.any():
         return
     members, group, count = rule.groups.members, rule.groups.group, len(rule.groups)
-    agent = model.agent[members]
-    is_route = minima(group, agent, count) == maxima(group, agent, count)
+    is_route = common_by_group(group, model.agent[members], count) >= 0
     least = model.duration[members]
     if rule.lead.any():
         least = least + least_on_trips(model, ((model.travel, np.ones(len(members))),), members)

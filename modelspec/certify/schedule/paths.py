@@ -24,7 +24,6 @@ from modelspec.certify.schedule.witnesses import PathsEntry
 from modelspec.certify.schema import BadWitness
 from modelspec.certify.witnesses import named, read_numbers
 from modelspec.reductions.objective import Objective
-from modelspec.reductions.routing import sole
 
 
 class PathRelaxation:
@@ -45,7 +44,7 @@ class PathRelaxation:
         for one in problem.auxiliaries:
             rows = one.argument
             if one.owner is None and not one.squared and rows.column.max(initial=0) < size:
-                agent = sole(rows, problem.agent)
+                agent = rows.sole_owners(problem.agent)
                 whole = np.append(np.bincount(problem.agent, minlength=len(self.fixed)), -1)[agent]
                 own = indices(
                     (rows.sums(rows.amount == 1) == whole) & (rows.ceiling == 0) & (one.upper == 1)
@@ -94,7 +93,7 @@ def path_cost(windows: Windows, level: Objective, entry: PathsEntry) -> float:
             rows = named(limits, one["constraint"], "on the load of each agent")
             own, agent = (
                 read_numbers(rows.names, one["prices"], least=0.0),
-                sole(rows, problem.agent),
+                rows.sole_owners(problem.agent),
             )
             charges[agent[agent >= 0], limits.index(rows)] = own[agent >= 0]
         parts = [relaxed.constant, *relaxed.worth(prices).tolist()]

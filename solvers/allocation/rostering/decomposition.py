@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from modelspec.algorithms.roster_diagrams import Diagrams, TooLarge, sole_owners
+from modelspec.algorithms.roster_diagrams import Diagrams, TooLarge
 from modelspec.arrays import Floats, Ints, Mask, indices, joined, mask_of, maxima, minima
 from modelspec.certify.allocation.rosters import diagrams_of, rosters_entry
 from modelspec.certify.witnesses import Witness, price_entries
@@ -84,7 +84,7 @@ def decompose(problem: AllocationProblem, spare_arcs: int = _SPARE_ARCS) -> Deco
     can_bind = sides.sums(sides.amount.clip(min=0) * problem.upper[sides.column]) > sides.ceiling
     sides, kept = sides.only(can_bind), indices(is_left)[can_bind]
     is_lower, source = np.divmod(kept, max(1, len(penalty) // 2))
-    totals = np.bincount(sole_owners(sides, diagrams.owner) + 1)[1:].max(initial=0)
+    totals = np.bincount(sides.sole_owners(diagrams.owner) + 1)[1:].max(initial=0)
     if totals * sum(layer.nodes for own in diagrams.layers for layer, _ in own) > _MOST_TOTALS:
         raise Unsuitable("the agents have too many totals to keep track of")
     scale = 1 / sides.typical
@@ -126,7 +126,7 @@ def _follow(
     for one in blocks:
         rows = one.argument if isinstance(one, Auxiliary) else one
         first, last = (f(rows.row, day[rows.column], len(rows)) for f in (minima, maxima))
-        own = sole_owners(rows, owner)
+        own = rows.sole_owners(owner)
         if isinstance(one, Auxiliary):
             last = last.clip(min=0)
             owner[one.columns], day[one.columns] = (own, last) if one.owner is None else (-1, 0)

@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from modelspec.algorithms.roster_diagrams import Layer, sole_owners
+from modelspec.algorithms.roster_diagrams import Layer
 from modelspec.arrays import Floats, Ints, by_group, indices, joined, offsets, owners
 from modelspec.reductions.allocation import AllocationProblem
 from modelspec.reductions.matrix import Matrix
@@ -43,7 +43,7 @@ class Encoding:
             labels.ceiling,
             len(rows),
         ).merged()
-        agent = sole_owners(rows, parts.diagrams.owner)
+        agent = rows.sole_owners(parts.diagrams.owner)
         self.is_linking = agent < 0
         self.everything = _limits(by_label, sides_and_prices)
         linking = np.where(agent < 0, np.arange(len(rows)), -1)

@@ -13,7 +13,6 @@ from modelspec.certify.schedule.paths import PathRelaxation
 from modelspec.certify.schedule.witnesses import Charges, PathsEntry
 from modelspec.certify.witnesses import write_numbers
 from modelspec.reductions.objective import Objective
-from modelspec.reductions.routing import sole
 from modelspec.run.context import Run
 
 from ...common.compiled import Kernels, lean_kernel
@@ -178,7 +177,9 @@ def _written(windows: Windows, relaxed: PathRelaxation, charges: Floats) -> list
         Charges(
             constraint=rows.key,
             line=rows.origin.line,
-            prices=write_numbers(rows.names, by_agent[sole(rows, windows.problem.agent), number]),
+            prices=write_numbers(
+                rows.names, by_agent[rows.sole_owners(windows.problem.agent), number]
+            ),
         )
         for number, (rows, _, _) in enumerate(relaxed.limits)
     ]

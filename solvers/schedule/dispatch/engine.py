@@ -7,7 +7,7 @@ from itertools import count
 
 import numpy as np
 
-from modelspec.arrays import Floats, Mask, indices, mask_of, maxima, minima
+from modelspec.arrays import Floats, Mask, indices, mask_of, minima
 from modelspec.model.numbers import slack
 from modelspec.reductions.objective import MaxMin
 from modelspec.reductions.schedule import ScheduleProblem
@@ -39,9 +39,8 @@ def _displaced(problem: ScheduleProblem) -> Mask:
     """The other options of a task that is done once, if some are demanded, as by `keep`."""
     found = np.zeros(len(problem.options), dtype=np.bool_)
     for limit in problem.demands:
-        task, count = problem.task[limit.column], len(limit)
-        first = minima(limit.row, task, count)
-        own = (limit.floor > 0) & (first == maxima(limit.row, task, count))
+        task = problem.task[limit.column]
+        own = (limit.floor > 0) & (limit.sole_owners(problem.task) >= 0)
         own = indices(own[limit.row] & ~problem.is_crew[task])
         is_demanded = mask_of(task[own], problem.task_count)[problem.task]
         found |= is_demanded & ~mask_of(limit.column[own], len(found))

@@ -12,12 +12,11 @@ from modelspec.arrays import (
     Floats,
     Ints,
     by_group,
+    common_by_group,
     first_seen_codes,
     indices,
     least_by_group,
-    maxima,
     members,
-    minima,
     offsets,
     owners,
     totals,
@@ -26,7 +25,7 @@ from modelspec.model.columns import Groups
 from modelspec.model.schedule.costs import Deviation, Excess, TimedTerm, TripCost
 from modelspec.model.schedule.rules import SpanLimit, TripLimit, TripPart
 from modelspec.model.schedule.timing import Travel
-from modelspec.reductions.routing import RouteRules, route_rules, sole
+from modelspec.reductions.routing import RouteRules, route_rules
 
 from ..calendars import leniently
 from ..instance import Instance
@@ -102,11 +101,7 @@ class Encoding:
             require(all(is_plain) and not (self.is_coupled or len(problem.absences)))
 
     def _agents_of(self, groups: Groups) -> Ints:
-        agent = self.problem.agent[groups.members]
-        first = minima(groups.group, agent, len(groups))
-        return np.where(first == maxima(groups.group, agent, len(groups)), first, -1).astype(
-            np.int64
-        )
+        return common_by_group(groups.group, self.problem.agent[groups.members], len(groups))
 
     def _by_agent(self, groups: Groups, values: Floats, default: float) -> Floats:
         agent, found = self._agents_of(groups), np.full(self._agents, default)
@@ -140,7 +135,7 @@ class Encoding:
         """Whether sets of routes can be searched apart."""
         problem = self.problem
         owners = (
-            (sole(one.rows, problem.agent), sole(one.rows, problem.task))
+            (one.rows.sole_owners(problem.agent), one.rows.sole_owners(problem.task))
             for one in self._rules.loads
         )
         is_shared = any(np.any((agent < 0) & (task < 0)) for agent, task in owners)
@@ -252,7 +247,7 @@ class Encoding:
         """
         entries, sums, count = [np.zeros((4, 0))], [np.zeros((3, 0))], 0
         for one in self._rules.loads:
-            rows, agent = one.rows, sole(one.rows, self.problem.agent)
+            rows, agent = one.rows, one.rows.sole_owners(self.problem.agent)
             order, starts = by_group(agent + 1, self._agents + 1)
             rank = np.empty(len(rows), dtype=np.int64)
             rank[order] = np.arange(len(rows)) - starts[owners(starts)]
