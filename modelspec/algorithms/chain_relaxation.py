@@ -5,6 +5,7 @@ That loses no plan: the options that then share a cell all ran at the instant be
 """
 
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
@@ -46,7 +47,8 @@ class ChainRelaxation:
             self._cost += term.of_each(
                 live[:, None], np.maximum(ends, (windows.earliest + problem.duration)[live, None])
             )
-        self.loads = [load for load in windows.loads if load.constraint is not None]
+        self.is_priced = np.array([one.constraint is not None for one in windows.loads], np.bool_)
+        self.loads = list(compress(windows.loads, self.is_priced))
         used = [windows.alive[load.options] for load in self.loads]
         pairs = list(zip(self.loads, used, strict=True))
         self._user = live.searchsorted(joined(load.options[own] for load, own in pairs))

@@ -310,6 +310,11 @@ class ScheduleProblem(Problem[ScheduleModel], Intervals):
                 weight += float(term.weights.sum())
         return 8 * EPSILON * self.origin * weight
 
+    def most_auxiliary_gain(self, gains: Floats) -> float:
+        """The most that the columns beyond the options can bring, with these gains on all columns."""
+        size = len(self.options)
+        return float(gains[size:].clip(min=0) @ self.upper[size:])
+
     def objectives(self, plan: Timetable) -> tuple[float, ...]:
         """A plan's value at each level, by the model's own meaning."""
         return self.model.objectives(plan)

@@ -6,10 +6,11 @@ import numpy as np
 
 from modelspec.algorithms.chain_relaxation import MOST_STATES, ChainRelaxation
 from modelspec.algorithms.propagation.windows import Windows
+from modelspec.certify.schedule.multipliers import load_prices
 from modelspec.certify.schedule.timed_cost import TimedCost
 from modelspec.certify.schedule.witnesses import ChainsEntry
 from modelspec.certify.schema import BadWitness
-from modelspec.certify.witnesses import at_least, named, read_numbers
+from modelspec.certify.witnesses import at_least
 from modelspec.reductions.objective import Objective
 
 
@@ -28,8 +29,10 @@ def has_chains(windows: Windows, level: Objective) -> bool:
 
 def other_costs(windows: Windows, level: Objective) -> float:
     """The least that the parts of the level cost which the relaxation leaves out."""
-    cost, size = TimedCost(windows, level.timed), len(windows.alive)
-    auxiliary = float(level.gains[size:].clip(min=0) @ windows.problem.upper[size:])
+    cost, auxiliary = (
+        TimedCost(windows, level.timed),
+        windows.problem.most_auxiliary_gain(level.gains),
+    )
     return cost.floor(cost.main) + cost.other_floors - level.constant - auxiliary
 
 
@@ -42,14 +45,11 @@ def chain_cost(windows: Windows, level: Objective, entry: ChainsEntry) -> float:
     if width < 1 or not 0 < width * len(spans) * size <= MOST_STATES or step > 1e15:
         raise BadWitness("the cells of `chains` are none, too many or too long")
     relaxed = ChainRelaxation(windows, level, step, width * len(spans))
-    prices = np.zeros((len(relaxed.loads), len(spans)))
+    prices = np.zeros((len(windows.loads), len(spans)))
     for number, span in enumerate(spans):
         for one in span:
-            rule = named(windows.problem.concurrent, one["constraint"], "that holds `at a time`")
-            own = read_numbers(rule.groups, one["prices"], least=0.0)
-            prices[:, number] += [
-                own[load.group] if load.constraint is rule else 0.0 for load in relaxed.loads
-            ]
+            prices[:, number] += load_prices(windows, one)
+    prices = prices[relaxed.is_priced]
     supply = width * float(prices.sum())
     if not supply < 1e100:
         raise BadWitness("the witness gives no finite bound")

@@ -20,7 +20,7 @@ from modelspec.algorithms.propagation.resources import Load
 from modelspec.algorithms.propagation.windows import Windows
 from modelspec.arrays import Floats, Ints, Mask, indices, minima, ranges, totals
 from modelspec.certify.schedule.timed_cost import TimedCost
-from modelspec.certify.schedule.witnesses import LoadEntry, RatesEntry, TimeEntry
+from modelspec.certify.schedule.witnesses import Charges, LoadEntry, RatesEntry, TimeEntry
 from modelspec.certify.schema import BadWitness
 from modelspec.certify.witnesses import at_least, named, read_numbers, write_numbers
 from modelspec.model.columns import NamedRows, Names
@@ -46,6 +46,15 @@ def priced_arcs(windows: Windows) -> Mask:
     """The precedences that can have a price: those between tasks that have exactly one option."""
     arcs, is_crew = windows.problem.arcs, windows.problem.is_crew
     return windows.required[arcs.after] & ~is_crew[arcs.before] & ~is_crew[arcs.after]
+
+
+def load_prices(windows: Windows, entry: LoadEntry | RatesEntry | Charges) -> Floats:
+    """The price of each of the loads, from those on one constraint's groups."""
+    constraint = named(windows.problem.concurrent, entry["constraint"], "that holds `at a time`")
+    prices = read_numbers(constraint.groups, entry["prices"], least=0.0)
+    return np.array(
+        [prices[one.group] if one.constraint is constraint else 0.0 for one in windows.loads]
+    )
 
 
 def load_entries(windows: Windows, prices: Floats) -> list[LoadEntry]:
@@ -106,22 +115,14 @@ class Multipliers:
                     "an `order` witness prices a task that need not be done, or can have a crew"
                 )
         elif entry["type"] == "load":
-            self._load += self._per_load(entry)
+            self._load += load_prices(windows, entry)
         else:
             begin, end = at_least(entry["from"], 0.0), at_least(entry["to"], 0.0)
-            for load, price in zip(windows.loads, self._per_load(entry).tolist(), strict=True):
+            for load, price in zip(
+                windows.loads, load_prices(windows, entry).tolist(), strict=True
+            ):
                 if price > 0 and begin < end:
                     self._rates.setdefault(load, []).append((begin, end, price))
-
-    def _per_load(self, entry: LoadEntry | RatesEntry) -> Floats:
-        constraint = named(self._problem.concurrent, entry["constraint"], "that holds `at a time`")
-        prices, loads = (
-            read_numbers(constraint.groups, entry["prices"], least=0.0),
-            self._windows.loads,
-        )
-        return np.array(
-            [prices[one.group] if one.constraint is constraint else 0.0 for one in loads]
-        )
 
     def minorant(self) -> tuple[float, Floats]:
         """A constant and a cost for each option (inf if it is ruled out), whose sum no plan beats."""

@@ -51,9 +51,7 @@ class PathRelaxation:
                 )
                 self.fixed -= totals(agent[own], gains[one.columns[own]], len(self.fixed))
                 gains[one.columns[own]] = 0.0
-        self.constant = (
-            floor - level.constant - float(gains[size:].clip(min=0) @ problem.upper[size:])
-        )
+        self.constant = floor - level.constant - problem.most_auxiliary_gain(gains)
         roles, self.limits = problem.roles, agent_limits(windows)
         self.fewest = (
             totals(roles.task, roles.least, problem.task_count).clip(min=1) * windows.required

@@ -63,16 +63,15 @@ def chains_witness(
         if search.count == _TRIAL_ROUNDS and -search.best < least:
             return None
         search.polyak_step(search.factor * (_STRIDE * (most + search.best) - search.best - bound))
-    prices = search.best_point.reshape(shape)
+    prices = np.zeros((len(windows.loads), spans))
+    prices[relaxed.is_priced] = search.best_point.reshape(shape)
     return ChainsEntry(
         type="chains", step=step, cells=width, spans=[_written(windows, own) for own in prices.T]
     )
 
 
 def _written(windows: Windows, prices: Floats) -> list[Charges]:
-    by_load = np.zeros(len(windows.loads))
-    by_load[[load.constraint is not None for load in windows.loads]] = prices
     return [
         Charges(constraint=one["constraint"], line=one["line"], prices=one["prices"])
-        for one in load_entries(windows, by_load)
+        for one in load_entries(windows, prices)
     ]
