@@ -16,6 +16,8 @@ MAX_PAIRS = 20_000_000
 MAX_PRECEDENCES = 5_000_000
 MAX_ALL_PRECEDENCES = 20_000_000
 MAX_MAGNITUDE = 1e100
+# Beyond this a float cannot tell one whole time from the next.
+MAX_TIME = 1e15
 
 
 def require_at_most(count: float, limit: int, what: str, location: Location | None) -> None:

@@ -11,6 +11,7 @@ from operator import attrgetter
 import numpy as np
 
 from modelspec.arrays import Floats, Ints, Mask, indices, maxima, totals
+from modelspec.limits import MAX_TIME
 from modelspec.model.allocation import AllocationModel
 from modelspec.model.matroids import ListedSets
 from modelspec.model.numbers import EPSILON, common_step
@@ -32,7 +33,6 @@ from modelspec.reductions.schedule_clauses import edited_schedule, schedule_clau
 
 # Work that begins this many typical tasks after time 0 is far from it.
 _FAR = 1000
-_LATEST = 1e15
 
 
 @dataclass(frozen=True, eq=False)
@@ -253,7 +253,7 @@ class ScheduleProblem(Problem[ScheduleModel], Intervals):
             times += [self.travel.times.ravel(), self.travel.first, self.travel.home]
             if not self.is_classical:
                 reach += self.travel.first.max(initial=0.0) + self.travel.home.max(initial=0.0)
-        times += [own[own < (_LATEST if pauses else reach)] for own in limits]
+        times += [own[own < (MAX_TIME if pauses else reach)] for own in limits]
         return np.concatenate([*times, self.absences.end])
 
     @cached_property

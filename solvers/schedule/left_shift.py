@@ -9,22 +9,11 @@ from collections import defaultdict
 
 import numpy as np
 
-from modelspec.arrays import Floats, Ints, indices
+from modelspec.arrays import indices
 from modelspec.model.numbers import slack
 from modelspec.model.schedule.intervals import Timetable
-from modelspec.reductions.schedule import ScheduleProblem
 
 from .sequence import Sequence
-
-
-def left_shifted(
-    problem: ScheduleProblem,
-    plan: Timetable,
-    ends: Floats | None = None,
-    legs: tuple[Ints, Ints] | None = None,
-) -> Timetable:
-    """The semi-active plan. `ends` are its rough ends, and `legs` join each agent's options."""
-    return earliest_times(Sequence(problem, plan, ends, legs))
 
 
 def earliest_times(sequence: Sequence) -> Timetable:

@@ -12,9 +12,10 @@ from modelspec.run.context import Run
 from modelspec.run.prover import find_checked_bound
 
 from .dispatch.simulation import dispatch
-from .left_shift import left_shifted
+from .left_shift import earliest_times
 from .refusals import cpsat_refusal
 from .search.searcher import Searcher
+from .sequence import Sequence
 from .staffing import Staffing
 
 _LAPS = 12
@@ -68,7 +69,7 @@ def _staff(problem: ScheduleProblem, staffing: Staffing, run: Run) -> int | None
         clashes, left = staffing.negotiate(), left - 1
         if clashes <= fewest:
             plan = staffing.timetable()
-            if plan is None or not run.propose(left_shifted(problem, plan)):
+            if plan is None or not run.propose(earliest_times(Sequence(problem, plan))):
                 return None
             fewest, left = clashes, _PATIENCE if clashes < fewest else left
     return fewest

@@ -11,6 +11,7 @@ from modelspec.certify.schedule.timed_cost import TimedCost
 from modelspec.certify.schedule.witnesses import ChainsEntry
 from modelspec.certify.schema import BadWitness
 from modelspec.certify.witnesses import at_least
+from modelspec.limits import MAX_TIME
 from modelspec.reductions.objective import Objective
 
 
@@ -42,7 +43,7 @@ def chain_cost(windows: Windows, level: Objective, entry: ChainsEntry) -> float:
     if not has_chains(windows, level):
         raise BadWitness("`chains` needs linear terms, and one option for every task")
     size = len(windows.alive) + len(windows.loads)
-    if width < 1 or not 0 < width * len(spans) * size <= MOST_STATES or step > 1e15:
+    if width < 1 or not 0 < width * len(spans) * size <= MOST_STATES or step > MAX_TIME:
         raise BadWitness("the cells of `chains` are none, too many or too long")
     relaxed = ChainRelaxation(windows, level, step, width * len(spans))
     prices = np.zeros((len(windows.loads), len(spans)))

@@ -5,9 +5,10 @@ import numpy as np
 from modelspec.arrays import Floats, Mask, indices
 from modelspec.errors import ModelError, Problems, row_errors
 from modelspec.language.options import Ground
-from modelspec.language.schedule.times import MAX_TIME, refuse_clock_time_as_length, time_cells
+from modelspec.language.schedule.times import refuse_clock_time_as_length, time_cells
 from modelspec.language.source import Source
 from modelspec.language.syntax import Unavailable
+from modelspec.limits import MAX_TIME
 from modelspec.model.numbers import show
 from modelspec.model.schedule.calendar import MAX_ABSENCES, Absences, Calendar
 

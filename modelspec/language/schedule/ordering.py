@@ -9,9 +9,10 @@ from modelspec.errors import ModelError
 from modelspec.language.entities import Entities
 from modelspec.language.options import Ground
 from modelspec.language.relations import Precedences, precedence_constraint, read_precedences
-from modelspec.language.schedule.times import MAX_TIME, refuse_clock_time_as_length, time_cells
+from modelspec.language.schedule.times import refuse_clock_time_as_length, time_cells
 from modelspec.language.source import Source, origin_of
 from modelspec.language.syntax import PrecedenceChain, TableStatement
+from modelspec.limits import MAX_TIME
 from modelspec.model.columns import NameIndex
 from modelspec.model.constraints import Constraint
 from modelspec.model.numbers import show, slack

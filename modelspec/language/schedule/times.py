@@ -12,10 +12,8 @@ from modelspec.language.nodes import Node
 from modelspec.language.options import Ground
 from modelspec.language.source import Source
 from modelspec.language.values import cell_numbers
+from modelspec.limits import MAX_TIME
 from modelspec.tables import Column, column_key
-
-# Beyond this a float cannot tell one whole time from the next.
-MAX_TIME = 1e15
 
 _SPREADSHEET_EPOCH = date(1899, 12, 30).toordinal()
 

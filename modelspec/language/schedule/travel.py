@@ -12,9 +12,9 @@ from modelspec.language import syntax
 from modelspec.language.evaluate import evaluate, numbers, require
 from modelspec.language.nodes import Frame, Node
 from modelspec.language.options import Ground
-from modelspec.language.schedule.times import MAX_TIME, refuse_clock_time_as_length
+from modelspec.language.schedule.times import refuse_clock_time_as_length
 from modelspec.language.values import Text, Value, some_cells
-from modelspec.limits import require_at_most
+from modelspec.limits import MAX_TIME, require_at_most
 from modelspec.model.columns import Names
 from modelspec.model.schedule.timing import Travel
 from modelspec.tables import Column

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import date
 from fractions import Fraction
 
+from modelspec.limits import MAX_TIME
 from modelspec.model.numbers import show, slack
 
 DAY = 86_400
@@ -16,7 +17,6 @@ _MOMENT = re.compile(
     r"(?: ?(?P<half>[ap])\.?m\.?)?)?",
     re.ASCII | re.IGNORECASE,
 )
-_LATEST = 1e15
 
 
 def read_moment(text: str) -> tuple[int | None, Fraction] | None:
@@ -69,7 +69,7 @@ class Clock:
         return self._spelled(time, places)
 
     def _spelled(self, time: float, places: int) -> str:
-        if not abs(time) < _LATEST:
+        if not abs(time) < MAX_TIME:
             return show(time)
         ticks = round((Fraction(time) * self.unit + self.second) * 10**places)
         seconds, fraction = divmod(ticks, 10**places)

@@ -6,6 +6,7 @@ import numpy as np
 
 from modelspec.arrays import Floats, Ints
 from modelspec.model.numbers import slack
+from modelspec.model.schedule.costs import Deviation
 from modelspec.reductions.schedule import ScheduleProblem
 
 from ...common.compiled import lean_kernel
@@ -28,6 +29,11 @@ class Calendars(NamedTuple):
 def leniently(limits: Floats) -> Floats:
     """With half of the model's tolerance, so that 0.1 + 0.2 fits before 0.3."""
     return limits + slack(limits) / 2
+
+
+def due_times(term: Deviation, options: Ints) -> Floats:
+    """The options' due times. A count of late tasks gets the tolerance, since a hair would cost in full."""
+    return leniently(term.due[options]) if term.shape == "tardy" else term.due[options]
 
 
 def calendars_of(problem: ScheduleProblem) -> Calendars:

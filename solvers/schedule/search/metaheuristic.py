@@ -24,6 +24,7 @@ class Metaheuristic(ABC):
     name: ClassVar[str]
     # Whether one walk uses all the threads.
     leads_threads: ClassVar[bool] = False
+    sees_later_levels: ClassVar[bool] = False
 
     instance: Instance
     kernels: Kernels

@@ -92,10 +92,7 @@ class Searcher:
         is_compiled = partial(self._is_compiled, method, run)
 
         def is_spent() -> bool:
-            """These work on the first objective alone."""
-            return isinstance(
-                method, TabuSearch | GeneticSearch | ShopAnnealing
-            ) and run.level_is_closed(0)
+            return not method.sees_later_levels and run.level_is_closed(0)
 
         if not (is_spent() or is_compiled()):
             alone, ends = run.within(threads=1), lambda: is_spent() or is_compiled()

@@ -12,7 +12,7 @@ from modelspec.model.schedule.timing import Travel
 from modelspec.reductions.objective import ConcaveSum, GroupMax, GroupTerm, MaxMin
 from modelspec.reductions.primitives import Auxiliary, Cuts
 
-from ..calendars import leniently
+from ..calendars import due_times, leniently
 from ..instance import Instance
 from . import scoring
 from .scoring import Deviations, Goal, Spans, Sums, Tables
@@ -74,7 +74,7 @@ def goal_of(instance: Instance) -> Goal:
 
 
 def _deviations(terms: list[tuple[int, Deviation]], own: Ints) -> Deviations:
-    dues = [leniently(t.due[own]) if t.shape == "tardy" else t.due[own] for _, t in terms]
+    dues = [due_times(t, own) for _, t in terms]
     return Deviations(
         level=np.array([number for number, _ in terms], dtype=np.int64),
         is_max=np.array([t.worst for _, t in terms], dtype=np.bool_),

@@ -42,7 +42,7 @@ _REGROUP_AT = 0.8
 class ListAnnealing(Metaheuristic):
     """Annealing on one level after another, from the best of some priority lists."""
 
-    name = "annealing"
+    name, sees_later_levels = "annealing", True
 
     def __init__(self, instance: Instance) -> None:
         super().__init__(instance, KERNELS, warm_up, sees_everything=True)

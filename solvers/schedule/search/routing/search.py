@@ -40,7 +40,7 @@ _EARLIER_LEVEL_WEIGHT = 1e3
 
 
 class RuinAndRecreate(Metaheuristic):
-    name, leads_threads = "ruin and recreate", True
+    name, leads_threads, sees_later_levels = "ruin and recreate", True, True
 
     def __init__(self, instance: Instance, encoding: Encoding) -> None:
         super().__init__(instance, KERNELS, warm_up, encoding.is_exact)

@@ -5,7 +5,7 @@ import numpy as np
 from modelspec.arrays import Ints, offsets
 from modelspec.model.schedule.costs import Deviation
 
-from ..calendars import calendars_of, leniently
+from ..calendars import calendars_of, due_times
 from ..instance import Instance
 from .routes import Ties
 
@@ -16,7 +16,7 @@ def ties_of(
     """`task` is by visit, and `sample` has an option of each way."""
     problem, (link_start, linked, lag) = instance.problem, instance.links
     terms = [term for _, term in deviations]
-    dues = [leniently(t.due[sample]) if t.shape == "tardy" else t.due[sample] for t in terms]
+    dues = [due_times(t, sample) for t in terms]
     return Ties(
         offsets(np.bincount(task, minlength=problem.task_count)),
         link_start,

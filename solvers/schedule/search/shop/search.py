@@ -11,7 +11,7 @@ from modelspec.model.schedule.costs import Deviation
 
 from ....common.annealing import SearchBudget, cooling
 from ....common.compiled import Kernels, random_state
-from ..calendars import calendars_of, leniently
+from ..calendars import calendars_of, due_times, leniently
 from ..instance import Instance, sample_instance
 from ..metaheuristic import Metaheuristic
 from ..tabu.search import links_of, machines_of
@@ -37,7 +37,7 @@ class ShopAnnealing(Metaheuristic):
         problem, own, level = instance.problem, instance.source, instance.problem.levels[0]
         terms = [term for term in level.costs if isinstance(term, Deviation)]
         weight = np.array([term.weight[own] for term in terms]).reshape(-1, len(own))
-        dues = [leniently(t.due[own]) if t.shape == "tardy" else t.due[own] for t in terms]
+        dues = [due_times(t, own) for t in terms]
         earlier, later = (links_of(*parts) for parts in zip(*instance.links, strict=True))
         is_final = (later.first == instance.count)[instance.task]
         pays = np.isfinite(problem.deadline[own])
