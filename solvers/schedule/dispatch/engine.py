@@ -40,8 +40,8 @@ def _displaced(problem: ScheduleProblem) -> Mask:
     found = np.zeros(len(problem.options), dtype=np.bool_)
     for limit in problem.demands:
         task = problem.task[limit.column]
-        own = (limit.floor > 0) & (limit.sole_owners(problem.task) >= 0)
-        own = indices(own[limit.row] & ~problem.is_crew[task])
+        is_demand = (limit.floor > 0) & (limit.sole_owners(problem.task) >= 0)
+        own = indices(is_demand[limit.row] & ~problem.is_crew[task])
         is_demanded = mask_of(task[own], problem.task_count)[problem.task]
         found |= is_demanded & ~mask_of(limit.column[own], len(found))
     return found
