@@ -7,6 +7,7 @@ from functools import reduce
 import numpy as np
 
 from modelspec.arrays import Floats, indices
+from modelspec.errors import ModelError, suggestion
 from modelspec.language.equality import close
 from modelspec.language.syntax import Expr
 
@@ -80,3 +81,24 @@ def is_aggregate(expr: Expr) -> bool:
     return expr.is_call(*AGGREGATES) or (
         expr.is_call("min", "max") and (len(expr.args) == 1 or bool(expr.keys))
     )
+
+
+def function_name(call: Expr) -> str:
+    """The function that is called, once the call is known to be right for it."""
+    name, at, count = call.text.casefold(), call.location, len(call.args)
+    if name == "trip":
+        why = "`trip(...)` can stand only in a schedule's `sum(...)`, added or times a weight"
+        raise ModelError(why, at)
+    if is_aggregate(call):
+        raise ModelError(
+            f"`{name}(...)` over chosen options cannot stand inside this expression", at
+        )
+    if name not in ARITIES:
+        raise ModelError(f"no function `{call.text}`{suggestion(name, [*ARITIES, 'sum'])}", at)
+    if call.keys or call.where:
+        raise ModelError(f"`{name}` takes no `per` or `where`", at)
+    least, most = ARITIES[name]
+    if not least <= count <= most:
+        wanted = str(least) if least == most else f"{least} or more"
+        raise ModelError(f"`{name}` takes {wanted} argument{'s' * (most > 1)}, not {count}", at)
+    return name

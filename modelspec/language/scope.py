@@ -11,7 +11,7 @@ import numpy as np
 from modelspec.arrays import Floats
 from modelspec.errors import Location, ModelError, Problems, map_all, quoted, suggestion
 from modelspec.language.entities import ROLES, Entities
-from modelspec.language.functions import AGGREGATES, ARITIES, is_aggregate
+from modelspec.language.functions import AGGREGATES, function_name
 from modelspec.language.keyed_tables import KeyedTable
 from modelspec.language.matrices import TwoWayTable
 from modelspec.language.nodes import OPTION, OTHER, Frame, Node
@@ -151,7 +151,7 @@ class Scope:
         if expr.is_call("weekday"):
             return self._weekday(expr)
         if expr.op == "call":
-            return self._operation(_function_name(expr), expr, expr.args)
+            return self._operation(function_name(expr), expr, expr.args)
         if expr.op == "list":
             raise ModelError("a list can stand only after `in`", expr.location)
         if expr.op == "in" and expr.args[1].op == "list":
@@ -171,7 +171,7 @@ class Scope:
 
     def _weekday(self, call: Expr) -> Node:
         """1 for Monday, as `mod(floor(days since a Monday), 7) + 1`."""
-        _function_name(call)
+        function_name(call)
         if self.clock is None or self.clock.day is None:
             why = '`weekday` needs a clock with a date, such as `clock "2027-03-01" in days`'
             raise ModelError(why, call.location)
@@ -381,23 +381,3 @@ class Scope:
 
     def _entity_cells(self, frame: Frame, role: str, column: Column) -> Value:
         return some_cells(column, frame.codes(role), self.spelled)
-
-
-def _function_name(call: Expr) -> str:
-    name, at, count = call.text.casefold(), call.location, len(call.args)
-    if name == "trip":
-        why = "`trip(...)` can stand only in a schedule's `sum(...)`, added or times a weight"
-        raise ModelError(why, at)
-    if is_aggregate(call):
-        raise ModelError(
-            f"`{name}(...)` over chosen options cannot stand inside this expression", at
-        )
-    if name not in ARITIES:
-        raise ModelError(f"no function `{call.text}`{suggestion(name, [*ARITIES, 'sum'])}", at)
-    if call.keys or call.where:
-        raise ModelError(f"`{name}` takes no `per` or `where`", at)
-    least, most = ARITIES[name]
-    if not least <= count <= most:
-        wanted = str(least) if least == most else f"{least} or more"
-        raise ModelError(f"`{name}` takes {wanted} argument{'s' * (most > 1)}, not {count}", at)
-    return name

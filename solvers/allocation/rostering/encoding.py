@@ -10,7 +10,7 @@ from modelspec.reductions.allocation import AllocationProblem
 from modelspec.reductions.matrix import Matrix
 
 from .decomposition import Decomposition
-from .kernels import Graph, Limits, Resources
+from .pricing import Graph, Limits, Resources
 
 # What a unit over a hard limit costs, where the dearest thing in the objective costs 1.
 HARD = 1000.0

@@ -10,17 +10,8 @@ from modelspec.arrays import Floats, Ints
 
 from ...common.compiled import Kernels, random_state
 from .encoding import Encoding
-from .kernels import (
-    Graph,
-    Limits,
-    Mix,
-    Resources,
-    Small,
-    dual_bound,
-    fill_reach,
-    improve_mix,
-    reroster,
-)
+from .pricing import Graph, Limits, Mix, Resources, Small, fill_reach
+from .steps import dual_bound, improve_mix, reroster
 
 _SLOTS = 64
 

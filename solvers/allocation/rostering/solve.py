@@ -13,8 +13,9 @@ from modelspec.run.context import Run
 from ...common.progress import is_settled
 from .decomposition import Unsuitable, decompose
 from .encoding import Encoding
-from .kernels import dual_bound, fill_reach
 from .master import KERNELS, Master
+from .pricing import fill_reach
+from .steps import dual_bound
 
 _BEAM, _WIDEST_BEAM = 8, 512
 _BOUND_SHARE = 0.3

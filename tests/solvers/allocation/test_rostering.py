@@ -22,8 +22,8 @@ from modelspec.run.context import Run
 from modelspec.run.ledger import Ledger
 from modelspec.solvers.allocation.rostering.decomposition import decompose, rostering_refusal
 from modelspec.solvers.allocation.rostering.encoding import Encoding
-from modelspec.solvers.allocation.rostering.kernels import best_path, fill_reach
 from modelspec.solvers.allocation.rostering.master import KERNELS, Master
+from modelspec.solvers.allocation.rostering.pricing import best_path, fill_reach
 from modelspec.solvers.allocation.rostering.solve import solve_rosters
 from tests.conformance.cases import case_and_model
 from tests.conformance.models_roster import groups_and_pairs, rosters
