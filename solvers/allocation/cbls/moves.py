@@ -29,9 +29,9 @@ from .state import (
 
 # MEND starts from a broken constraint. SHIFT gives an option to another entity, and SWAP takes one
 # back for it. REPLACE trades it for another in one of its rows. BLOCK exchanges a stretch of two
-# entities' options, and EMPTY drops all of one's.
-MEND, ADD, DROP, SHIFT, SWAP, REPLACE, BLOCK, EMPTY = range(8)
-KINDS = 8
+# entities' options, and EMPTY drops all of one's. VACATE shifts all that keep some group in use.
+MEND, ADD, DROP, SHIFT, SWAP, REPLACE, BLOCK, EMPTY, VACATE = range(9)
+KINDS = 9
 _LONGEST_CHAIN, _MOST_EMPTIED, _MOST_SCANNED, _OVERHEAD = 5, 24, 2_000, 30
 # A broken constraint's weight rises by this factor each period. All fall, and faster while plans are seen.
 _RISE, _FALL, _FALL_IF_FEASIBLE, _HEAVIEST = 1.15, 0.999, 0.97, 1e9
@@ -97,6 +97,8 @@ def _try(graph: Graph, roles: Roles, state: State, random: Ints, kind: int, allo
         row = state.broken[random_below(random, counts[BROKEN])]
     elif kind == EMPTY:
         links, tries = links + 2 * counts[FLIPS], 8 * tries
+    elif kind == VACATE:
+        links += counts[FLIPS] // 2
     done = 0
     while True:
         if row >= 0:
@@ -156,10 +158,33 @@ def _open(
             other = roles.entity[role, new]
             flip(state, option)
             flip(state, new)
-            if kind != SHIFT:
+            if kind == VACATE:
+                _vacate(graph, roles, state, random, role, option, other)
+            elif kind != SHIFT:
                 _exchange(roles, state, random, kind, role, option, other)
             return one, other
     return -1, -1
+
+
+@lean_kernel
+def _vacate(
+    graph: Graph, roles: Roles, state: State, random: Ints, role: int, option: int, other: int
+) -> None:
+    """Give the other entity the chosen options of a row that defines a column and has this option."""
+    row, seen = -1, 0
+    for entry in range(graph.column_first[option], graph.column_first[option + 1]):
+        if graph.output[graph.column_row[entry]] >= 0:
+            seen += 1
+            row = graph.column_row[entry] if not random_below(random, seen) else row
+    if row < 0 or graph.row_first[row + 1] - graph.row_first[row] > _MOST_SCANNED:
+        return
+    state.counts[WORK] += (graph.row_first[row + 1] - graph.row_first[row]) // 4
+    for ours in graph.row_column[graph.row_first[row] : graph.row_first[row + 1]]:
+        if ours < graph.size and state.value[ours] and state.counts[FLIPS] < _MOST_EMPTIED:
+            theirs = _find(roles, role, other, roles.rest[role, ours])
+            if theirs >= 0 and not state.value[theirs]:
+                flip(state, ours)
+                flip(state, theirs)
 
 
 @lean_kernel
