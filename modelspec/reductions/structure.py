@@ -1,5 +1,6 @@
 """Find the fewest matroids (or other independence systems) that the constraints amount to."""
 
+import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -27,6 +28,7 @@ P = TypeVar("P", bound=Primitive)
 # A constraint that shares one option with more than so many is compared with none: it is a layer.
 _MOST_OVERLAPS = 1_000
 _PAIRS_AT_ONCE = 200_000
+_FIRST_ELEMENTS = 20_000
 
 
 @dataclass(frozen=True)
@@ -109,7 +111,17 @@ def _coloured(ranked: list[P], systems: Mapping[P, IndependenceSystem]) -> dict[
 
 
 def _clashes(systems: Sequence[IndependenceSystem]) -> tuple[Mask, Ints, Ints]:
-    """Which systems are too crowded to compare, and in order the pairs of the others that clash.
+    """Which systems are too crowded to compare, and in order the pairs of the others that clash."""
+    if any(len(system.elements) > 5 * _FIRST_ELEMENTS for system in systems):
+        # A clash among the first elements is one among all, and often every pair has one there.
+        found = _clashes_below(systems, _FIRST_ELEMENTS)
+        if np.count_nonzero(found[1] != found[2]) == math.comb(len(systems), 2):
+            return found
+    return _clashes_below(systems, math.inf)
+
+
+def _clashes_below(systems: Sequence[IndependenceSystem], stop: float) -> tuple[Mask, Ints, Ints]:
+    """The same, among the elements below `stop`.
 
     Two clash if they have sets that meet, unless both are counts and one set holds the other. So
     only sets with an element in common are compared, by counting the elements that they share.
@@ -121,6 +133,7 @@ def _clashes(systems: Sequence[IndependenceSystem]) -> tuple[Mask, Ints, Ints]:
         for s in systems
     ]
     element, number, capacity = _stacked(sets)
+    element, number = element[element < stop], number[element < stop]
     owner = np.repeat(np.arange(len(sets)), [len(one.capacity) for one in sets])
     are_counts = np.array([isinstance(system, Laminar) for system in systems], dtype=np.bool_)
     sizes, width = np.bincount(number, minlength=len(capacity)), len(capacity)

@@ -62,6 +62,22 @@ def test_layers_are_those_of_the_pairwise_colouring(monkeypatch, seed, pairs_at_
     assert {one: k for k, layer in layers for one in layer.constraints} == colours
 
 
+@pytest.mark.parametrize(
+    ("rule", "layers"),
+    [
+        ("at most 1 per task", 2),
+        ("at most 2", 1),
+        ("at most 1 per task where task > 6 and agent in [h, i]", 2),
+    ],
+)
+def test_a_look_at_the_first_elements_changes_no_layer(monkeypatch, rule, layers):
+    monkeypatch.setattr(structure, "_FIRST_ELEMENTS", 30)
+    model = model_of(
+        f"agents a, b, c, d, e, f, g, h, i\ntasks 1..20\nat most 3 per agent\n{rule}\nmaximize sum(1)"
+    )
+    assert len(problem_of(model).structure.layers) == layers
+
+
 def test_constraints_too_crowded_to_compare_are_a_layer_each(monkeypatch):
     monkeypatch.setattr(structure, "_MOST_OVERLAPS", 3)
     lines = "".join(f"apart 1, {task}\n" for task in range(2, 6)) + "apart 6, 7\napart 8, 9\n"
