@@ -43,7 +43,9 @@ def export(
 
 def import_(
     file: Annotated[Path, Argument(help="A benchmark instance.", show_default=False)],
-    file_format: Annotated[str, Option("--format", metavar="F", help="gap, fjsp, psplib or nrp.")],
+    file_format: Annotated[
+        str, Option("--format", metavar="F", help="gap, fjsp, psplib, nrp, vrplib or mspsp.")
+    ],
     output: Folder,
     maximize: Annotated[bool, Option("--maximize", help="For gap: the costs are profits.")] = False,
     problem: Annotated[
