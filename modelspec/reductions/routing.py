@@ -22,21 +22,25 @@ class Charged:
 
 @dataclass(frozen=True, eq=False)
 class RouteRules:
-    """Only the `usable` options are chosen, and the tasks with one `group` share an agent."""
+    """Only the `usable` options are chosen, and the tasks with one `group` share an agent.
+
+    Each row of `crews` lies within one task that can have a crew.
+    """
 
     usable: Mask
     group: Ints
     loads: list[Charged]
+    crews: list[Matrix]
 
 
 def route_rules(problem: ScheduleProblem) -> RouteRules | None:
-    """None if some rule is not of these sorts. A crew's own counts are left to its roles."""
+    """None if some rule is not of these sorts."""
     size = len(problem.options)
     if problem.travel is None or problem.families or problem.independences:
         return None
     if any(np.ptp(problem.agent[one.options]) for one in problem.capacities):
         return None
-    usable, loads, pairs = np.ones(size, dtype=np.bool_), [], []
+    usable, loads, pairs, crews = ~problem.displaced, [], [], []
     for rows in (rows for rows in problem.rows if not isinstance(rows, Auxiliary | Cuts)):
         if isinstance(rows, Implications):
             if "agent" in rows.groups.columns:
@@ -55,6 +59,8 @@ def route_rules(problem: ScheduleProblem) -> RouteRules | None:
             usable[
                 rows.column[is_own & ((rows.amount < limits[0]) | (rows.amount > limits[1]))]
             ] = False
+            if (in_crew := (task >= 0) & problem.is_crew[task]).any():
+                crews.append(rows.only(in_crew))
             if (task < 0).any():
                 shared = rows if (task < 0).all() else rows.only(task < 0)
                 if np.any(shared.amount < 0) or np.any(shared.floor > 0):
@@ -69,7 +75,7 @@ def route_rules(problem: ScheduleProblem) -> RouteRules | None:
         ~problem.required[arcs.before] & (group[arcs.before] != group[arcs.after])
     ):
         return None
-    return RouteRules(usable, group, [*loads, *filter(None, charged)])
+    return RouteRules(usable, group, [*loads, *filter(None, charged)], crews)
 
 
 def _charged(problem: ScheduleProblem) -> Iterator[Charged | None]:

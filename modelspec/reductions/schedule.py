@@ -10,7 +10,7 @@ from operator import attrgetter
 
 import numpy as np
 
-from modelspec.arrays import Floats, Ints, Mask, indices, maxima, totals
+from modelspec.arrays import Floats, Ints, Mask, indices, mask_of, maxima, totals
 from modelspec.limits import MAX_TIME
 from modelspec.model.allocation import AllocationModel
 from modelspec.model.matroids import ListedSets
@@ -209,6 +209,18 @@ class ScheduleProblem(Problem[ScheduleModel], Intervals):
         for tasks in self.demands.values():
             required[tasks] = True
         return required if required.all() else required | self.arcs.leading_to(required)
+
+    @cached_property
+    def displaced(self) -> Mask:
+        """The other options of a task that is done once, if some are demanded, as by `keep`."""
+        found = np.zeros(len(self.options), dtype=np.bool_)
+        for limit in self.demands:
+            task = self.task[limit.column]
+            is_demand = (limit.floor > 0) & (limit.sole_owners(self.task) >= 0)
+            own = indices(is_demand[limit.row] & ~self.is_crew[task])
+            is_demanded = mask_of(task[own], self.task_count)[self.task]
+            found |= is_demanded & ~mask_of(limit.column[own], len(found))
+        return found
 
     @cached_property
     def horizon(self) -> float:

@@ -7,7 +7,7 @@ from itertools import count
 
 import numpy as np
 
-from modelspec.arrays import Floats, Mask, indices, mask_of, minima
+from modelspec.arrays import Floats, Mask, minima
 from modelspec.model.numbers import slack
 from modelspec.reductions.objective import MaxMin
 from modelspec.reductions.schedule import ScheduleProblem
@@ -24,7 +24,7 @@ def worth_starting(problem: ScheduleProblem) -> Mask:
     """The options of tasks that something demands or rewards, and of all the tasks before those."""
     useful = problem.required[problem.task]
     if useful.all():
-        return useful & ~_displaced(problem)
+        return useful & ~problem.displaced
     for limit in problem.limits:
         useful[limit.column[(limit.floor[limit.row] > 0) & (limit.amount > 0)]] = True
     for level in problem.levels:
@@ -32,19 +32,7 @@ def worth_starting(problem: ScheduleProblem) -> Mask:
         for term in level.terms:
             useful[term.groups.members] |= not (isinstance(term, MaxMin) and term.heaviest)
     wanted = np.bincount(problem.task[useful], minlength=problem.task_count) > 0
-    return (useful | problem.arcs.leading_to(wanted)[problem.task]) & ~_displaced(problem)
-
-
-def _displaced(problem: ScheduleProblem) -> Mask:
-    """The other options of a task that is done once, if some are demanded, as by `keep`."""
-    found = np.zeros(len(problem.options), dtype=np.bool_)
-    for limit in problem.demands:
-        task = problem.task[limit.column]
-        is_demand = (limit.floor > 0) & (limit.sole_owners(problem.task) >= 0)
-        own = indices(is_demand[limit.row] & ~problem.is_crew[task])
-        is_demanded = mask_of(task[own], problem.task_count)[problem.task]
-        found |= is_demanded & ~mask_of(limit.column[own], len(found))
-    return found
+    return (useful | problem.arcs.leading_to(wanted)[problem.task]) & ~problem.displaced
 
 
 class Engine:

@@ -228,6 +228,7 @@ class Instance:
 def _usable(problem: ScheduleProblem) -> Mask:
     """The options that break no rule on their own."""
     usable = problem.release + problem.duration <= problem.deadline + slack(problem.deadline)
+    usable &= ~problem.displaced
     for capacity in problem.capacities:
         usable[capacity.options[capacity.amounts > capacity.ceiling]] = False
     for rows in problem.rows:

@@ -15,9 +15,9 @@ from modelspec.arrays import (
     common_by_group,
     first_seen_codes,
     indices,
+    joined,
     least_by_group,
     members,
-    offsets,
     owners,
     totals,
 )
@@ -31,6 +31,7 @@ from ..calendars import leniently
 from ..instance import Instance
 from .legs import Legs
 from .routes import RETURN_BY, SPAN_FREE, SPAN_LIMIT, SPAN_PRICE, Loads, Network
+from .seating import Seating
 from .ties import ties_of
 from .unsuited import MOST_CELLS, Unsuited, require
 
@@ -58,17 +59,13 @@ class Encoding:
         needed = indices(seats.needed)
         self.task = seats.task[needed]
         require(len(needed) <= _MOST_VISITS)
-        lengths = (seats.stop - seats.first)[needed]
-        visit = np.repeat(np.arange(len(needed)), lengths)
-        own = instance.source[
-            np.arange(len(visit)) + (seats.first[needed] - offsets(lengths)[:-1])[visit]
-        ]
-        visit, own = visit[rules.usable[own]], own[rules.usable[own]]
+        seating = Seating(instance, rules, needed)
+        visit = np.repeat(np.arange(len(needed)), [len(own) for own in seating.options])
+        own = joined(seating.options)
         cell = visit * self._agents + problem.agent[own]
-        self._is_whole = bool(np.bincount(cell).max(initial=0) <= 1 and seats.needed.all())
-        kept = (
-            np.arange(len(own)) if self._is_whole else least_by_group(cell, problem.duration[own])
-        )
+        is_single = np.bincount(cell).max(initial=0) <= 1
+        self._is_whole = bool(is_single and seats.needed.all() and seating.is_whole)
+        kept = np.arange(len(own)) if is_single else least_by_group(cell, problem.duration[own])
         self.option = np.full((len(needed), self._agents), -1, dtype=np.int64)
         self.option.ravel()[cell[kept]] = own[kept]
         require(len(own))

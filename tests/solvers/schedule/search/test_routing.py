@@ -11,6 +11,8 @@ from modelspec.run.context import Run
 from modelspec.solvers.schedule.search.instance import Instance
 from modelspec.solvers.schedule.search.routing.search import KERNELS, RuinAndRecreate
 from modelspec.solvers.schedule.search.searcher import Searcher
+from tests.conformance import models_rounds, models_schedule
+from tests.conformance.cases import case_and_model
 from tests.rounds import AIMS, TWISTS, random_rounds
 from tests.solvers.schedule.search.walks import StrictLedger
 from tests.support import solved
@@ -19,6 +21,15 @@ TIGHT_LAGS = {
     "plain": "s0 before s1 within 0\ns2 before s3 within 9\nrelease opens",
     "pauses": "s0 before s1 within 5\nrelease opens\ndeadline 500\npausable load > 0\n"
     "unavailable every 50\n| start | end |\n| 30 | 50 |",
+}
+KEPT = "keep\n| agent | task | start |\n| v1 | s0 | 90 |\n| v2 | s1 | 150 |"
+CREWS = "crews\nexactly 1 + (task in [s0, s2]) per task\n"
+CHOICES = {
+    "kept": KEPT,
+    "kept member": CREWS + KEPT,
+    "kept crew": f"{CREWS}{KEPT}\n| v0 | s0 | 90 |",
+    "a senior": CREWS + 'at least 1 where agent == "v2" and task == "s2"',
+    "one junior": CREWS + 'at most 1 per task where agent != "v2"',
 }
 
 
@@ -88,6 +99,26 @@ def test_it_keeps_maximum_lags_that_bind(seed, twist):
     model = random_rounds(seed, 5, 2, TIGHT_LAGS[twist], AIMS[2 * seed])[0]
     optimum = solved(model, "cpsat").objective
     assert searched(model, optimum).objectives == pytest.approx((optimum,))
+
+
+@pytest.mark.parametrize("twist", CHOICES)
+@pytest.mark.parametrize("seed", range(2))
+def test_it_keeps_the_rules_on_who_does_a_task(seed, twist):
+    model = random_rounds(seed, 4, 3, CHOICES[twist], AIMS[0])[0]
+    optimum = solved(model, "cpsat").objective
+    assert searched(model, optimum).objectives == pytest.approx((optimum,))
+
+
+@pytest.mark.parametrize("family", [models_rounds.rounds, models_schedule.routes])
+def test_it_reaches_the_brute_force_optimum_wherever_it_sees_everything(family):
+    cases = (case_and_model(family, seed) for seed in range(60))
+    taken = 0
+    for case, model in (pair for pair in cases if pair[0].optimum is not None):
+        method = RuinAndRecreate.of(Instance(problem_of(model)))
+        if method is not None and method.sees_everything:
+            goal, taken = case.optimum[0], taken + 1
+            assert searched(model, goal, seconds=0.005).objectives[0] == pytest.approx(goal)
+    assert taken >= 3
 
 
 def test_annealing_follows_where_the_cost_of_spans_is_only_estimated():
